@@ -1,0 +1,29 @@
+/** Names that Stowage reads from or writes to a cluster. Users store them, so they never change. */
+
+export const API_GROUP = 'stowage.dev';
+export const API_VERSION = 'stowage.dev/v1alpha1';
+export const POLICY_KIND = 'ConsolidationPolicy';
+export const POLICY_PLURAL = 'consolidationpolicies';
+export const FIELD_MANAGER = 'stowage';
+
+export const HOURLY_COST = 'stowage.dev/hourly-cost';
+export const IDLE_WATTS = 'stowage.dev/idle-watts';
+export const PEAK_WATTS = 'stowage.dev/peak-watts';
+/** "true" on a pod or a node. */
+export const DO_NOT_DISRUPT = 'stowage.dev/do-not-disrupt';
+/** The policy's name, on a node that Stowage cordoned and has yet to empty. */
+export const DRAINING = 'stowage.dev/draining';
+/** The policy's name, on a node that Stowage cordoned and emptied. */
+export const PARKED = 'stowage.dev/parked';
+/** When the node began draining, or was parked. */
+export const HELD_SINCE = 'stowage.dev/held-since';
+/** The node is not released before this time. */
+export const KEEP_UNTIL = 'stowage.dev/keep-until';
+/** On a policy: the id of the plan that may run. */
+export const APPROVED_PLAN = 'stowage.dev/approved-plan';
+
+export const STEERING_GATE = 'stowage.dev/steering';
+
+/** Stowage's own pods carry this label. */
+export const SELF_LABEL = { key: 'app.kubernetes.io/name', value: 'stowage' } as const;
+export const ZONE_LABEL = 'topology.kubernetes.io/zone';

@@ -1,0 +1,29 @@
+import { z } from 'zod';
+import { InputError } from '../errors.js';
+import { API_VERSION, POLICY_KIND } from '../names.js';
+import { type PolicySpec, policySpecSchema } from './spec.js';
+
+export interface Policy {
+  name: string;
+  spec: PolicySpec;
+}
+
+const policyObjectSchema = z.object({
+  apiVersion: z.literal(API_VERSION).optional(),
+  kind: z.literal(POLICY_KIND).optional(),
+  metadata: z.object({ name: z.string().min(1) }),
+  spec: z.preprocess((spec) => spec ?? {}, policySpecSchema).prefault({}),
+});
+
+/** Validates a ConsolidationPolicy object and fills in its defaults. Throws an InputError that names each bad field. */
+export function parsePolicy(object: unknown): Policy {
+  const parsed = policyObjectSchema.safeParse(object);
+  if (parsed.success) return { name: parsed.data.metadata.name, spec: parsed.data.spec };
+  const name = policyObjectSchema.pick({ metadata: true }).safeParse(object).data?.metadata.name;
+  const faults = parsed.error.issues.map((issue) => `${z.core.toDotPath(issue.path)}: ${issue.message}`);
+  throw new InputError(`${POLICY_KIND}${name ? ` ${name}` : ''}: ${faults.join('; ')}`);
+}
+
+export function defaultPolicy(): Policy {
+  return { name: 'default', spec: policySpecSchema.parse({}) };
+}

@@ -1,0 +1,197 @@
+import { Cron } from 'croner';
+import { z } from 'zod';
+import { DURATION_PATTERN, durationMs } from './duration.js';
+
+/** The one definition of a policy's spec: its TypeScript type, its validation and the CRD all come from here. */
+
+function cel(rule: string, message: string): Record<string, unknown> {
+  return { 'x-kubernetes-validations': [{ rule, message }] };
+}
+
+const duration = z.string().max(32).regex(DURATION_PATTERN, 'must be a duration such as 90s, 10m or 1h30m');
+const atLeastOneSecond = duration
+  .refine((text) => durationMs(text) >= 1000, 'must be at least 1s')
+  .meta(cel("duration(self) >= duration('1s')", 'must be at least 1s'));
+const count = z.int32().min(0);
+const positiveCount = z.int32().min(1);
+const amount = z.number().min(0).max(1e9);
+const labels = z.record(z.string(), z.string().max(63));
+
+const SELECTOR_VALUES = 'In and NotIn need values; Exists and DoesNotExist take none';
+const selectorRequirement = z
+  .strictObject({
+    key: z.string().min(1).max(317).describe('The label key.'),
+    operator: z.enum(['In', 'NotIn', 'Exists', 'DoesNotExist']).describe('How the label relates to the values.'),
+    values: z.array(z.string().max(63)).max(256).optional().describe('The values for In and NotIn.'),
+  })
+  .refine(({ operator, values }) => (operator === 'In' || operator === 'NotIn') === Boolean(values?.length), {
+    message: SELECTOR_VALUES,
+    path: ['values'],
+  })
+  .meta(cel("(self.operator in ['In', 'NotIn']) == (has(self.values) && size(self.values) > 0)", SELECTOR_VALUES));
+
+const labelSelector = z.strictObject({
+  matchLabels: labels.optional().describe('Labels that must all be present.'),
+  matchExpressions: z.array(selectorRequirement).max(32).optional().describe('Requirements that must all hold.'),
+});
+
+const MIGRATION_LIMIT = 'must be a count or a share from 0% to 100%';
+const limits = z.strictObject({
+  maxMigrations: z
+    .union([count, z.string().regex(/^(100|[0-9]{1,2})%$/, MIGRATION_LIMIT)], MIGRATION_LIMIT)
+    .meta({
+      'x-kubernetes-int-or-string': true,
+      ...cel("type(self) == int ? self >= 0 : self.matches('^(100|[0-9]{1,2})%$')", MIGRATION_LIMIT),
+    })
+    .optional()
+    .describe('Moves in one plan: a count, or a share of the movable pods such as 30%, rounded down.'),
+  concurrentDrains: positiveCount.default(1).describe('Nodes that pods are evicted from at the same time.'),
+  maxPodsPerNode: positiveCount.optional().describe('No move takes a node above this many pods, daemons included.'),
+  minNodes: count.optional().describe('Nodes in scope that stay on.'),
+  minNodesPerZone: count.optional().describe('Nodes in scope that stay on in each zone.'),
+  evictionsPerHour: positiveCount.optional().describe('Evictions in any hour.'),
+  evictionsPerNamespacePerHour: positiveCount.optional().describe('Evictions in one namespace in any hour.'),
+  evictionsPerWorkloadPerHour: positiveCount.optional().describe('Evictions of one workload in any hour.'),
+});
+
+const PEAK_BELOW_IDLE = 'peakWatts must be at least idleWatts';
+const powerEntry = z
+  .strictObject({
+    matchLabels: labels.default({}).describe('Node labels that must all be present. Empty matches every node.'),
+    idleWatts: amount.describe('Power drawn with no load.'),
+    peakWatts: amount.describe('Power drawn with every CPU requested.'),
+  })
+  .refine(({ idleWatts, peakWatts }) => peakWatts >= idleWatts, { message: PEAK_BELOW_IDLE, path: ['peakWatts'] })
+  .meta(cel('self.peakWatts >= self.idleWatts', PEAK_BELOW_IDLE));
+
+const priceEntry = z.strictObject({
+  matchLabels: labels.default({}).describe('Node labels that must all be present. Empty matches every node.'),
+  hourly: amount.describe('The price of one such node for an hour.'),
+});
+
+const cost = z.strictObject({
+  model: z
+    .enum(['Price', 'Power'])
+    .default('Price')
+    .describe('Price charges each node by the hour. Power charges for electricity, from idle and peak watts.'),
+  perMigration: amount.default(0.0005).describe('The hourly saving that each move has to buy.'),
+  minSaving: amount.default(0).describe('A plan that saves less than this an hour is not carried out.'),
+  prices: z.array(priceEntry).max(1000).default([]).describe('Node prices by label. The first match counts.'),
+  rates: z
+    .strictObject({
+      cpu: amount.default(0.031611).describe('For one CPU and hour.'),
+      memoryGiB: amount.default(0.004237).describe('For one GiB and hour.'),
+      gpu: amount.default(0.95).describe('For one GPU and hour.'),
+      spotCpu: amount.default(0.006655).describe('For one CPU and hour on a spot node.'),
+      spotMemoryGiB: amount.default(0.000892).describe('For one GiB and hour on a spot node.'),
+    })
+    .prefault({})
+    .describe('Rates for nodes with no other price. Costs from them are marked as estimates.'),
+  power: z
+    .strictObject({
+      pricePerKilowattHour: amount.default(0.15).describe('The price of electricity.'),
+      servers: z.array(powerEntry).max(1000).default([]).describe('Watts by node label. The first match counts.'),
+    })
+    .prefault({})
+    .describe('Settings of the Power model.'),
+});
+
+function isValidSchedule(schedule: string, timezone: string): boolean {
+  try {
+    return new Cron(schedule, { timezone }).nextRun(new Date(0)) !== null;
+  } catch {
+    return false;
+  }
+}
+
+const maintenanceWindow = z
+  .strictObject({
+    schedule: z
+      .string()
+      .max(128)
+      .regex(/^\S+( +\S+){4}$/, 'must be a cron expression with five fields')
+      .refine((schedule) => isValidSchedule(schedule, 'UTC'), 'is not a cron expression that ever matches')
+      .describe('When the window opens, as a cron expression with five fields.'),
+    duration: atLeastOneSecond.describe('How long the window stays open.'),
+    timeZone: z
+      .string()
+      .max(64)
+      .refine((zone) => isValidSchedule('0 0 * * *', zone), 'is not an IANA time zone such as Europe/Berlin')
+      .default('UTC')
+      .describe('The IANA time zone of the schedule.'),
+  })
+  .describe('A period in which evictions may happen.');
+
+const percent = z.int32().min(0).max(99).default(0);
+
+export const policySpecSchema = z.strictObject({
+  mode: z
+    .enum(['Recommend', 'Apply'])
+    .default('Recommend')
+    .describe('Recommend writes status and metrics only. Apply cordons nodes and evicts pods.'),
+  requireApproval: z
+    .boolean()
+    .default(false)
+    .describe('In Apply mode, a plan waits until the annotation stowage.dev/approved-plan holds its id.'),
+  suspend: z.boolean().default(false).describe('Stops planning, and gives back every node that the policy holds.'),
+  interval: atLeastOneSecond.default('5m').describe('The time between plans.'),
+  timeLimit: atLeastOneSecond.default('30s').describe('The longest search for one plan.'),
+  nodeSelector: labelSelector.prefault({}).describe('The nodes in scope. Empty selects all.'),
+  minNodeAge: duration.default('10m').describe('Younger nodes stay.'),
+  cooldown: duration.default('10m').describe('The pause after a scale-up or a failed drain.'),
+  drainTimeout: atLeastOneSecond
+    .default('10m')
+    .describe('A drain that makes no progress for this long, or waits this long for one replacement, is undone.'),
+  maintenanceWindows: z
+    .array(maintenanceWindow)
+    .max(32)
+    .default([])
+    .describe('Evictions happen only inside these windows. Empty means at any time.'),
+  limits: limits
+    .prefault({})
+    .describe('Limits on a plan and on its pace. A limit without a default is off unless set.'),
+  headroom: z
+    .strictObject({
+      cpuPercent: percent.describe('Percent of allocatable CPU.'),
+      memoryPercent: percent.describe('Percent of allocatable memory.'),
+    })
+    .prefault({})
+    .describe('The share of each node that moves must leave free.'),
+  cost: cost.prefault({}).describe('What nodes and moves cost.'),
+  exclude: z
+    .strictObject({
+      namespaces: z.array(z.string().max(63)).max(1000).default([]).describe('Pods in these namespaces stay.'),
+      podSelector: labelSelector.optional().describe('Pods with these labels stay.'),
+    })
+    .prefault({})
+    .describe('Pods to leave alone. They keep their nodes on.'),
+  allow: z
+    .strictObject({
+      emptyDir: z.boolean().default(false).describe('Move pods with emptyDir volumes on disk. Their content is lost.'),
+      hostPath: z.boolean().default(false).describe('Move pods with hostPath volumes. Their content stays behind.'),
+      systemCritical: z.boolean().default(false).describe('Move replicated pods of system-critical priority.'),
+      onDemandToSpot: z.boolean().default(false).describe('Move pods from on-demand nodes to spot nodes.'),
+      movesBetweenKeptNodes: z
+        .boolean()
+        .default(false)
+        .describe('Also move pods off nodes that stay, to make room. The operator does so only while steering works.'),
+    })
+    .prefault({})
+    .describe('Relaxes the default protections.'),
+  preferences: z
+    .enum(['BestEffort', 'Required'])
+    .default('BestEffort')
+    .describe('BestEffort keeps soft scheduling preferences where that is free. Required treats them as hard rules.'),
+  parking: z
+    .strictObject({
+      uncordonAfter: atLeastOneSecond.optional().describe('Uncordon a parked node that nobody has removed by then.'),
+      keepAfterUncordon: duration
+        .default('24h')
+        .describe('How long a node stays after a person, or uncordonAfter, lifted our cordon.'),
+    })
+    .prefault({})
+    .describe('What happens to emptied nodes.'),
+});
+
+/** A spec with every default filled in. */
+export type PolicySpec = z.output<typeof policySpecSchema>;

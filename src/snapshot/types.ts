@@ -1,0 +1,245 @@
+/**
+ * What planning knows of a cluster: plain data, reduced from Kubernetes objects, that can be posted to a worker.
+ * Times are milliseconds since the epoch. Record keys come from users, so read them with `own`.
+ */
+
+export type Labels = Readonly<Record<string, string>>;
+
+/** CPU in millicores, everything else in whole units. Zero amounts are left out. */
+export type Resources = Readonly<Record<string, number>>;
+
+export interface Requirement {
+  key: string;
+  operator: string;
+  values?: readonly string[];
+}
+
+export interface LabelSelector {
+  matchLabels?: Labels;
+  matchExpressions?: readonly Requirement[];
+}
+
+export interface NodeSelectorTerm {
+  matchExpressions?: readonly Requirement[];
+  matchFields?: readonly Requirement[];
+}
+
+export interface Taint {
+  key: string;
+  value?: string;
+  effect: string;
+}
+
+export interface Toleration {
+  key?: string;
+  operator?: string;
+  value?: string;
+  effect?: string;
+  tolerationSeconds?: number;
+}
+
+export interface PodAffinityTerm {
+  /** Absent matches no pod. */
+  labelSelector?: LabelSelector;
+  namespaces?: readonly string[];
+  namespaceSelector?: LabelSelector;
+  topologyKey: string;
+  matchLabelKeys?: readonly string[];
+  mismatchLabelKeys?: readonly string[];
+}
+
+export interface SpreadConstraint {
+  maxSkew: number;
+  topologyKey: string;
+  whenUnsatisfiable: string;
+  labelSelector?: LabelSelector;
+  minDomains?: number;
+  nodeAffinityPolicy?: string;
+  nodeTaintsPolicy?: string;
+  matchLabelKeys?: readonly string[];
+}
+
+export interface HostPort {
+  port: number;
+  protocol: string;
+  /** `0.0.0.0` where the pod names none. */
+  ip: string;
+}
+
+export type PodVolume =
+  | { name: string; kind: 'claim'; claimName: string }
+  /** A generic ephemeral volume: its claim dies with the pod. */
+  | { name: string; kind: 'ephemeral'; claimName: string }
+  | { name: string; kind: 'emptyDir'; inMemory: boolean }
+  | { name: string; kind: 'hostPath' }
+  /** A disk named in the pod itself, such as `awsElasticBlockStore` or an inline `csi` volume. */
+  | { name: string; kind: 'inline'; source: string; driver?: string };
+
+export interface Weighted<T> {
+  weight: number;
+  term: T;
+}
+
+/** Everything in a pod's spec that decides where it may run. Equal values may be shared between pods. */
+export interface Scheduling {
+  schedulerName: string;
+  priority: number;
+  priorityClassName?: string;
+  nodeSelector: Labels;
+  /** Absent means no restriction; an empty list matches no node. */
+  nodeAffinity?: readonly NodeSelectorTerm[];
+  preferredNodeAffinity: readonly Weighted<NodeSelectorTerm>[];
+  podAffinity: readonly PodAffinityTerm[];
+  podAntiAffinity: readonly PodAffinityTerm[];
+  preferredPodAffinity: readonly Weighted<PodAffinityTerm>[];
+  preferredPodAntiAffinity: readonly Weighted<PodAffinityTerm>[];
+  spread: readonly SpreadConstraint[];
+  tolerations: readonly Toleration[];
+  hostPorts: readonly HostPort[];
+  /** Features that a node must declare to run the pod. */
+  nodeFeatures: readonly string[];
+  /** Fields whose rules Stowage cannot model, such as `spec.resourceClaims` or `spec.schedulingGroup`. */
+  unmodelledFields: readonly string[];
+}
+
+export interface ControllerRef {
+  apiVersion: string;
+  kind: string;
+  name: string;
+  uid: string;
+}
+
+/** A pod that has not finished. */
+export interface Pod {
+  uid: string;
+  namespace: string;
+  name: string;
+  createdAt: number;
+  startedAt?: number;
+  labels: Labels;
+  /** Only the annotations that Stowage reads. */
+  annotations: Labels;
+  controller?: ControllerRef;
+  /** The mirror of a static pod. */
+  mirror: boolean;
+  nodeName?: string;
+  nominatedNodeName?: string;
+  ready: boolean;
+  terminating: boolean;
+  /** The scheduler tried, and found no node. */
+  unschedulable: boolean;
+  gates: readonly string[];
+  /** What the scheduler counts for the pod, including its one `pods` slot. */
+  requests: Resources;
+  /** An in-place resize is pending or has been applied, so a replacement may request something else. */
+  resized: boolean;
+  scheduling: Scheduling;
+  /** Leaves out volumes that never affect placement, such as secrets and config maps. */
+  volumes: readonly PodVolume[];
+  /** Names a field that could not be read. The pod's node is then frozen: neither released nor a target. */
+  unreadable?: string;
+}
+
+export interface Node {
+  uid: string;
+  name: string;
+  resourceVersion: string;
+  createdAt: number;
+  labels: Labels;
+  /** Only the annotations that Stowage reads. */
+  annotations: Labels;
+  allocatable: Resources;
+  /** Falls back to `allocatable`. Price estimates use it. */
+  capacity: Resources;
+  taints: readonly Taint[];
+  cordoned: boolean;
+  /** Managed fields show that Stowage marked the node, but that somebody else set its present cordon. */
+  cordonTakenOver: boolean;
+  ready: boolean;
+  deleting: boolean;
+  declaredFeatures: readonly string[];
+  /** Names a quantity or price that could not be read. The node is then frozen: neither released nor a target. */
+  unreadable?: string;
+}
+
+export interface Budget {
+  namespace: string;
+  name: string;
+  /** Absent matches no pod; empty matches the whole namespace. */
+  selector?: LabelSelector;
+  minAvailable?: number | string;
+  maxUnavailable?: number | string;
+  /** Absent when the object has no status, as in a manifest. */
+  disruptionsAllowed?: number;
+  /** The status describes an older generation. */
+  stale: boolean;
+}
+
+/** A Deployment, ReplicaSet, StatefulSet or ReplicationController. */
+export interface Workload {
+  uid: string;
+  kind: string;
+  namespace: string;
+  name: string;
+  controller?: ControllerRef;
+  replicas: number;
+  deleting: boolean;
+  /** Its pods are not all at the latest template, or its controller has not yet seen the latest spec. */
+  rollingOut: boolean;
+  /** The template names a node, so a replacement bypasses the scheduler. */
+  pinsNode: boolean;
+  /** A StatefulSet that creates a pod only while all lower ordinals are Ready. */
+  ordered: boolean;
+}
+
+export interface Claim {
+  namespace: string;
+  name: string;
+  /** Absent until the claim is bound. */
+  volumeName?: string;
+  accessModes: readonly string[];
+  deleting: boolean;
+}
+
+export interface Volume {
+  name: string;
+  labels: Labels;
+  nodeAffinity?: readonly NodeSelectorTerm[];
+  /** The CSI driver, also for in-tree sources that migrated to one. */
+  driver?: string;
+  handle?: string;
+  /** A `local` or `hostPath` volume. */
+  local: boolean;
+}
+
+/** A CSINode: how many volumes each driver can attach to the node of the same name. */
+export interface AttachLimits {
+  nodeName: string;
+  /** Every driver on the node; null where it sets no limit. */
+  drivers: Readonly<Record<string, number | null>>;
+}
+
+export interface Attachment {
+  name: string;
+  nodeName: string;
+  driver: string;
+  volumeName?: string;
+}
+
+export interface Namespace {
+  name: string;
+  labels: Labels;
+  terminating: boolean;
+}
+
+export interface Snapshot {
+  nodes: readonly Node[];
+  pods: readonly Pod[];
+  budgets: readonly Budget[];
+  workloads: readonly Workload[];
+  claims: readonly Claim[];
+  volumes: readonly Volume[];
+  attachLimits: readonly AttachLimits[];
+  attachments: readonly Attachment[];
+  namespaces: readonly Namespace[];
+}

@@ -1,0 +1,108 @@
+/**
+ * The extended VMCP in sparse form, for thousands of servers and VM types, with placement rules that the paper lacks.
+ * Types, servers, server sets and topologies are referred to by index. Demands and capacities are integers.
+ */
+
+export interface VmType {
+  demand: readonly number[];
+  /** VMs on no server yet. Placing one is no migration. */
+  incoming: number;
+  /** The server set that a VM of this type may arrive on. */
+  allowed: number;
+  /** A server set to choose from where that costs nothing. */
+  preferred?: number;
+}
+
+export interface Server {
+  capacity: readonly number[];
+  /** Use by VMs that are not in the problem. No VM arrives that would take a resource it demands over capacity. */
+  reserved: readonly number[];
+  runCost: number;
+  /** The cost of each unit of a resource that the VMs of the problem use here. Absent means none. */
+  unitCost?: readonly number[];
+  /** The VMs here now. They may stay even where they exceed the capacity or break a rule. */
+  residents: readonly { type: number; count: number }[];
+  mustStayOn: boolean;
+  /** Off at present. Among plans of equal cost, it stays off. */
+  off: boolean;
+}
+
+/** The domain of each server, numbered from 0, or -1 for a server in none. */
+export interface Topology {
+  domainOf: readonly number[];
+  /** May include domains that have no server in the problem. */
+  domains: number;
+}
+
+/** A rule counts VMs by domain in the final placement, and restricts where VMs of the `arriving` types may arrive. */
+interface DomainRule {
+  topology: number;
+  arriving: readonly number[];
+  counted: readonly number[];
+  /** Counted VMs that are not in the problem, as [domain, count]. */
+  fixed: readonly (readonly [number, number])[];
+}
+
+/** A VM arrives in a domain only if that holds no other counted VM. Servers in no domain are free of the rule. */
+export interface Repel extends DomainRule {
+  kind: 'repel';
+}
+
+/** A VM arrives in a domain only if that holds another counted VM, or it is the only counted VM anywhere. */
+export interface Attract extends DomainRule {
+  kind: 'attract';
+}
+
+/** A VM arrives in a domain only if its count ends at most `maxSkew` above that of the emptiest domain. */
+export interface Balance extends DomainRule {
+  kind: 'balance';
+  maxSkew: number;
+  /** With fewer domains than this, the emptiest counts as zero. */
+  minDomains: number;
+  /** When set, a domain counts only while one of its servers is on, or if it is listed here. */
+  lastingDomains?: readonly number[];
+}
+
+export type Rule = Repel | Attract | Balance;
+
+export interface Problem {
+  types: readonly VmType[];
+  servers: readonly Server[];
+  /** One byte a server: 1 for members. */
+  serverSets: readonly Uint8Array[];
+  topologies: readonly Topology[];
+  rules: readonly Rule[];
+  minActive: readonly { servers: readonly number[]; count: number }[];
+  migrationCost: number;
+  maxMigrations?: number;
+  /** Only the VMs of servers that go off may move. False gives the paper's full model. */
+  residentsStay: boolean;
+}
+
+export interface Transfer {
+  type: number;
+  /** -1 for incoming VMs. */
+  from: number;
+  to: number;
+  count: number;
+}
+
+export interface Assignment {
+  active: readonly boolean[];
+  transfers: readonly Transfer[];
+}
+
+export interface ConsolidateOptions {
+  timeLimitSeconds: number;
+  /** Milliseconds on a clock that never goes back. */
+  clock: () => number;
+  /** Feasible assignments to start from. The first of the best is returned unchanged unless the search beats it. */
+  starts: readonly Assignment[];
+}
+
+/** The objective is run costs, plus unit costs in the final placement, plus `migrationCost` for each migration. */
+export interface Consolidation extends Assignment {
+  status: 'optimal' | 'feasible';
+  objective: number;
+  lowerBound: number;
+}
