@@ -1,0 +1,28 @@
+/** Milliseconds on a clock that never goes back. */
+export type Clock = () => number;
+
+/** When a search has to stop: at a moment on a clock, or as soon as `aborted` says so. */
+export class Deadline {
+  private constructor(
+    private readonly clock: Clock,
+    private readonly endMs: number,
+    readonly aborted?: () => boolean,
+  ) {}
+
+  static after(seconds: number, clock: Clock = () => performance.now(), aborted?: () => boolean): Deadline {
+    return new Deadline(clock, clock() + seconds * 1000, aborted);
+  }
+
+  secondsLeft(): number {
+    return this.aborted?.() ? 0 : Math.max(0, (this.endMs - this.clock()) / 1000);
+  }
+
+  expired(): boolean {
+    return this.secondsLeft() === 0;
+  }
+
+  /** The earlier of this deadline and `seconds` from now. */
+  within(seconds: number): Deadline {
+    return new Deadline(this.clock, Math.min(this.endMs, this.clock() + seconds * 1000), this.aborted);
+  }
+}
