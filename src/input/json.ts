@@ -1,0 +1,182 @@
+import { messageOf } from '../errors.js';
+import { LIMITS, sizeInWords } from './limits.js';
+import { type Sink, type Splitter, TextError } from './sink.js';
+
+const [NEWLINE, SPACE, QUOTE, BACKSLASH, COMMA] = Buffer.from('\n "\\,');
+const [OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = Buffer.from('[]{}');
+/** Blanks, `---`, record separators, end-of-file marks, and the byte-order marks of files that were joined. */
+const BETWEEN_DOCUMENTS = new Set(Buffer.from(' \t\r\n-\x1e\x1a\ufeff'));
+
+/**
+ * Finds where documents and list items end, and leaves the parsing to JSON.parse. A large cluster's list is longer
+ * than the longest string that V8 can hold.
+ */
+export class JsonSplitter implements Splitter {
+  #line = 1;
+  #depth = 0;
+  #inString = false;
+  #escaped = false;
+  /** Bytes since the last cut, and the line on which they start. */
+  #parts: Buffer[] = [];
+  #partBytes = 0;
+  #partLine = 1;
+  /** The depth of the array that is being cut into items, or -1. */
+  #listDepth = -1;
+  #listIsEmpty = true;
+  /** The document's text before its items. */
+  #opening = '';
+  #documentLine = 1;
+
+  constructor(private readonly sink: Sink) {}
+
+  write(chunk: Buffer): void {
+    let start = 0;
+    for (let at = this.#nextCut(chunk, 0); at < chunk.length; at = this.#nextCut(chunk, at + 1)) {
+      this.#keep(chunk.subarray(start, at));
+      start = at;
+      this.#cut(chunk[at]);
+      if (this.#depth === 0 || this.#depth === this.#listDepth) start++;
+    }
+    this.#keep(chunk.subarray(start));
+  }
+
+  end(): void {
+    if (this.#depth > 0) throw new TextError('the JSON ends too early: the file is cut short', this.#line);
+  }
+
+  /** The hot loop: skips to the next bracket or comma at which something starts or ends. */
+  #nextCut(chunk: Buffer, from: number): number {
+    const length = chunk.length;
+    const floor = this.#listDepth > 0 ? this.#listDepth : 1;
+    let depth = this.#depth;
+    let at = this.#inString ? this.#skipString(chunk, from) + 1 : from;
+    for (; at < length; at++) {
+      const byte = chunk[at];
+      if (byte === SPACE) continue;
+      if (byte === NEWLINE) this.#line++;
+      else if (depth === 0) {
+        if (!BETWEEN_DOCUMENTS.has(byte)) break;
+      } else if (byte === QUOTE) at = this.#skipString(chunk, at + 1);
+      else if (byte === OPEN_OBJECT || byte === OPEN_ARRAY) {
+        if (depth === 1 && byte === OPEN_ARRAY && this.#listDepth < 0 && this.sink.item && !this.#opening) break;
+        if (++depth > LIMITS.depth) throw new TextError(`nested deeper than the limit of ${LIMITS.depth}`, this.#line);
+      } else if (byte === CLOSE_OBJECT || byte === CLOSE_ARRAY) {
+        if (depth === floor) break;
+        depth--;
+      } else if (byte === COMMA && depth === this.#listDepth) break;
+    }
+    this.#depth = depth;
+    return at;
+  }
+
+  /** The position of the closing quote, or the chunk's length. */
+  #skipString(chunk: Buffer, from: number): number {
+    const length = chunk.length;
+    let at = this.#escaped ? from + 1 : from;
+    for (; at < length; at++) {
+      const byte = chunk[at];
+      if (byte === QUOTE) break;
+      if (byte === BACKSLASH) at++;
+      else if (byte === NEWLINE) throw new TextError('invalid JSON: a string lacks its closing quote', this.#line);
+    }
+    this.#inString = at >= length;
+    this.#escaped = at > length;
+    return at;
+  }
+
+  #cut(byte: number): void {
+    if (this.#depth === 0) this.#openDocument(byte);
+    else if (this.#depth === this.#listDepth) this.#closeItem(byte);
+    else if (byte === OPEN_ARRAY) this.#openArray();
+    else this.#closeDocument(byte);
+  }
+
+  #openDocument(byte: number): void {
+    if (byte !== OPEN_OBJECT && byte !== OPEN_ARRAY) {
+      throw new TextError('invalid JSON: unexpected text after the end of a document', this.#line);
+    }
+    this.#take();
+    this.#documentLine = this.#line;
+    this.#depth = 1;
+    if (byte === OPEN_ARRAY && this.sink.item) this.#openList('');
+  }
+
+  #openArray(): void {
+    this.#depth++;
+    const before = Buffer.concat(this.#parts.slice(-64).map((part) => part.subarray(-64)));
+    if (/[{,\s]"items"\s*:\s*$/.test(before.toString('latin1'))) this.#openList(this.#take());
+  }
+
+  #openList(textBefore: string): void {
+    this.#opening = `${textBefore}[`;
+    this.#listDepth = this.#depth;
+    this.#listIsEmpty = true;
+  }
+
+  #closeItem(byte: number): void {
+    const line = this.#partLine;
+    const text = this.#take();
+    const blanks = text.length - text.trimStart().length;
+    if (byte === COMMA || !this.#listIsEmpty || blanks < text.length) {
+      const item = parse(text, () => line);
+      this.sink.item?.(item, line + countLines(text, blanks));
+    }
+    this.#listIsEmpty = false;
+    if (byte === COMMA) return;
+    this.#listDepth = -1;
+    if (this.#depth === 1) this.#closeDocument(byte);
+    else this.#depth--;
+  }
+
+  #closeDocument(byte: number): void {
+    // A fault is on the right line on either side of the items that were cut out.
+    const linesCutOut = this.#partLine - this.#documentLine - countLines(this.#opening, this.#opening.length);
+    const cutAt = this.#opening.length;
+    const text = this.#opening + this.#take() + String.fromCharCode(byte);
+    this.#opening = '';
+    this.#depth = 0;
+    const lineAt = (position: number) => this.#documentLine + (position < cutAt ? 0 : linesCutOut);
+    this.sink.document(parse(text, lineAt), this.#documentLine);
+  }
+
+  #keep(part: Buffer): void {
+    if (part.length === 0) return;
+    this.#parts.push(part);
+    this.#partBytes += part.length;
+    if (this.#partBytes <= LIMITS.jsonValueBytes) return;
+    throw new TextError(`one object is larger than the limit of ${sizeInWords(LIMITS.jsonValueBytes)}`, this.#partLine);
+  }
+
+  #take(): string {
+    const bytes = this.#parts.length === 1 ? this.#parts[0] : Buffer.concat(this.#parts);
+    this.#parts = [];
+    this.#partBytes = 0;
+    this.#partLine = this.#line;
+    return bytes.toString();
+  }
+}
+
+function parse(text: string, firstLine: (faultPosition: number) => number): unknown {
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    const fault = messageOf(error).replace(/( in JSON)? at position \d+.*|, (\.\.\.)?".*/s, '');
+    const position = faultPosition(text, messageOf(error));
+    throw new TextError(`invalid JSON: ${fault}`, firstLine(position) + countLines(text, position));
+  }
+}
+
+/** V8 gives no position with an unexpected token, but it quotes the ten characters on either side. */
+function faultPosition(text: string, message: string): number {
+  const stated = /at position (\d+)/.exec(message);
+  if (stated) return Number(stated[1]);
+  const quoted = /^Unexpected token '(.+?)', (\.\.\.)?"(.*)"(\.\.\.)? is not valid JSON$/s.exec(message);
+  if (!quoted) return text.length;
+  return quoted[2] ? text.indexOf(quoted[3]) + 10 : text.indexOf(quoted[1]);
+}
+
+function countLines(text: string, end: number): number {
+  let count = 0;
+  for (let at = text.indexOf('\n'); at >= 0 && at < end; at = text.indexOf('\n', at + 1)) count++;
+  return count;
+}

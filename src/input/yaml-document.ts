@@ -1,0 +1,114 @@
+import {
+  type Alias,
+  Composer,
+  type CST,
+  type Document,
+  isAlias,
+  isCollection,
+  isMap,
+  isNode,
+  isPair,
+  isScalar,
+  Lexer,
+  LineCounter,
+  type Node,
+  Parser,
+  type YAMLMap,
+} from 'yaml';
+import { messageOf } from '../errors.js';
+import { LIMITS } from './limits.js';
+import { TextError } from './sink.js';
+
+type LineAt = (offset: number) => number;
+
+/** The documents in some YAML that starts on `firstLine` of its file, without the empty ones. */
+export function parseYaml(text: string, firstLine: number): unknown[] {
+  const lines = new LineCounter();
+  lines.addNewLine(0);
+  const lineAt: LineAt = (offset) => firstLine + lines.linePos(offset).line - 1;
+  // The library's own check for repeated keys takes quadratic time.
+  const composer = new Composer({ merge: true, uniqueKeys: false, logLevel: 'error' });
+  return [...composer.compose(tokens(text, new Parser(lines.addNewLine), lineAt))]
+    .map((document) => toValue(document, lineAt))
+    .filter((value) => value !== null);
+}
+
+function* tokens(text: string, parser: Parser, lineAt: LineAt): Generator<CST.Token> {
+  for (const lexeme of new Lexer().lex(text)) {
+    yield* parser.next(lexeme);
+    // Besides the open collections, the stack holds the document and a scalar.
+    if (parser.stack.length > LIMITS.depth + 2) throw tooDeep(lineAt(parser.offset));
+  }
+  yield* parser.end();
+}
+
+function toValue(document: Document.Parsed, lineAt: LineAt): unknown {
+  const [error] = document.errors;
+  if (error) throw new TextError(`invalid YAML: ${error.message.slice(0, 200)}`, lineAt(error.pos[0]));
+  new StructureCheck(lineAt).measure(document.contents);
+  try {
+    return document.toJS({ maxAliasCount: -1 });
+  } catch (cause) {
+    throw new TextError(`invalid YAML: ${messageOf(cause)}`, lineAt(document.contents?.range[0] ?? 0));
+  }
+}
+
+interface Extent {
+  values: number;
+  depth: number;
+}
+
+/** Refuses repeated keys, and aliases that would expand past the limits, in one pass that expands nothing. */
+class StructureCheck {
+  readonly #anchors = new Map<string, Extent>();
+  #aliases = 0;
+
+  constructor(private readonly lineAt: LineAt) {}
+
+  measure(node: unknown): Extent {
+    if (!isNode(node)) return { values: 0, depth: 0 };
+    if (isAlias(node)) return this.#follow(node);
+    // Until it is complete, an anchor is unknown, so one that holds itself is refused.
+    if (node.anchor) this.#anchors.delete(node.anchor);
+    if (isMap(node)) this.#checkKeys(node);
+    const extent = { values: 1, depth: 0 };
+    for (const item of isCollection(node) ? node.items : []) {
+      for (const child of isPair(item) ? [item.key, item.value] : [item]) {
+        const { values, depth } = this.measure(child);
+        extent.values += values;
+        extent.depth = Math.max(extent.depth, depth + 1);
+      }
+    }
+    if (extent.depth > LIMITS.depth) throw tooDeep(this.#lineOf(node));
+    if (extent.values > LIMITS.values) this.#refuse(node, `aliases expand past the limit of ${LIMITS.values} values`);
+    if (node.anchor) this.#anchors.set(node.anchor, extent);
+    return extent;
+  }
+
+  #follow(alias: Alias): Extent {
+    if (++this.#aliases > LIMITS.yamlAliases)
+      this.#refuse(alias, `more aliases than the limit of ${LIMITS.yamlAliases}`);
+    return this.#anchors.get(alias.source) ?? this.#refuse(alias, `no complete anchor precedes *${alias.source}`);
+  }
+
+  #checkKeys(map: YAMLMap): void {
+    const seen = new Set<unknown>();
+    for (const { key } of map.items) {
+      if (!isScalar(key)) continue;
+      if (seen.has(key.value)) this.#refuse(key, `the key ${key.source} is repeated; is a line of --- missing?`);
+      seen.add(key.value);
+    }
+  }
+
+  #refuse(node: Node, fault: string): never {
+    throw new TextError(`invalid YAML: ${fault}`, this.#lineOf(node));
+  }
+
+  #lineOf(node: Node): number {
+    return this.lineAt(node.range?.[0] ?? 0);
+  }
+}
+
+function tooDeep(line: number): TextError {
+  return new TextError(`nested deeper than the limit of ${LIMITS.depth}`, line);
+}

@@ -1,0 +1,119 @@
+import { StringDecoder } from 'node:string_decoder';
+import { LIMITS, sizeInWords } from './limits.js';
+import { type Sink, type Splitter, TextError } from './sink.js';
+import { parseYaml } from './yaml-document.js';
+
+/** A list is parsed in batches of items past this size. */
+const BATCH_LENGTH = 256 * 1024;
+const DOCUMENT_START = /^---(\s|$)/;
+const NO_CONTENT = /^\s*(#|$)|^%|^---\s*$/;
+const ITEMS_KEY = /^items:\s*(#.*)?$/;
+const ITEM_START = /^ *-(?= |$)/;
+const ANCHOR = /(^|[:-] |[[{,] ?)&[\w-]+(\s|$)/;
+
+interface List {
+  /** The indentation and dash that start each item. */
+  dash: string;
+  /** Where the unparsed items start among the held lines. */
+  start: number;
+  /** The line of the file on which they start. */
+  line: number;
+}
+
+/** Cuts YAML into documents, and long block lists into batches, since the parser needs memory many times the text. */
+export class YamlSplitter implements Splitter {
+  readonly #decoder = new StringDecoder();
+  #bytes = 0;
+  #partialLine = '';
+  #line = 0;
+  #document = newDocument(1);
+
+  constructor(private readonly sink: Sink) {}
+
+  write(chunk: Buffer): void {
+    this.#bytes += chunk.length;
+    if (this.#bytes > LIMITS.yamlBytes) {
+      throw new TextError(`is larger than the limit of ${sizeInWords(LIMITS.yamlBytes)} for YAML; use JSON`);
+    }
+    // A carriage return at the very end may be half of a CRLF.
+    const lines = (this.#partialLine + this.#decoder.write(chunk)).split(/\r\n|\n|\r(?!$)/);
+    this.#partialLine = lines.pop() ?? '';
+    for (const line of lines) this.#addLine(line);
+    this.#checkSize(this.#partialLine.length);
+  }
+
+  end(): void {
+    this.#addLine((this.#partialLine + this.#decoder.end()).replace('\x1a', '').trimEnd());
+    this.#endDocument();
+  }
+
+  #addLine(rawLine: string): void {
+    const line = rawLine.startsWith('\ufeff') ? rawLine.slice(1) : rawLine;
+    this.#line++;
+    if (DOCUMENT_START.test(line) && this.#document.contentLine) this.#endDocument();
+    const document = this.#document;
+    if (!NO_CONTENT.test(line)) {
+      if (this.sink.item && document.divisible) this.#followList(line);
+      document.contentLine ??= this.#line;
+    }
+    document.lines.push(line);
+    document.length += line.length + 1;
+    this.#checkSize(0);
+  }
+
+  #followList(line: string): void {
+    const document = this.#document;
+    const { list } = document;
+    const dash = ITEM_START.exec(line)?.[0];
+    if (list && dash === list.dash) {
+      if (document.length > BATCH_LENGTH) this.#endBatch(list);
+    } else if (list && /^\S/.test(line)) {
+      if (document.divided) this.#endBatch(list);
+      document.list = undefined;
+    } else if (!list && dash && (document.afterItemsKey || !document.contentLine)) {
+      document.list = { dash, start: document.lines.length, line: this.#line };
+    }
+    document.afterItemsKey = ITEMS_KEY.test(line);
+    if (!document.divided && ANCHOR.test(line)) document.divisible = false;
+  }
+
+  #endBatch(list: List): void {
+    const document = this.#document;
+    const text = `${document.lines.splice(list.start).join('\n')}\n`;
+    for (const item of parseYaml(text, list.line).flat()) this.sink.item?.(item, list.line);
+    document.length -= text.length;
+    document.divided = true;
+    list.line = this.#line;
+  }
+
+  #endDocument(): void {
+    const { list, divided, lines, firstLine, contentLine = firstLine } = this.#document;
+    if (list && divided) this.#endBatch(list);
+    const values = parseYaml(`${lines.join('\n')}\n`, firstLine);
+    // A bare list that went out in batches leaves nothing behind.
+    for (const value of divided && values.length === 0 ? [[]] : values) this.sink.document(value, contentLine);
+    this.#document = newDocument(this.#line);
+  }
+
+  #checkSize(extra: number): void {
+    if (this.#document.length + extra <= LIMITS.yamlValueBytes) return;
+    const fault = `one document is larger than the limit of ${sizeInWords(LIMITS.yamlValueBytes)} for YAML; use JSON`;
+    throw new TextError(fault, this.#document.firstLine);
+  }
+}
+
+interface HeldDocument {
+  lines: string[];
+  length: number;
+  firstLine: number;
+  contentLine?: number;
+  afterItemsKey: boolean;
+  list?: List;
+  /** No anchor has been seen, so no item depends on an earlier one. */
+  divisible: boolean;
+  divided: boolean;
+}
+
+function newDocument(firstLine: number): HeldDocument {
+  return { lines: [], length: 0, firstLine, afterItemsKey: false, divisible: true, divided: false };
+}
