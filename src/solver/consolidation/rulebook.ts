@@ -1,0 +1,122 @@
+import { type Model, NOWHERE } from './model.js';
+import type { Problem, Rule } from './problem.js';
+import { ARRIVING, AttractTally, BalanceTally, COUNTED, RepelTally, type Tally } from './tallies.js';
+
+/** Beyond this many domains over all rules, the counts of large topologies are kept sparse. */
+const DENSE_DOMAINS = 2_000_000;
+const SMALL_TOPOLOGY = 32;
+
+/** For each type, the rules that name it, and its role in each. */
+export function rolesByType({ types, rules }: Problem): { rule: number; role: number }[][] {
+  const roles = types.map((): { rule: number; role: number }[] => []);
+  const mark = (type: number, rule: number, role: number): void => {
+    const last = roles[type].at(-1);
+    if (last?.rule === rule) last.role |= role;
+    else roles[type].push({ rule, role });
+  };
+  for (const [rule, { counted, arriving }] of rules.entries()) {
+    for (const type of counted) mark(type, rule, COUNTED);
+    for (const type of arriving) mark(type, rule, ARRIVING);
+  }
+  return roles;
+}
+
+/** The domains that hold a counted VM before anything moves. */
+export function occupiedDomains(model: Model, rule: Rule): Set<number> {
+  const { domainOf } = model.problem.topologies[rule.topology];
+  const occupied = new Set(rule.fixed.filter(([, count]) => count > 0).map(([domain]) => domain));
+  for (const type of rule.counted) {
+    for (const vm of model.vmsOf[type]) {
+      const home = model.homeOf[vm];
+      if (home !== NOWHERE && domainOf[home] >= 0) occupied.add(domainOf[home]);
+    }
+  }
+  return occupied;
+}
+
+/** A topology whose domains come and go with their servers, and the balance rules that mind. */
+interface Census {
+  domainOf: readonly number[];
+  serversOn: Int32Array;
+  tallies: Tally[];
+}
+
+/** Follows a changing placement and says what the rules allow. */
+export class Rulebook {
+  private readonly entries: { tally: Tally; role: number }[][];
+  private readonly censuses = new Map<number, Census>();
+  private readonly suspects: Tally[] = [];
+
+  constructor(model: Model) {
+    const { rules, topologies } = model.problem;
+    const dense = rules.reduce((sum, rule) => sum + topologies[rule.topology].domains, 0) <= DENSE_DOMAINS;
+    const tallies = rules.map((rule) =>
+      this.createTally(model, rule, dense || topologies[rule.topology].domains <= SMALL_TOPOLOGY),
+    );
+    this.entries = rolesByType(model.problem).map((roles) =>
+      roles.map(({ rule, role }) => ({ tally: tallies[rule], role })),
+    );
+  }
+
+  private createTally(model: Model, rule: Rule, dense: boolean): Tally {
+    const topology = model.problem.topologies[rule.topology];
+    if (rule.kind === 'repel') return new RepelTally(rule, topology, dense);
+    if (rule.kind === 'attract') return new AttractTally(rule, topology, dense, occupiedDomains(model, rule));
+    if (!rule.lastingDomains) return new BalanceTally(rule, topology, dense, new Int32Array(0));
+    const census = this.censuses.get(rule.topology) ?? {
+      domainOf: topology.domainOf,
+      serversOn: new Int32Array(topology.domains),
+      tallies: [],
+    };
+    this.censuses.set(rule.topology, census);
+    const tally = new BalanceTally(rule, topology, dense, census.serversOn);
+    census.tallies.push(tally);
+    return tally;
+  }
+
+  /** Whether a VM may be put on a server as the next step. */
+  admits(type: number, server: number, arrives: boolean): boolean {
+    for (const { tally, role } of this.entries[type]) {
+      if (!tally.admits(arrives ? role : role & COUNTED, server)) return false;
+    }
+    return true;
+  }
+
+  /** Like `admits`, for a VM of a finished plan, whose order of arrival is unknown. `hold` checks the rest. */
+  tolerates(type: number, server: number): boolean {
+    return this.entries[type].every(({ tally, role }) => tally.tolerates(role, server));
+  }
+
+  add(type: number, server: number, arrives: boolean, change: number): void {
+    for (const { tally, role } of this.entries[type]) {
+      tally.add(arrives ? role : role & COUNTED, server, change);
+      this.suspect(tally);
+    }
+  }
+
+  switchServer(server: number, change: number): void {
+    if (this.censuses.size === 0) return;
+    for (const { domainOf, serversOn, tallies } of this.censuses.values()) {
+      const domain = domainOf[server];
+      if (domain < 0) continue;
+      serversOn[domain] += change;
+      if (serversOn[domain] === Math.max(0, change)) for (const tally of tallies) this.suspect(tally);
+    }
+  }
+
+  /** Whether all rules hold for the placement as it stands. */
+  hold(): boolean {
+    for (let tally = this.suspects.at(-1); tally; tally = this.suspects.at(-1)) {
+      if (!tally.holds()) return false;
+      tally.suspect = false;
+      this.suspects.pop();
+    }
+    return true;
+  }
+
+  private suspect(tally: Tally): void {
+    if (tally.suspect) return;
+    tally.suspect = true;
+    this.suspects.push(tally);
+  }
+}
