@@ -1,0 +1,86 @@
+import { isDeepStrictEqual } from 'node:util';
+import { InputError } from '../errors.js';
+import { POLICY_KIND } from '../names.js';
+import { isRecord } from './field.js';
+import type { Item, SnapshotKind } from './kinds.js';
+import { open, subjectOf } from './metadata.js';
+import { guessType, itemTypeOf, snapshotKindOf, type TypeMeta } from './recognise.js';
+import type { Snapshot } from './types.js';
+
+interface Entry {
+  field: keyof Snapshot;
+  /** Undefined for a finished pod, which still supersedes an older copy of itself. */
+  item: Item | undefined;
+  version: number;
+}
+
+/** Reduces raw objects one at a time, so that the raw form of a large cluster is never in memory. */
+export class SnapshotBuilder {
+  /** The ConsolidationPolicy objects, unvalidated. */
+  readonly policies: unknown[] = [];
+  /** Kinds of which an object, or a typed list however empty, was added. */
+  readonly kindsSeen = new Set<string>();
+  /** Objects that were added in differing versions. */
+  readonly conflicts = new Set<string>();
+  readonly #entries = new Map<string, Entry>();
+
+  /** Takes an object, a list or an array. Anything of another kind is ignored. */
+  add(value: unknown, listed?: TypeMeta): void {
+    if (Array.isArray(value)) for (const element of value) this.add(element, listed);
+    if (!isRecord(value)) return;
+    if (value.kind ? String(value.kind).endsWith('List') : 'items' in value) this.#addList(value);
+    else this.#addObject(value, value.kind ? value : (listed ?? guessType(value) ?? {}));
+  }
+
+  /** Sorted by kind and name, so that the order of the input has no effect on a plan. */
+  build(): Snapshot {
+    const lists: Record<keyof Snapshot, Item[]> = {
+      nodes: [],
+      pods: [],
+      budgets: [],
+      workloads: [],
+      claims: [],
+      volumes: [],
+      attachLimits: [],
+      attachments: [],
+      namespaces: [],
+    };
+    for (const subject of [...this.#entries.keys()].sort()) {
+      const { field, item } = this.#entries.get(subject) as Entry;
+      if (item) lists[field].push(item);
+    }
+    return lists as Snapshot;
+  }
+
+  #addList(list: Record<string, unknown>): void {
+    const itemType = itemTypeOf(list);
+    const kind = itemType && snapshotKindOf(itemType);
+    if (kind) this.kindsSeen.add(kind.kind);
+    if (Array.isArray(list.items)) this.add(list.items, itemType);
+    else if (list.items && (kind || list.kind === 'List')) throw new InputError(`${list.kind}: items must be a list`);
+  }
+
+  #addObject(object: Record<string, unknown>, type: TypeMeta): void {
+    if (type.kind === POLICY_KIND) this.policies.push(object);
+    const kind = snapshotKindOf(type);
+    if (kind) this.#store(object, kind);
+  }
+
+  /** Of two copies of an object, the one with the higher resource version counts, or else the later one. */
+  #store(object: unknown, { kind, namespaced, field, reduce }: SnapshotKind): void {
+    this.kindsSeen.add(kind);
+    const opened = open(object, kind, namespaced);
+    const subject = subjectOf(opened);
+    const entry = { field, item: reduce(object), version: Number(opened.metadata.get('resourceVersion').text()) };
+    const earlier = this.#entries.get(subject);
+    if (earlier && !isDeepStrictEqual(earlier.item, entry.item)) this.conflicts.add(subject);
+    if (!(earlier && earlier.version > entry.version)) this.#entries.set(subject, entry);
+  }
+}
+
+/** The snapshot of some raw Kubernetes objects or lists of them. Throws an InputError for a malformed one. */
+export function buildSnapshot(objects: readonly unknown[]): Snapshot {
+  const builder = new SnapshotBuilder();
+  builder.add(objects);
+  return builder.build();
+}

@@ -1,0 +1,138 @@
+import { InputError } from '../errors.js';
+import type { Labels } from './types.js';
+
+const NONE: readonly never[] = Object.freeze([]);
+const NO_LABELS: Labels = Object.freeze({});
+
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** A value as it appears in a message, cut short. */
+export function quote(value: unknown): string {
+  if (typeof value === 'object') return Array.isArray(value) ? 'a list' : 'an object';
+  const text = String(value);
+  const short = text.length > 60 ? `${text.slice(0, 60)}...` : text;
+  return typeof value === 'string' ? `"${short}"` : short;
+}
+
+/**
+ * A place in a raw Kubernetes object. As in the API, null means absent. A value of the wrong type throws an InputError
+ * that names the object and the path. Unlike a schema, this touches only the fields that are asked for.
+ */
+export class Field {
+  private constructor(
+    readonly value: unknown,
+    private readonly key: string | number,
+    private readonly parent?: Field,
+  ) {}
+
+  /** `subject` names the object in messages, as in `Pod shop/web-1`. */
+  static root(object: unknown, subject: string): Field {
+    return new Field(object ?? undefined, subject);
+  }
+
+  get present(): boolean {
+    return this.value !== undefined;
+  }
+
+  get(key: string): Field {
+    const record = this.record();
+    return new Field(record && Object.hasOwn(record, key) ? (record[key] ?? undefined) : undefined, key, this);
+  }
+
+  keys(): readonly string[] {
+    const record = this.record();
+    return record ? Object.keys(record) : NONE;
+  }
+
+  /** The elements of a list, each read by `read`. An absent list is empty. */
+  map<T>(read: (element: Field) => T): readonly T[] {
+    const { value } = this;
+    if (value === undefined) return NONE;
+    if (!Array.isArray(value)) throw this.mustBe('a list');
+    return value.length === 0
+      ? NONE
+      : value.map((element, index) => read(new Field(element ?? undefined, index, this)));
+  }
+
+  list(): readonly Field[] {
+    return this.map((element) => element);
+  }
+
+  ifPresent<T>(read: (field: Field) => T): T | undefined {
+    return this.present ? read(this) : undefined;
+  }
+
+  /** Undefined when absent or empty. Takes what YAML makes of unquoted text such as `8080` or `true`. */
+  text(): string | undefined {
+    const { value } = this;
+    if (typeof value === 'string') return value || undefined;
+    if (typeof value === 'object') throw this.mustBe('a string');
+    return value === undefined ? undefined : String(value);
+  }
+
+  required(): this {
+    if (this.value === undefined || this.value === '') throw new InputError(this.describe('is missing'));
+    return this;
+  }
+
+  requiredText(): string {
+    return this.required().text() as string;
+  }
+
+  texts(): readonly string[] {
+    return this.map((element) => element.text() ?? '');
+  }
+
+  integer(): number | undefined {
+    if (this.value === undefined || Number.isInteger(this.value)) return this.value as number | undefined;
+    throw this.mustBe('a whole number');
+  }
+
+  flag(): boolean {
+    if (this.value === undefined || typeof this.value === 'boolean') return this.value === true;
+    throw this.mustBe('true or false');
+  }
+
+  /** Milliseconds since the epoch. */
+  time(): number | undefined {
+    if (this.value === undefined) return undefined;
+    // Other YAML parsers turn timestamps into dates.
+    if (this.value instanceof Date) return this.value.getTime();
+    const rfc3339 = typeof this.value === 'string' && /^\d{4}-\d\d-\d\d([T ].+(Z|[+-]\d\d:\d\d))?$/i.test(this.value);
+    const time = rfc3339 ? Date.parse(this.value as string) : Number.NaN;
+    if (Number.isNaN(time)) throw this.mustBe('a time such as 2026-01-31T09:00:00Z');
+    return time;
+  }
+
+  /** A map of strings, sorted by key so that equal maps look equal. */
+  labels(keep?: (key: string) => boolean): Labels {
+    const keys = keep ? this.keys().filter(keep) : this.keys();
+    if (keys.length === 0) return NO_LABELS;
+    return Object.fromEntries(keys.toSorted().map((key) => [key, this.get(key).text() ?? '']));
+  }
+
+  /** The object, the path and then `fault`. */
+  describe(fault: string): string {
+    return `${this.place()} ${fault}`;
+  }
+
+  mustBe(expected: string): InputError {
+    return new InputError(this.describe(`must be ${expected}, not ${quote(this.value)}`));
+  }
+
+  private record(): Record<string, unknown> | undefined {
+    if (this.value === undefined || isRecord(this.value)) return this.value;
+    throw this.mustBe('an object');
+  }
+
+  private place(): string {
+    const { parent, key } = this;
+    if (!parent) return `${key}:`;
+    if (!parent.parent) return `${parent.place()} ${key}`;
+    return typeof key === 'string' && /^\w+$/.test(key)
+      ? `${parent.place()}.${key}`
+      : `${parent.place()}[${quote(key)}]`;
+  }
+}

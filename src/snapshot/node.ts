@@ -1,0 +1,90 @@
+import { DRAINING, FIELD_MANAGER, HOURLY_COST, IDLE_WATTS, PARKED, PEAK_WATTS } from '../names.js';
+import { type Field, quote } from './field.js';
+import {
+  annotationsOf,
+  cameFromServer,
+  conditionOf,
+  createdAt,
+  isDeleting,
+  isTrue,
+  type Opened,
+  uidOf,
+} from './metadata.js';
+import { QuantityReader, toResources } from './quantity.js';
+import { shared } from './sharing.js';
+import type { Node, Taint } from './types.js';
+
+const NUMERIC_ANNOTATIONS = [HOURLY_COST, IDLE_WATTS, PEAK_WATTS];
+const DECIMAL = /^\+?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
+/** The same ceiling as for prices in a policy. */
+const MAX_AMOUNT = 1e9;
+
+export function reduceNode(node: Opened): Node {
+  const { name, metadata, spec, status } = node;
+  const quantities = new QuantityReader();
+  const [allocatable, capacity] = ['allocatable', 'capacity'].map((key) =>
+    status.get(key).ifPresent((list) => shared(toResources(quantities.read(list)))),
+  );
+  const { annotations, unreadable } = readAnnotations(node);
+  const cordoned = spec.get('unschedulable').flag();
+  return {
+    uid: uidOf(node),
+    name,
+    resourceVersion: metadata.get('resourceVersion').text() ?? '',
+    createdAt: createdAt(node),
+    labels: metadata.get('labels').labels(),
+    annotations,
+    allocatable: allocatable ?? capacity ?? {},
+    capacity: capacity ?? allocatable ?? {},
+    taints: spec.get('taints').map(taint),
+    cordoned,
+    cordonTakenOver: cordoned && ownsMarkButNotCordon(metadata),
+    ready: isReady(node),
+    deleting: isDeleting(node),
+    declaredFeatures: shared(status.get('declaredFeatures').texts()),
+    unreadable: quantities.unreadable ?? unreadable,
+  };
+}
+
+/** Leaves out a price or wattage that is not a number, so that no later stage meets one. */
+function readAnnotations(node: Opened): Pick<Node, 'annotations' | 'unreadable'> {
+  const annotations = { ...annotationsOf(node) };
+  let unreadable: string | undefined;
+  for (const key of NUMERIC_ANNOTATIONS) {
+    const text = annotations[key]?.trim();
+    if (text === undefined) continue;
+    if (DECIMAL.test(text) && Number(text) <= MAX_AMOUNT) {
+      annotations[key] = text;
+      continue;
+    }
+    const fault = `is ${quote(text)}, which is not a plain number such as 0.25, from 0 to ${MAX_AMOUNT}`;
+    unreadable ??= node.metadata.get('annotations').get(key).describe(fault);
+    delete annotations[key];
+  }
+  return { annotations, unreadable };
+}
+
+function taint(field: Field): Taint {
+  return {
+    key: field.get('key').requiredText(),
+    value: field.get('value').text(),
+    effect: field.get('effect').requiredText(),
+  };
+}
+
+/** A real node without conditions has yet to report. One in a manifest is taken to be Ready. */
+function isReady({ metadata, status }: Opened): boolean {
+  if (status.get('conditions').list().length === 0) return !cameFromServer(metadata);
+  return isTrue(conditionOf(status, 'Ready'));
+}
+
+function ownsMarkButNotCordon(metadata: Field): boolean {
+  const ours = metadata
+    .get('managedFields')
+    .list()
+    .filter((entry) => entry.get('manager').text() === FIELD_MANAGER);
+  const owns = (...path: string[]) =>
+    ours.some((entry) => path.reduce((field, key) => field.get(`f:${key}`), entry.get('fieldsV1')).present);
+  const ownsMark = [PARKED, DRAINING].some((mark) => owns('metadata', 'annotations', mark));
+  return ownsMark && !owns('spec', 'unschedulable');
+}

@@ -1,0 +1,58 @@
+import {
+  annotationsOf,
+  conditionOf,
+  controllerOf,
+  createdAt,
+  isDeleting,
+  isTrue,
+  type Opened,
+  uidOf,
+} from './metadata.js';
+import { podRequests } from './requests.js';
+import { schedulingOf } from './scheduling.js';
+import { shared } from './sharing.js';
+import { podVolumes } from './storage.js';
+import type { Pod } from './types.js';
+
+const MIRROR = 'kubernetes.io/config.mirror';
+
+/** Undefined for a pod that has finished, which the scheduler does not see. */
+export function reducePod(pod: Opened): Pod | undefined {
+  const { namespace, name, metadata, spec, status } = pod;
+  const phase = status.get('phase').text();
+  if (phase === 'Succeeded' || phase === 'Failed') return undefined;
+  // Without its containers a pod would seem to need no room.
+  spec.get('containers').required();
+
+  const nodeName = spec.get('nodeName').text();
+  const controller = controllerOf(pod);
+  const { requests, resized, unreadable } = podRequests(pod.root);
+  return {
+    uid: uidOf(pod),
+    namespace,
+    name,
+    createdAt: createdAt(pod),
+    startedAt: status.get('startTime').time(),
+    labels: shared(metadata.get('labels').labels()),
+    annotations: shared(annotationsOf(pod)),
+    controller,
+    mirror: metadata.get('annotations').get(MIRROR).present || controller?.kind === 'Node',
+    nodeName,
+    nominatedNodeName: status.get('nominatedNodeName').text(),
+    ready: nodeName !== undefined && isReady(pod),
+    terminating: isDeleting(pod),
+    unschedulable: !nodeName && conditionOf(status, 'PodScheduled')?.get('reason').text() === 'Unschedulable',
+    gates: spec.get('schedulingGates').map((gate) => gate.get('name').requiredText()),
+    requests: shared(requests),
+    resized,
+    scheduling: schedulingOf(spec, status),
+    volumes: podVolumes(pod),
+    unreadable,
+  };
+}
+
+/** A bound pod in a real cluster always has conditions. One in a manifest is taken to be running. */
+function isReady({ status }: Opened): boolean {
+  if (status.get('conditions').list().length > 0) return isTrue(conditionOf(status, 'Ready'));
+  return (status.get('phase').text() ?? 'Running') === 'Running';
+}

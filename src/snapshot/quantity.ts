@@ -1,0 +1,57 @@
+import { type Field, quote } from './field.js';
+import type { Resources } from './types.js';
+
+const QUANTITY = /^([+-]?)(\d*)(?:\.(\d*))?(?:([KMGTPE])i|([numkMGTPE])|[eE]([+-]?\d+))?$/;
+const DECIMAL_EXPONENTS: Record<string, number> = { n: -9, u: -6, m: -3, k: 3, M: 6, G: 9, T: 12, P: 15, E: 18 };
+const MAX_LENGTH = 100;
+/** Past this, any digits that fit in MAX_LENGTH are capped or round up to one nano-unit. */
+const MAX_EXPONENT = 200;
+export const NANO = 1_000_000_000n;
+const MAX_NANOS = (2n ** 63n - 1n) * NANO;
+
+/** A Kubernetes quantity in billionths, rounded up as the API does. Undefined when it is malformed or negative. */
+export function parseQuantity(text: string): bigint | undefined {
+  const match = text.length <= MAX_LENGTH ? QUANTITY.exec(text.trim()) : null;
+  if (!match) return undefined;
+  const [, sign, whole, fraction = '', binary, decimal, exponent = '0'] = match;
+  if (!whole && !fraction) return undefined;
+  const digits = BigInt(whole + fraction) << BigInt(binary ? 10 * ('KMGTPE'.indexOf(binary) + 1) : 0);
+  if (sign === '-' && digits > 0n) return undefined;
+  const power = decimal ? DECIMAL_EXPONENTS[decimal] : Number(exponent);
+  const shift = Math.max(-MAX_EXPONENT, Math.min(MAX_EXPONENT, power)) + 9 - fraction.length;
+  const nanos = shift >= 0 ? digits * 10n ** BigInt(shift) : divideUp(digits, 10n ** BigInt(-shift));
+  return nanos < MAX_NANOS ? nanos : MAX_NANOS;
+}
+
+/** Exact amounts by resource name, in billionths. */
+export type Amounts = Map<string, bigint>;
+
+/** Reads the resource lists of one object, and remembers the first quantity that it could not read. */
+export class QuantityReader {
+  unreadable: string | undefined;
+
+  read(list: Field): Amounts {
+    const amounts: Amounts = new Map();
+    for (const name of list.keys()) {
+      const field = list.get(name);
+      const { value = 0 } = field;
+      const nanos = typeof value === 'string' || typeof value === 'number' ? parseQuantity(String(value)) : undefined;
+      if (nanos !== undefined) amounts.set(name, nanos);
+      else this.unreadable ??= field.describe(`is ${quote(value)}, which is not a quantity such as 500m, 2 or 1.5Gi`);
+    }
+    return amounts;
+  }
+}
+
+/** Rounds up as the scheduler does: CPU to millicores, the rest to whole units. */
+export function toResources(amounts: Amounts): Resources {
+  const entries: [string, number][] = [];
+  for (const [name, nanos] of amounts) {
+    if (nanos > 0n) entries.push([name, Number(divideUp(nanos, name === 'cpu' ? NANO / 1000n : NANO))]);
+  }
+  return Object.fromEntries(entries.sort(([a], [b]) => (a < b ? -1 : 1)));
+}
+
+function divideUp(dividend: bigint, divisor: bigint): bigint {
+  return (dividend + divisor - 1n) / divisor;
+}

@@ -1,0 +1,123 @@
+import type { Field } from './field.js';
+import { conditionOf } from './metadata.js';
+import { type Amounts, NANO, QuantityReader, toResources } from './quantity.js';
+import type { Pod } from './types.js';
+
+type Role = 'main' | 'sidecar' | 'init';
+
+/** One container's requests: as specified, as the kubelet admitted them, and as they are in force. */
+interface Container {
+  role: Role;
+  specified: Amounts;
+  allocated?: Amounts;
+  actuated?: Amounts;
+}
+
+/** What the scheduler counts for a pod, after PodRequests in k8s.io/component-helpers 0.37. */
+export function podRequests(pod: Field): Pick<Pod, 'requests' | 'resized' | 'unreadable'> {
+  const [spec, status] = [pod.get('spec'), pod.get('status')];
+  const quantities = new QuantityReader();
+  const containers = readContainers(spec, status, quantities);
+  const pending = conditionOf(status, 'PodResizePending');
+  const infeasible = pending?.get('reason').text() === 'Infeasible' || status.get('resize').text() === 'Infeasible';
+  const unlessInfeasible = (amounts: Amounts): Amounts => (infeasible ? new Map() : amounts);
+
+  const specified = aggregate(containers, (container) => container.specified);
+  const admitted = (container: Container) => container.allocated ?? unlessInfeasible(container.specified);
+  const allocated = aggregate(containers, admitted);
+  const actuated = aggregate(containers, (container) => container.actuated ?? admitted(container));
+  const podStatus = [status.get('allocatedResources'), status.get('resources').get('requests')];
+  const podInForce = podStatus.map((list) => quantities.read(list));
+  const inForce = podStatus.every((list) => list.present) ? podInForce : [allocated, actuated];
+  const total = largest([unlessInfeasible(specified), ...inForce]);
+
+  const podLevel = podLevelRequests(spec.get('resources'), specified, quantities);
+  if (podLevel.size > 0) {
+    const effective = status.get('resources').present ? largest([unlessInfeasible(podLevel), ...podInForce]) : podLevel;
+    for (const [name, amount] of effective) if (isPodLevel(name)) total.set(name, amount);
+  }
+  add(total, quantities.read(spec.get('overhead')));
+  total.set('pods', NANO);
+
+  const drifted = ['cpu', 'memory'].some((name) => (allocated.get(name) ?? 0n) !== (specified.get(name) ?? 0n));
+  const shrinking = (actuated.get('memory') ?? 0n) > (specified.get('memory') ?? 0n);
+  const resized = drifted || shrinking || showsResize(pod);
+  return { requests: toResources(total), resized, unreadable: quantities.unreadable };
+}
+
+function readContainers(spec: Field, status: Field, quantities: QuantityReader): Container[] {
+  const statuses = [...status.get('containerStatuses').list(), ...status.get('initContainerStatuses').list()];
+  const statusByName = new Map(statuses.map((entry) => [entry.get('name').text(), entry]));
+  const readList = (list: Field) => quantities.read(list);
+  const read = (container: Field, role: Role): Container => {
+    const resources = container.get('resources');
+    const state = statusByName.get(container.get('name').text());
+    // The API server copies a limit into a missing request.
+    const specified = readList(resources.get('limits'));
+    for (const [name, amount] of readList(resources.get('requests'))) specified.set(name, amount);
+    const allocated = state?.get('allocatedResources').ifPresent(readList);
+    return { role, specified, allocated, actuated: state?.get('resources').get('requests').ifPresent(readList) };
+  };
+  return [
+    ...spec.get('containers').map((container) => read(container, 'main')),
+    ...spec.get('initContainers').map((container) => read(container, isSidecar(container) ? 'sidecar' : 'init')),
+  ];
+}
+
+export function isSidecar(initContainer: Field): boolean {
+  return initContainer.get('restartPolicy').text() === 'Always';
+}
+
+/** Containers and sidecars run together; an init container runs beside the sidecars listed before it. */
+function aggregate(containers: Container[], requestsOf: (container: Container) => Amounts): Amounts {
+  const running: Amounts = new Map();
+  const sidecars: Amounts = new Map();
+  const peaks: Amounts[] = [];
+  for (const container of containers) {
+    const requests = requestsOf(container);
+    if (container.role === 'init') peaks.push(add(new Map(sidecars), requests));
+    else add(running, requests);
+    if (container.role === 'sidecar') add(sidecars, requests);
+  }
+  return peaks.length === 0 ? running : largest([running, ...peaks]);
+}
+
+/** With the API server's default: a limit stands in for a request that neither the pod nor a container makes. */
+function podLevelRequests(resources: Field, ofContainers: Amounts, quantities: QuantityReader): Amounts {
+  const requests = quantities.read(resources.get('requests'));
+  for (const [name, limit] of quantities.read(resources.get('limits'))) {
+    if (!requests.has(name) && (isHugePages(name) || !ofContainers.has(name))) requests.set(name, limit);
+  }
+  for (const name of requests.keys()) if (!isPodLevel(name)) requests.delete(name);
+  return requests;
+}
+
+/** Once a resize is complete, the only trace of it is the writer's entry in the managed fields. */
+function showsResize(pod: Field): boolean {
+  const status = pod.get('status');
+  if (status.get('resize').text()) return true;
+  if (conditionOf(status, 'PodResizePending') || conditionOf(status, 'PodResizeInProgress')) return true;
+  const writers = pod.get('metadata').get('managedFields').list();
+  return writers.some((writer) => writer.get('subresource').text() === 'resize');
+}
+
+function isHugePages(name: string): boolean {
+  return name.startsWith('hugepages-');
+}
+
+function isPodLevel(name: string): boolean {
+  return name === 'cpu' || name === 'memory' || isHugePages(name);
+}
+
+function add(sum: Amounts, amounts: Amounts): Amounts {
+  for (const [name, amount] of amounts) sum.set(name, (sum.get(name) ?? 0n) + amount);
+  return sum;
+}
+
+function largest(lists: Amounts[]): Amounts {
+  const result: Amounts = new Map();
+  for (const list of lists) {
+    for (const [name, amount] of list) if (amount > (result.get(name) ?? -1n)) result.set(name, amount);
+  }
+  return result;
+}
