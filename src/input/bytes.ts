@@ -17,7 +17,7 @@ const UNREADABLE_FORMATS: [RegExp, string][] = [
 ];
 
 /** The content of a file, or of standard input for `-`, as UTF-8 without a byte-order mark. */
-export async function* readUtf8(path: string, maxBytes: number): Chunks {
+export async function* readUtf8(path: string, maxBytes: number): AsyncGenerator<Buffer> {
   const [magic, stored] = await peek(path === '-' ? process.stdin : await openFile(path, maxBytes));
   const [head, plain] = await peek(limited(magic.toString('hex', 0, 2) === GZIP ? gunzip(stored) : stored, maxBytes));
   const signature = head.toString('hex', 0, 262);

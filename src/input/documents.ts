@@ -63,9 +63,9 @@ async function splitterFor(head: Buffer, sink: Sink): Promise<Splitter> {
 
 function counting(sink: Sink): Sink {
   let count = 0;
-  const counted = (receive: Sink['document']) => (value: unknown, line: number) => {
+  const counted = (receive: NonNullable<Sink['item']>) => (value: unknown, line: number, listHead?: unknown) => {
     if (++count > LIMITS.values) throw new TextError(`more objects than the limit of ${LIMITS.values}`, line);
-    receive.call(sink, value, line);
+    receive.call(sink, value, line, listHead);
   };
   return { document: counted(sink.document), item: sink.item && counted(sink.item) };
 }

@@ -23,6 +23,7 @@ export class JsonSplitter implements Splitter {
   /** The depth of the array that is being cut into items, or -1. */
   #listDepth = -1;
   #listIsEmpty = true;
+  #listHead: unknown;
   /** The document's text before its items. */
   #opening = '';
   #documentLine = 1;
@@ -109,6 +110,7 @@ export class JsonSplitter implements Splitter {
 
   #openList(textBefore: string): void {
     this.#opening = `${textBefore}[`;
+    this.#listHead = textBefore ? parse(`${textBefore}[]}`, () => this.#documentLine) : undefined;
     this.#listDepth = this.#depth;
     this.#listIsEmpty = true;
   }
@@ -119,7 +121,7 @@ export class JsonSplitter implements Splitter {
     const blanks = text.length - text.trimStart().length;
     if (byte === COMMA || !this.#listIsEmpty || blanks < text.length) {
       const item = parse(text, () => line);
-      this.sink.item?.(item, line + countLines(text, blanks));
+      this.sink.item?.(item, line + countLines(text, blanks), this.#listHead);
     }
     this.#listIsEmpty = false;
     if (byte === COMMA) return;

@@ -5,9 +5,10 @@ export interface Sink {
   document(value: unknown, line: number): void;
   /**
    * With this, the elements of a top-level array or `items` field may arrive one by one, ahead of their document,
-   * which then lacks them. A list that is too large to parse at once always arrives so.
+   * which then lacks them. A list that is too large to parse at once always arrives so. `listHead` holds the
+   * fields that precede the items, where the format makes them cheap to know.
    */
-  item?(value: unknown, line: number): void;
+  item?(value: unknown, line: number, listHead?: unknown): void;
 }
 
 /** Turns UTF-8 text, cut anywhere, into calls on a sink. */

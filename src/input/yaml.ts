@@ -16,8 +16,8 @@ interface List {
   dash: string;
   /** Where the unparsed items start among the held lines. */
   start: number;
-  /** The line of the file on which they start. */
-  line: number;
+  /** The line of the file on which each of them starts. */
+  lines: number[];
 }
 
 /** Cuts YAML into documents, and long block lists into batches, since the parser needs memory many times the text. */
@@ -67,11 +67,12 @@ export class YamlSplitter implements Splitter {
     const dash = ITEM_START.exec(line)?.[0];
     if (list && dash === list.dash) {
       if (document.length > BATCH_LENGTH) this.#endBatch(list);
+      list.lines.push(this.#line);
     } else if (list && /^\S/.test(line)) {
       if (document.divided) this.#endBatch(list);
       document.list = undefined;
     } else if (!list && dash && (document.afterItemsKey || !document.contentLine)) {
-      document.list = { dash, start: document.lines.length, line: this.#line };
+      document.list = { dash, start: document.lines.length, lines: [this.#line] };
     }
     document.afterItemsKey = ITEMS_KEY.test(line);
     if (!document.divided && ANCHOR.test(line)) document.divisible = false;
@@ -80,10 +81,11 @@ export class YamlSplitter implements Splitter {
   #endBatch(list: List): void {
     const document = this.#document;
     const text = `${document.lines.splice(list.start).join('\n')}\n`;
-    for (const item of parseYaml(text, list.line).flat()) this.sink.item?.(item, list.line);
+    const items = parseYaml(text, list.lines[0]).flat();
+    for (const [index, item] of items.entries()) this.sink.item?.(item, list.lines[index]);
     document.length -= text.length;
     document.divided = true;
-    list.line = this.#line;
+    list.lines = [];
   }
 
   #endDocument(): void {

@@ -4,7 +4,7 @@ import { POLICY_KIND } from '../names.js';
 import { isRecord } from './field.js';
 import type { Item, SnapshotKind } from './kinds.js';
 import { open, subjectOf } from './metadata.js';
-import { guessType, itemTypeOf, snapshotKindOf, type TypeMeta } from './recognise.js';
+import { guessType, isList, itemTypeOf, snapshotKindOf, type TypeMeta } from './recognise.js';
 import type { Snapshot } from './types.js';
 
 interface Entry {
@@ -24,11 +24,14 @@ export class SnapshotBuilder {
   readonly conflicts = new Set<string>();
   readonly #entries = new Map<string, Entry>();
 
+  /** With `strict`, a quantity or price that cannot be read throws an InputError. */
+  constructor(private readonly options: { strict?: boolean } = {}) {}
+
   /** Takes an object, a list or an array. Anything of another kind is ignored. */
   add(value: unknown, listed?: TypeMeta): void {
     if (Array.isArray(value)) for (const element of value) this.add(element, listed);
     if (!isRecord(value)) return;
-    if (value.kind ? String(value.kind).endsWith('List') : 'items' in value) this.#addList(value);
+    if (isList(value)) this.#addList(value);
     else this.#addObject(value, value.kind ? value : (listed ?? guessType(value) ?? {}));
   }
 
@@ -72,6 +75,8 @@ export class SnapshotBuilder {
     const opened = open(object, kind, namespaced);
     const subject = subjectOf(opened);
     const entry = { field, item: reduce(object), version: Number(opened.metadata.get('resourceVersion').text()) };
+    const unreadable = entry.item && 'unreadable' in entry.item && entry.item.unreadable;
+    if (unreadable && this.options.strict) throw new InputError(unreadable);
     const earlier = this.#entries.get(subject);
     if (earlier && !isDeepStrictEqual(earlier.item, entry.item)) this.conflicts.add(subject);
     if (!(earlier && earlier.version > entry.version)) this.#entries.set(subject, entry);

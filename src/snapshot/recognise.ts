@@ -7,11 +7,11 @@ export interface TypeMeta {
   apiVersion?: unknown;
 }
 
-const BY_KIND = new Map(SNAPSHOT_KINDS.map((entry) => [entry.kind, entry]));
+const BY_KIND = new Map(SNAPSHOT_KINDS.map((entry) => [entry.kind.toLowerCase(), entry]));
 
 /** The group matters: Longhorn and Calico each have a kind of their own named Node. */
 export function snapshotKindOf({ kind, apiVersion }: TypeMeta): SnapshotKind | undefined {
-  const entry = typeof kind === 'string' ? BY_KIND.get(kind) : undefined;
+  const entry = typeof kind === 'string' ? BY_KIND.get(kind.toLowerCase()) : undefined;
   if (!entry || typeof apiVersion !== 'string') return entry;
   const group = groupOf(apiVersion);
   return group === groupOf(entry.apiVersion) || !group.includes('.') ? entry : undefined;
@@ -19,6 +19,11 @@ export function snapshotKindOf({ kind, apiVersion }: TypeMeta): SnapshotKind | u
 
 function groupOf(apiVersion: string): string {
   return apiVersion.slice(0, Math.max(0, apiVersion.indexOf('/')));
+}
+
+/** A list of any kind, or a bare `{ items }`. */
+export function isList(object: Record<string, unknown>): boolean {
+  return typeof object.kind === 'string' && object.kind ? object.kind.endsWith('List') : 'items' in object;
 }
 
 /** The type of the items of a typed list such as PodList. */

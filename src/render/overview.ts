@@ -1,0 +1,139 @@
+import type { Blocker, KeptNode, Move, NodeSummary, Plan } from '../plan/types.js';
+import { amountOf, counted, decimal, gapPercent, monthly, percent } from './format.js';
+
+export type Fate = 'release' | 'activate' | 'keep' | 'parked' | 'outOfScope';
+
+/** A node with all that the plan says about it. */
+export interface NodeView extends NodeSummary {
+  fate: Fate;
+  estimated: boolean;
+  kept?: KeptNode;
+  movesOut: Move[];
+  movesIn: Move[];
+}
+
+export interface BlockerView extends Blocker {
+  estimated: boolean;
+}
+
+/** The nodes that cost money, before or after the plan. */
+export interface Fleet {
+  nodes: number;
+  hourlyCost: number;
+  cpu?: number;
+  memory?: number;
+}
+
+/** What the table and the page both show. */
+export interface Overview {
+  plan: Plan;
+  /** Released nodes first and those out of scope last; dearer nodes first within each fate. */
+  nodes: NodeView[];
+  blockers: BlockerView[];
+  before: Fleet;
+  after: Fleet;
+}
+
+const FATE_ORDER: Fate[] = ['release', 'activate', 'keep', 'parked', 'outOfScope'];
+
+export const ESTIMATE_NOTE =
+  '~ marks an estimate from CPU, memory and GPU rates. For real prices, set cost.prices in the policy or annotate nodes with stowage.dev/hourly-cost.';
+
+export function overviewOf(plan: Plan): Overview {
+  const views = nodeViews(plan);
+  const nodes = [...views.values()].sort(
+    (a, b) => FATE_ORDER.indexOf(a.fate) - FATE_ORDER.indexOf(b.fate) || b.hourlyCost - a.hourlyCost,
+  );
+  const blockers = plan.blockers.map((blocker) => ({
+    ...blocker,
+    estimated: blocker.nodes.some((name) => views.get(name)?.estimated),
+  }));
+  return {
+    plan,
+    nodes,
+    blockers,
+    before: fleetOf(nodes.filter(isOnBefore), 'requestedBefore', plan.currentCost),
+    after: fleetOf(nodes.filter(isOnAfter), 'requestedAfter', plan.plannedCost),
+  };
+}
+
+export function isOnBefore({ fate }: NodeView): boolean {
+  return fate === 'keep' || fate === 'release';
+}
+
+export function isOnAfter({ fate }: NodeView): boolean {
+  return fate === 'keep' || fate === 'activate';
+}
+
+function nodeViews(plan: Plan): Map<string, NodeView> {
+  const [released, activated] = [new Set(plan.release), new Set(plan.activate)];
+  const kept = new Map(plan.kept.map((entry) => [entry.node, entry]));
+  const fateOf = ({ name, state }: NodeSummary): Fate => {
+    if (released.has(name)) return 'release';
+    if (activated.has(name)) return 'activate';
+    return state === 'parked' || state === 'outOfScope' ? state : 'keep';
+  };
+  const views = new Map<string, NodeView>();
+  for (const node of plan.nodes) {
+    const estimated = node.priceSource === 'estimate';
+    views.set(node.name, {
+      ...node,
+      fate: fateOf(node),
+      estimated,
+      kept: kept.get(node.name),
+      movesOut: [],
+      movesIn: [],
+    });
+  }
+  for (const move of plan.moves) {
+    views.get(move.from)?.movesOut.push(move);
+    views.get(move.to)?.movesIn.push(move);
+  }
+  return views;
+}
+
+function fleetOf(nodes: NodeView[], when: 'requestedBefore' | 'requestedAfter', hourlyCost: number): Fleet {
+  const share = (resource: string) => {
+    const total = (field: typeof when | 'allocatable') =>
+      nodes.reduce((sum, node) => sum + amountOf(node[field], resource), 0);
+    return total('allocatable') > 0 ? total(when) / total('allocatable') : undefined;
+  };
+  return { nodes: nodes.length, hourlyCost, cpu: share('cpu'), memory: share('memory') };
+}
+
+/** The one sentence that a reader came for. */
+export function headline({ plan, before, after }: Overview): string {
+  const saving = plan.currentCost - plan.plannedCost;
+  const amount = `${monthly(Math.abs(saving), plan.estimated)} a month`;
+  if (before.nodes + after.nodes === 0) return `No running node is in the scope of policy ${plan.policy}.`;
+  if (saving > 1e-9)
+    return `This cluster could cost ${percent(saving / plan.currentCost)} less, a saving of ${amount}.`;
+  if (saving < -1e-9) return `Pending pods need more room, which costs another ${amount}.`;
+  if (plan.release.length > 0) return `This cluster could run on ${counted(after.nodes, 'node')} at the same cost.`;
+  return plan.status === 'optimal'
+    ? 'No node can be released at a saving under this policy.'
+    : 'No saving was found in the time allowed.';
+}
+
+/** What the plan does, how good it is known to be, and what is already parked. */
+export function summary({ plan, nodes, before }: Overview): string {
+  const steps: string[] = [];
+  if (plan.release.length > 0)
+    steps.push(`releases ${decimal(plan.release.length)} of ${counted(before.nodes, 'node')}`);
+  if (plan.activate.length > 0) steps.push(`uncordons ${counted(plan.activate.length, 'parked node')}`);
+  if (steps.length > 0)
+    steps.push(plan.moves.length > 0 ? `moves ${counted(plan.moves.length, 'pod')}` : 'moves no pod');
+  const sentences = steps.length > 0 ? [`The plan ${new Intl.ListFormat('en-GB').format(steps)}.`] : [];
+  sentences.push(
+    plan.status === 'optimal'
+      ? 'Proven optimal: no plan that the policy allows is cheaper, counting the charge for each move.'
+      : `Proven within ${gapPercent(plan.gap)} of the best plan that the policy allows.`,
+  );
+  const parked = nodes.filter((node) => node.fate === 'parked');
+  if (parked.length > 0) {
+    const cost = parked.reduce((sum, node) => sum + node.hourlyCost, 0);
+    const estimated = parked.some((node) => node.estimated);
+    sentences.push(`Removing ${counted(parked.length, 'parked node')} would save ${monthly(cost, estimated)} a month.`);
+  }
+  return sentences.join(' ');
+}
