@@ -2,6 +2,8 @@ import { createRequire } from 'node:module';
 import { basename } from 'node:path';
 import { Command, CommanderError } from 'commander';
 import { InputError, messageOf } from '../errors.js';
+import { addGenerateCommand } from './generate.js';
+import { addSolveCommand } from './solve.js';
 import { printable } from './terminal.js';
 
 const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
@@ -12,6 +14,8 @@ export async function main(argv: string[]): Promise<number> {
     .description('Find a cheaper set of nodes for a Kubernetes cluster, and prove how close to the best it is.')
     .version(version)
     .exitOverride();
+  addSolveCommand(program);
+  addGenerateCommand(program);
 
   try {
     await program.parseAsync(argv);

@@ -4,7 +4,7 @@ export type Clock = () => number;
 /** When a search has to stop: at a moment on a clock, or as soon as `aborted` says so. */
 export class Deadline {
   private constructor(
-    private readonly clock: Clock,
+    readonly clock: Clock,
     private readonly endMs: number,
     readonly aborted?: () => boolean,
   ) {}
