@@ -1,0 +1,74 @@
+import { z } from 'zod';
+import { API_GROUP, API_VERSION, POLICY_KIND, POLICY_PLURAL } from '../names.js';
+import { policySpecSchema } from './spec.js';
+import { policyStatusSchema } from './status.js';
+
+type Schema = Record<string, unknown>;
+
+const COLUMNS = [
+  { name: 'Mode', type: 'string', jsonPath: '.spec.mode' },
+  { name: 'Nodes', type: 'integer', jsonPath: '.status.nodes.current' },
+  { name: 'Planned', type: 'integer', jsonPath: '.status.nodes.planned' },
+  { name: 'Parked', type: 'integer', jsonPath: '.status.nodes.parked' },
+  { name: 'Cost', type: 'number', jsonPath: '.status.cost.current', description: 'Hourly.' },
+  { name: 'Saving', type: 'number', jsonPath: '.status.cost.saving', description: 'Hourly.' },
+  { name: 'Gap', type: 'number', jsonPath: '.status.cost.gapPercent', description: 'Percent.' },
+  { name: 'Ready', type: 'string', jsonPath: '.status.conditions[?(@.type=="Ready")].status' },
+  { name: 'State', type: 'string', jsonPath: '.status.conditions[?(@.type=="Draining")].reason' },
+  { name: 'Plan', type: 'string', jsonPath: '.status.plan.id', priority: 1 },
+  { name: 'Age', type: 'date', jsonPath: '.metadata.creationTimestamp' },
+];
+
+/** Rewrites JSON Schema into the structural subset that the API server takes. */
+function structural(source: Schema): Schema {
+  const { $schema: _, propertyNames: __, ...schema } = source;
+  if (schema['x-kubernetes-int-or-string']) delete schema.anyOf;
+  if (schema.format === 'date-time') delete schema.pattern;
+  if (schema.items) schema.items = structural(schema.items as Schema);
+  if (schema.properties) {
+    const properties = Object.entries(schema.properties as Record<string, Schema>);
+    schema.properties = Object.fromEntries(properties.map(([name, property]) => [name, structural(property)]));
+    delete schema.additionalProperties;
+  } else if (schema.additionalProperties) {
+    schema.additionalProperties = structural(schema.additionalProperties as Schema);
+  }
+  return schema;
+}
+
+export function policyCrd(): Schema {
+  const policy = z
+    .object({
+      apiVersion: z.string().optional().describe('The version of this schema.'),
+      kind: z.string().optional().describe('The kind of this object.'),
+      spec: policySpecSchema.prefault({}).describe('What to consolidate, and how carefully.'),
+      status: policyStatusSchema.optional().describe('The latest plan and the progress of its drain.'),
+    })
+    .describe('Tells Stowage to find, and in Apply mode to reach, a cheaper set of nodes.');
+  return {
+    apiVersion: 'apiextensions.k8s.io/v1',
+    kind: 'CustomResourceDefinition',
+    metadata: { name: `${POLICY_PLURAL}.${API_GROUP}` },
+    spec: {
+      group: API_GROUP,
+      scope: 'Cluster',
+      names: {
+        kind: POLICY_KIND,
+        listKind: `${POLICY_KIND}List`,
+        plural: POLICY_PLURAL,
+        singular: POLICY_KIND.toLowerCase(),
+        shortNames: ['cpolicy'],
+        categories: ['stowage'],
+      },
+      versions: [
+        {
+          name: API_VERSION.split('/')[1],
+          served: true,
+          storage: true,
+          subresources: { status: {} },
+          additionalPrinterColumns: COLUMNS,
+          schema: { openAPIV3Schema: structural(z.toJSONSchema(policy, { io: 'input' })) },
+        },
+      ],
+    },
+  };
+}

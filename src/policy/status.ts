@@ -1,0 +1,153 @@
+import { z } from 'zod';
+
+/** A policy's status. It is also the operator's memory: every timer and all progress that must survive a restart. */
+
+const time = z.iso.datetime({ offset: true });
+const count = z.int32().min(0);
+
+const condition = z.object({
+  type: z.string().describe('Ready, Draining or Steering.'),
+  status: z.enum(['True', 'False', 'Unknown']).describe('Whether the condition holds.'),
+  reason: z.string().describe('Why, as a CamelCase code.'),
+  message: z.string().describe('Why, as a sentence.'),
+  lastTransitionTime: time.describe('When the status last changed.'),
+  observedGeneration: z.number().optional().describe('The generation of the spec that the condition describes.'),
+});
+
+const move = z.object({
+  namespace: z.string().describe("The pod's namespace."),
+  pod: z.string().describe("The pod's name."),
+  from: z.string().describe('The node that it leaves.'),
+  to: z.string().describe('The node that its replacement is planned for.'),
+});
+
+const plan = z.object({
+  id: z.string().describe('Names the nodes to release and activate. Approving a plan takes this id.'),
+  time: time.describe('When the plan was made.'),
+  status: z.enum(['optimal', 'feasible']).describe('Optimal only when proven.'),
+  release: z.array(z.string()).describe('Nodes to cordon and empty.'),
+  activate: z.array(z.string()).describe('Parked nodes to uncordon.'),
+  moveCount: count.describe('Pods to move.'),
+  firstMoves: z.array(move).describe('The first 50 moves.'),
+  blockers: z
+    .array(
+      z.object({
+        reason: z.string().describe('A reason code.'),
+        subject: z.string().describe('The pod, budget, claim or rule at fault.'),
+        message: z.string().describe('What to change.'),
+        nodes: count.describe('How many nodes it keeps.'),
+        hourlyCost: z.number().describe('What those nodes cost.'),
+      }),
+    )
+    .describe('The ten costliest things that keep nodes on.'),
+  warnings: z.array(z.string()).describe('The first ten warnings.'),
+  solveSeconds: z.number().describe('How long the search took.'),
+});
+
+const cost = z.object({
+  current: z.number().describe('The nodes in scope that are not parked.'),
+  planned: z.number().describe('The same after the plan.'),
+  lowerBound: z.number().describe('The planned cost less the most that any allowed plan could gain over this one.'),
+  saving: z.number().describe('Current less planned.'),
+  parked: z.number().describe('Parked nodes. They are paid for until something removes them.'),
+  gapPercent: z.number().describe('How far from the best the plan can be, charges for moves included.'),
+  estimated: z.boolean().describe('Some prices are estimates from rates.'),
+});
+
+const nodes = z.object({
+  current: count.describe('Nodes in scope that are not parked.'),
+  planned: count.describe('The same after the plan.'),
+  draining: count.describe('Nodes that are cordoned and not yet empty.'),
+  parked: count.describe('Nodes that are cordoned and empty.'),
+});
+
+const eviction = move.extend({
+  uid: z.string().describe("The evicted pod's UID."),
+  controllerUid: z.string().describe("Its controller's UID."),
+  keepsName: z.boolean().describe('The replacement will have the same name.'),
+  steered: z.boolean().describe('The replacement is to be nominated to the planned node.'),
+  time: time.describe('When the eviction was requested.'),
+  newestReplicaTime: time.describe('When the newest replica before the eviction was created.'),
+  newestReplicas: z.array(z.string()).describe('The UIDs of the replicas created in that second.'),
+  replacementUid: z.string().optional().describe('The replacement, once it is bound.'),
+});
+
+const drain = z.object({
+  planId: z.string().describe('The plan being carried out.'),
+  startTime: time.describe('When its nodes were cordoned.'),
+  lastProgressTime: time.describe('The drain is undone when this is older than drainTimeout.'),
+  movesDone: count.describe('Evictions so far.'),
+  movesPlanned: count.describe('Evictions in all.'),
+});
+
+export const policyStatusSchema = z.object({
+  observedGeneration: z.number().optional().describe('The generation of the spec that this status describes.'),
+  conditions: z
+    .array(condition)
+    .meta({ 'x-kubernetes-list-type': 'map', 'x-kubernetes-list-map-keys': ['type'] })
+    .optional()
+    .describe('The state of planning, draining and steering.'),
+  nodes: nodes.optional().describe('Node counts.'),
+  cost: cost.optional().describe('Hourly costs.'),
+  plan: plan.optional().describe('The latest plan.'),
+  nextPlanTime: time.optional().describe('When the next plan is due.'),
+  acting: z.boolean().optional().describe('The policy has been in Apply mode, and has not yet given everything back.'),
+  drain: drain.optional().describe('The drain under way.'),
+  drains: count.optional().describe('Drains started so far.'),
+  lastDrainTime: time
+    .optional()
+    .describe('When the last drain ended. The next starts no sooner than an interval later.'),
+  cooldown: z
+    .object({
+      since: time.describe('When it began.'),
+      reason: z.string().describe('ScaleUp or DrainFailed.'),
+      message: z.string().describe('What happened.'),
+    })
+    .optional()
+    .describe('The latest cause of a cool-down, which lasts for spec.cooldown.'),
+  evictions: z.array(eviction).optional().describe('Evictions whose replacements are not yet Ready.'),
+  recentEvictions: z
+    .array(
+      z.object({
+        time: time.describe('When the eviction was requested.'),
+        namespace: z.string().describe("The pod's namespace."),
+        workload: z.string().describe("The kind and name of the pod's workload."),
+      }),
+    )
+    .optional()
+    .describe("The last hour's evictions, kept while an hourly limit is set."),
+  steering: z
+    .object({
+      landed: count.describe('Steered replacements that were bound to their planned node.'),
+      missed: count.describe('Steered replacements that were bound elsewhere.'),
+      recent: z.array(z.boolean()).describe('Whether each of the last 20 landed.'),
+      pausedUntil: time.optional().describe('Too many missed, so the policy acts without steering until then.'),
+    })
+    .optional()
+    .describe('How well steering works.'),
+  held: z
+    .array(
+      z.object({
+        node: z.string().describe("The node's name."),
+        hourlyCost: z.number().describe('Its price.'),
+      }),
+    )
+    .optional()
+    .describe('The draining and parked nodes, kept to notice their removal.'),
+  removed: z
+    .object({
+      nodes: count.describe('How many.'),
+      hourlyCost: z.number().describe('What they cost.'),
+      newestNodeTime: time.describe('Nodes created up to this time have been accounted for.'),
+    })
+    .optional()
+    .describe('Emptied nodes that have since been deleted, less the nodes that have joined since.'),
+});
+
+export type PolicyStatus = z.infer<typeof policyStatusSchema>;
+export type Condition = z.infer<typeof condition>;
+export type Eviction = z.infer<typeof eviction>;
+
+export function timestamp(ms: number): string {
+  return new Date(ms).toISOString();
+}
