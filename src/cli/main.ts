@@ -3,6 +3,8 @@ import { basename } from 'node:path';
 import { Command, CommanderError } from 'commander';
 import { InputError, messageOf } from '../errors.js';
 import { addGenerateCommand } from './generate.js';
+import { addResetCommand } from './reset.js';
+import { addRunCommand } from './run.js';
 import { addSolveCommand } from './solve.js';
 import { printable } from './terminal.js';
 
@@ -16,6 +18,8 @@ export async function main(argv: string[]): Promise<number> {
     .exitOverride();
   addSolveCommand(program);
   addGenerateCommand(program);
+  addRunCommand(program);
+  addResetCommand(program);
 
   try {
     await program.parseAsync(argv);

@@ -1,0 +1,16 @@
+import type { Command } from 'commander';
+import type { Connection } from '../cluster/connection.js';
+import { printable } from './terminal.js';
+
+export function addResetCommand(program: Command): void {
+  program
+    .command('reset')
+    .description('suspend the policies in Apply mode, and give back every cordon, annotation and gate of ours')
+    .option('--kubeconfig <file>', 'instead of KUBECONFIG or the ServiceAccount')
+    .option('--context <name>', "instead of the kubeconfig's current context")
+    .option('--dry-run', 'only say what would change', false)
+    .action(async (options: Connection & { dryRun: boolean }) => {
+      const { reset } = await import('../operator/reset.js');
+      await reset(options, options.dryRun, (line) => process.stdout.write(`${printable(line)}\n`));
+    });
+}

@@ -1,0 +1,83 @@
+import { isSpot } from '../cost/prices.js';
+import type { PolicySpec } from '../policy/spec.js';
+import { CORDON_TAINT } from '../rules/node-match.js';
+import { Simulation } from '../rules/simulation.js';
+import type { Node, Pod, Snapshot } from '../snapshot/types.js';
+
+export interface Arrival {
+  pod: Pod;
+  /** Absent when the scheduler is left to choose. */
+  to?: string;
+}
+
+export type Landing = { node: string; problem?: undefined } | { problem: string };
+
+/** A model of the default scheduler's two resource scores, LeastAllocated and BalancedAllocation. */
+function score(simulation: Simulation, node: Node, pod: Pod): number {
+  const [cpu, memory] = ['cpu', 'memory'].map((resource) =>
+    Math.min(
+      1,
+      (simulation.requestedAmount(node.name, resource) + (pod.requests[resource] ?? 0)) /
+        (node.allocatable[resource] || 1),
+    ),
+  );
+  return 1 - (cpu + memory) / 2 + (1 - Math.abs(cpu - memory) / 2);
+}
+
+/** A cordon's taint outlasts the cordon by a moment. */
+export function dropLiftedCordons(simulation: Simulation, nodes: readonly Node[]): void {
+  for (const node of nodes) {
+    if (!node.cordoned && node.taints.some(({ key }) => key === CORDON_TAINT.key)) simulation.uncordon(node.name);
+  }
+}
+
+/** Plays evictions through before they happen. */
+export class Rehearsal {
+  readonly simulation: Simulation;
+
+  constructor(
+    private readonly snapshot: Snapshot,
+    private readonly spec: PolicySpec,
+  ) {
+    this.simulation = new Simulation(snapshot);
+  }
+
+  /** Starts from the cluster as it will be once terminating pods are gone, and the taints of lifted cordons. */
+  static settled(snapshot: Snapshot, spec: PolicySpec): Rehearsal {
+    const rehearsal = new Rehearsal({ ...snapshot, pods: snapshot.pods.filter((pod) => !pod.terminating) }, spec);
+    dropLiftedCordons(rehearsal.simulation, snapshot.nodes);
+    return rehearsal;
+  }
+
+  /** Where the pod's replacement would land if the pod were evicted now. */
+  landing({ pod, to }: Arrival): Landing {
+    const name = `${pod.namespace}/${pod.name}`;
+    const whyNot = this.simulation.checkForReplacement(pod);
+    if (to !== undefined) {
+      const cause = whyNot(to);
+      return cause ? { problem: `Pod ${name} no longer fits node ${to}. ${cause.message}` } : { node: to };
+    }
+    const { nodes } = this.snapshot;
+    const open = nodes.filter((node) => node.name !== pod.nodeName && !whyNot(node.name));
+    if (open.length === 0) return { problem: `No node would have room for the replacement of pod ${name}.` };
+    const source = nodes.find((node) => node.name === pod.nodeName);
+    if (!this.spec.allow.onDemandToSpot && source && !isSpot(source) && open.some(isSpot)) {
+      return { problem: `Without steering, pod ${name} could land on a spot node. See allow.onDemandToSpot.` };
+    }
+    const scores = open.map((node) => score(this.simulation, node, pod));
+    return { node: open[scores.reduce((best, value, index) => (value > scores[best] ? index : best), 0)].name };
+  }
+
+  /** Makes all the moves in order, or none and says which one fails. */
+  tryAll(arrivals: readonly Arrival[]): string | undefined {
+    for (const [index, arrival] of arrivals.entries()) {
+      const landing = this.landing(arrival);
+      if (landing.problem !== undefined) {
+        for (const { pod } of arrivals.slice(0, index)) this.simulation.move(pod, pod.nodeName as string);
+        return landing.problem;
+      }
+      this.simulation.move(arrival.pod, landing.node);
+    }
+    return undefined;
+  }
+}

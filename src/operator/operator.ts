@@ -1,0 +1,102 @@
+import { KubeApi } from '../cluster/api.js';
+import { ClusterCache } from '../cluster/cache.js';
+import { type Connection, loadKubeConfig } from '../cluster/connection.js';
+import { LiveReader } from '../cluster/live.js';
+import { ClusterWriter } from '../cluster/writer.js';
+import { messageOf } from '../errors.js';
+import { createLog } from '../log.js';
+import { Events } from '../report/events.js';
+import { Metrics } from '../report/metrics.js';
+import { GateSweeper } from '../steering/gate-sweeper.js';
+import { Steering } from '../steering/steering.js';
+import { createEndpoints } from './endpoints.js';
+import { Leader } from './leader.js';
+import { Election } from './lease.js';
+import { type ListenAddress, listen } from './listen.js';
+import { Loop } from './loop.js';
+import { Planner } from './planner.js';
+
+export interface OperatorOptions extends Connection {
+  namespace?: string;
+  listen: ListenAddress;
+  steeringListen?: ListenAddress;
+  steeringUrl?: string;
+  prometheusUrl?: string;
+  readOnly: boolean;
+  leaseSeconds: number;
+  solverHeapMib: number;
+  logLevel: string;
+}
+
+const FAREWELL_MS = 10_000;
+
+/** Wires the operator together, and runs it until the signal aborts. */
+export async function runOperator(options: OperatorOptions, signal: AbortSignal): Promise<void> {
+  const { readOnly, leaseSeconds } = options;
+  const log = createLog(options.logLevel);
+  const api = new KubeApi(loadKubeConfig(options));
+  const namespace = options.namespace ?? api.contextNamespace ?? 'default';
+  const metrics = new Metrics();
+  const cache = new ClusterCache(api, log);
+  const live = new LiveReader(api);
+  const onWritten = cache.observe.bind(cache);
+  const replicaWriter = new ClusterWriter({ api, onWritten });
+  const election = new Election({ api, writer: replicaWriter, namespace, leaseSeconds, log });
+  const writer = new ClusterWriter({ api, onWritten, mayWrite: () => election.isLeader && !signal.aborted });
+  const onLifted = (): void => metrics.overdueGates.inc();
+  const sweeper = readOnly ? undefined : new GateSweeper({ cache, live, writer: replicaWriter, log, onLifted });
+  const steering =
+    options.steeringListen &&
+    new Steering({
+      api,
+      cache,
+      writer: replicaWriter,
+      leaderWriter: writer,
+      namespace,
+      listen: options.steeringListen,
+      url: options.steeringUrl,
+      log,
+      onGate: () => sweeper?.expectGate(),
+    });
+
+  const tools = {
+    cache,
+    live,
+    writer,
+    steering,
+    metrics,
+    readOnly,
+    events: new Events(writer, log),
+    planner: new Planner({ heapMiB: options.solverHeapMib }),
+    measuredPrices: () => undefined,
+    nudge: (): void => loop.nudge(),
+  };
+  const loop: Loop = new Loop({ cache, election, log, newLeader: (term) => new Leader(tools, term) });
+  cache.onChange = tools.nudge;
+  api.onAnswer = (method, code) => metrics.apiRequests.inc({ method, code });
+  metrics.policies = () => loop.leader?.views ?? [];
+  metrics.gauge('stowage_leader', '1 on the replica that holds the lease.', [], () => [[Number(election.isLeader)]]);
+  metrics.gauge('stowage_cache_fresh', '1 while every watch is current.', [], () => [
+    [Number(cache.staleKinds.length === 0)],
+  ]);
+
+  const endpoints = createEndpoints(metrics.registry, {
+    whyUnhealthy: () => (loop.isStuck ? 'the control loop is stuck' : undefined),
+    whyUnready: () => (cache.staleKinds.length > 0 ? `not watching ${cache.staleKinds.join(', ')}` : undefined),
+  });
+  try {
+    await listen(endpoints, options.listen);
+    await steering?.listen();
+    log.info({ namespace, readOnly, steering: Boolean(steering) }, 'started');
+    await Promise.all([cache, election, loop, sweeper, steering].map((part) => part?.run(signal)));
+    const farewells = await Promise.allSettled([sweeper?.liftAll(AbortSignal.timeout(FAREWELL_MS)), election.resign()]);
+    for (const farewell of farewells) {
+      if (farewell.status === 'rejected')
+        log.warn({ error: messageOf(farewell.reason) }, 'could not shut down cleanly');
+    }
+    log.info('stopped');
+  } finally {
+    endpoints.close().closeAllConnections();
+    api.close();
+  }
+}

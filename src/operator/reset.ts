@@ -1,0 +1,69 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { KubeApi } from '../cluster/api.js';
+import { hasCode, unless } from '../cluster/api-error.js';
+import { type Connection, loadKubeConfig } from '../cluster/connection.js';
+import { LiveReader } from '../cluster/live.js';
+import { POLICIES, pathOf } from '../cluster/paths.js';
+import { ClusterWriter } from '../cluster/writer.js';
+import { KEEP_UNTIL } from '../names.js';
+import { isActing, readStoredPolicy } from '../policy/stored.js';
+import { holdOn, markOn } from '../snapshot/holds.js';
+import { hasOurGate } from '../steering/gate-sweeper.js';
+import { isRegistered, register } from '../steering/registration.js';
+
+/** Long enough for a running operator to see that its policies are suspended. */
+const SETTLE_MS = 1000;
+const MAX_SWEEPS = 20;
+
+interface Chore {
+  what: string;
+  run: () => Promise<unknown>;
+}
+
+/** Gives back everything that Stowage holds, whether or not an operator is running. `say` hears of each change. */
+export async function reset(connection: Connection, dryRun: boolean, say: (line: string) => void): Promise<void> {
+  const api = new KubeApi(loadKubeConfig(connection));
+  try {
+    for (let sweep = 0; sweep < MAX_SWEEPS; sweep++) {
+      const chores = await leftovers(api);
+      if (chores.length === 0) return say('Stowage holds nothing.');
+      for (const { what, run } of chores) {
+        // An object that changed under us comes up again in the next sweep.
+        if (dryRun || (await run().then(() => true, skipIfChanged))) say(dryRun ? `would ${what}` : what);
+      }
+      if (dryRun) return;
+      await sleep(SETTLE_MS);
+    }
+    throw new Error(`Stowage still holds something after ${MAX_SWEEPS} sweeps. Is something resuming its policies?`);
+  } finally {
+    api.close();
+  }
+}
+
+function skipIfChanged(error: unknown): false {
+  if (hasCode(error, 404, 409)) return false;
+  throw error;
+}
+
+async function leftovers(api: KubeApi): Promise<Chore[]> {
+  const writer = new ClusterWriter({ api });
+  const live = new LiveReader(api);
+  const policies = ((await unless([404], api.list(pathOf(POLICIES)))) ?? []).map(readStoredPolicy);
+  const marked = (await live.nodes()).filter((node) => markOn(node) || KEEP_UNTIL in node.annotations);
+  // An installation without steering may not read the webhook configuration, and has none.
+  const hasWebhook = await unless([403], isRegistered(api));
+  return [
+    // Otherwise a running operator would cordon the nodes again.
+    ...policies
+      .filter(isActing)
+      .map(({ name }) => ({ what: `suspend policy ${name}`, run: () => writer.suspendPolicy(name) })),
+    ...(hasWebhook ? [{ what: 'remove the steering webhook', run: () => register(api, writer, undefined) }] : []),
+    ...(await live.unboundPods())
+      .filter(hasOurGate)
+      .map((pod) => ({ what: `lift the gate of pod ${pod.namespace}/${pod.name}`, run: () => writer.liftGate(pod) })),
+    ...marked.map((node) => ({
+      what: `${holdOn(node) ? 'uncordon' : 'unmark'} node ${node.name}`,
+      run: () => writer.giveBack(node),
+    })),
+  ];
+}
