@@ -1,0 +1,3 @@
+import { ensureBinaries } from './binaries.js';
+
+export const setup = () => ensureBinaries();

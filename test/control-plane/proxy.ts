@@ -1,0 +1,87 @@
+import { once } from 'node:events';
+import { createServer, request } from 'node:https';
+
+const statusOf = (code, message, details) =>
+  JSON.stringify({ kind: 'Status', status: 'Failure', code, message, details });
+
+/** Stands between one operator and the real API server, on loopback, and injects faults. */
+export class FaultProxy {
+  /**
+   * Asked about each request, as `{ method, path, isWatch }`. It may answer in the server's place with
+   * `{ code, message, details, headers }`, lose the request with 'drop', or lose the server's answer with 'dropAnswer'.
+   */
+  intercept = () => undefined;
+  /** Called once the server has acted on a request, before the operator hears of it. */
+  afterwards = () => {};
+  /** Every request so far. */
+  requests = [];
+  #watches = new Set();
+  #down = false;
+
+  static async start(plane) {
+    const proxy = new FaultProxy();
+    proxy.plane = plane;
+    proxy.server = createServer(plane.tls, (incoming, response) => void proxy.#serve(incoming, response));
+    await once(proxy.server.listen(0, '127.0.0.1'), 'listening');
+    proxy.url = `https://127.0.0.1:${proxy.server.address().port}`;
+    return proxy;
+  }
+
+  /** An outage breaks the open connections too. */
+  setDown(down) {
+    this.#down = down;
+    if (down) this.server.closeAllConnections();
+  }
+
+  /** The open watches of a resource stay open and never say anything again. */
+  stallWatches(plural) {
+    for (const watch of this.#watches)
+      if (watch.path.endsWith(`/${plural}`)) watch.answer.unpipe(watch.response).resume();
+  }
+
+  /** Ends every open watch as the server does when its history has moved on. */
+  expireWatches() {
+    for (const watch of this.#watches) {
+      watch.answer.unpipe(watch.response);
+      watch.response.end(`{"type":"ERROR","object":${statusOf(410, 'too old resource version')}}\n`);
+    }
+    this.#watches.clear();
+  }
+
+  stop() {
+    this.server.close().closeAllConnections();
+  }
+
+  async #serve(incoming, response) {
+    const url = new URL(incoming.url, this.url);
+    const call = {
+      method: incoming.method,
+      path: url.pathname,
+      query: url.searchParams,
+      isWatch: url.searchParams.has('watch'),
+    };
+    this.requests.push(call);
+    const fault = this.#down ? 'drop' : await this.intercept(call);
+    if (fault === 'drop') return response.destroy();
+    if (fault?.code) {
+      return response
+        .writeHead(fault.code, fault.headers)
+        .end(statusOf(fault.code, fault.message ?? 'injected', fault.details));
+    }
+    const options = { method: incoming.method, headers: incoming.headers, ca: this.plane.tls.cert };
+    const upstream = request(`${this.plane.url}${incoming.url}`, options, async (answer) => {
+      answer.on('error', () => response.destroy());
+      await this.afterwards({ ...call, code: answer.statusCode });
+      if (fault === 'dropAnswer') return response.destroy();
+      response.writeHead(answer.statusCode, answer.headers).flushHeaders();
+      answer.pipe(response);
+      if (!call.isWatch) return;
+      const watch = { path: call.path, answer, response };
+      this.#watches.add(watch);
+      response.on('close', () => this.#watches.delete(watch));
+    });
+    upstream.on('error', () => response.destroy());
+    response.on('close', () => (response.writableFinished && !call.isWatch ? undefined : upstream.destroy()));
+    incoming.pipe(upstream);
+  }
+}

@@ -1,0 +1,130 @@
+import { ControlPlane } from './control-plane.js';
+import { Kubelets } from './kubelets.js';
+import { installStowage, NAMESPACE, Operator } from './operator.js';
+import { until } from './processes.js';
+import { FaultProxy } from './proxy.js';
+import { Witness } from './witness.js';
+import { deploy, policy } from './workloads.js';
+
+const WORKLOAD_KINDS = [
+  'Deployment',
+  'StatefulSet',
+  'DaemonSet',
+  'ReplicaSet',
+  'ControllerRevision',
+  'PodDisruptionBudget',
+  'Pod',
+];
+
+/** A control plane with Stowage's manifests and stand-in kubelets, which one scenario after another can use. */
+export class Testbed {
+  operators = [];
+  #proxies = [];
+  #namespaces = new Set();
+
+  static async start({ kubelets, ...options } = {}) {
+    const bed = new Testbed();
+    bed.plane = await ControlPlane.start(options);
+    bed.client = bed.plane.client;
+    await installStowage(bed.plane);
+    bed.kubelets = await Kubelets.start(bed.plane, kubelets);
+    return bed;
+  }
+
+  /** Deploys a cluster, and starts a witness of what happens to it from then on. */
+  async deploy(cluster, namespace = 'apps') {
+    this.#namespaces.add(namespace);
+    await deploy(this.client, cluster, namespace);
+    this.witness ??= await Witness.start(this.plane);
+    return this.witness;
+  }
+
+  async startOperator(options) {
+    const operator = await Operator.start(this.plane, options);
+    this.operators.push(operator);
+    return operator;
+  }
+
+  async startProxy() {
+    const proxy = await FaultProxy.start(this.plane);
+    this.#proxies.push(proxy);
+    return proxy;
+  }
+
+  applyPolicy(spec, name) {
+    return this.client.create(policy(spec, name));
+  }
+
+  editPolicy(spec, name = 'default') {
+    return this.client.patch('ConsolidationPolicy', { name }, { spec });
+  }
+
+  async status(name = 'default') {
+    return (await this.client.get('ConsolidationPolicy', { name }))?.status ?? {};
+  }
+
+  async condition(type, name) {
+    return (await this.status(name)).conditions?.find((condition) => condition.type === type);
+  }
+
+  /** Like `until`, with the operators' logs and the policy's conditions in the error. */
+  async until(what, check, timeoutMs) {
+    try {
+      return await until(what, check, timeoutMs);
+    } catch (error) {
+      const logs = this.operators.map((operator) => operator.log.split('\n').slice(-25).join('\n'));
+      throw new Error(
+        `${error.message}\n${JSON.stringify((await this.status()).conditions)}\n${logs.join('\n---\n')}`,
+        { cause: error.cause },
+      );
+    }
+  }
+
+  untilReason(type, reason, name) {
+    const check = async () => {
+      const condition = await this.condition(type, name);
+      return condition?.reason === reason && condition;
+    };
+    return this.until(`${type} has the reason ${reason}`, check);
+  }
+
+  /** Waits until the policy has made so many more plans. */
+  async rounds(count) {
+    const times = new Set([(await this.status()).plan?.time]);
+    await this.until(
+      `${count} more plans are made`,
+      async () => times.add((await this.status()).plan?.time).size > count,
+    );
+  }
+
+  /** Ends the operators and empties the cluster. */
+  async clear() {
+    await this.#stopScenario();
+    this.kubelets.mend();
+    await this.client.delete('ConsolidationPolicy');
+    await this.client.delete('Lease', { namespace: NAMESPACE });
+    await this.client.patch('MutatingWebhookConfiguration', { name: 'stowage-steering' }, { webhooks: null });
+    await this.client.delete('Node');
+    // A controller may make one more pod while it is being deleted.
+    await until('the cluster is empty', async () => {
+      let found = 0;
+      for (const namespace of this.#namespaces) {
+        for (const kind of WORKLOAD_KINDS) found += (await this.client.delete(kind, { namespace })).items?.length ?? 0;
+      }
+      return found === 0;
+    });
+  }
+
+  async stop() {
+    await this.#stopScenario();
+    this.kubelets.stop();
+    await this.plane.stop();
+  }
+
+  async #stopScenario() {
+    await Promise.all(this.operators.splice(0).map((operator) => operator.stop('SIGKILL')));
+    for (const proxy of this.#proxies.splice(0)) proxy.stop();
+    this.witness?.stop();
+    this.witness = undefined;
+  }
+}

@@ -1,0 +1,106 @@
+import { NODES, PODS } from '../../src/cluster/paths.js';
+import { follow, isReady } from './kubelets.js';
+
+const conditionOf = (pod, type) => pod.status?.conditions?.find((condition) => condition.type === type);
+const wasEvicted = (pod) =>
+  Boolean(pod?.metadata.deletionTimestamp) && conditionOf(pod, 'DisruptionTarget')?.reason === 'EvictionByEvictionAPI';
+const appOf = (pod) => pod.metadata.labels?.app;
+const isDaemon = (pod) => pod.metadata.ownerReferences?.[0]?.kind === 'DaemonSet';
+
+export const isGated = (pod) => pod.spec.schedulingGates?.some(({ name }) => name === 'stowage.dev/steering') ?? false;
+export const isParked = (node) => 'stowage.dev/parked' in (node.metadata.annotations ?? {});
+export const isDraining = (node) => 'stowage.dev/draining' in (node.metadata.annotations ?? {});
+export const costOf = (nodes) =>
+  nodes.reduce((sum, node) => sum + Number(node.metadata.annotations['stowage.dev/hourly-cost']), 0);
+
+/** Sees every change to pods and nodes through watches of its own, and keeps what the operator must answer for. */
+export class Witness {
+  /** `{ app, name, uid, node, replacement, readyLeft, at }`, in order. */
+  evictions = [];
+  /** Names of the pods that the scheduler ever found no node for. */
+  unschedulable = new Set();
+  /** For each pod that was ever gated, the node that it was nominated to and the one that it was bound to. */
+  steered = new Map();
+  /** Names of the nodes whose cordon was ever lifted. */
+  uncordoned = new Set();
+  #stopper = new AbortController();
+  #replicas = new Map();
+  #awaited = new Map();
+  #replacements = new Set();
+
+  static async start(plane) {
+    const witness = new Witness();
+    const { signal } = witness.#stopper;
+    witness.podWatch = await follow(plane.api, PODS, signal, (pod, before) => witness.#onPod(pod, before));
+    witness.nodeWatch = await follow(plane.api, NODES, signal, (node, before) => {
+      if (node && before?.spec.unschedulable && !node.spec.unschedulable) witness.uncordoned.add(node.metadata.name);
+    });
+    return witness;
+  }
+
+  get pods() {
+    return this.podWatch.items;
+  }
+
+  get nodes() {
+    return this.nodeWatch.items;
+  }
+
+  get parked() {
+    return this.nodes.filter(isParked);
+  }
+
+  get cordoned() {
+    return this.nodes.filter((node) => node.spec.unschedulable);
+  }
+
+  /** Of the nodes that are not parked. */
+  get cost() {
+    return costOf(this.nodes.filter((node) => !isParked(node)));
+  }
+
+  get allReady() {
+    return this.pods.every(isReady);
+  }
+
+  residentsOf(nodeName) {
+    return this.pods.filter((pod) => pod.spec.nodeName === nodeName && !isDaemon(pod));
+  }
+
+  stop() {
+    this.#stopper.abort();
+  }
+
+  #onPod(pod, before) {
+    const { uid, name } = (pod ?? before).metadata;
+    const app = appOf(pod ?? before);
+    const replicas = this.#replicas.get(app) ?? this.#replicas.set(app, new Map()).get(app);
+    if (before) replicas.delete(before.metadata.uid);
+    if (!pod) return;
+    replicas.set(uid, pod);
+
+    if (!before && this.#awaited.get(app) > 0) {
+      this.#awaited.set(app, this.#awaited.get(app) - 1);
+      this.#replacements.add(uid);
+    }
+    if (conditionOf(pod, 'PodScheduled')?.reason === 'Unschedulable') this.unschedulable.add(name);
+    if (isGated(pod)) this.steered.set(uid, { name, nominated: pod.status.nominatedNodeName });
+    else if (pod.spec.nodeName && this.steered.has(uid)) this.steered.get(uid).bound = pod.spec.nodeName;
+    if (wasEvicted(pod) && !wasEvicted(before)) {
+      const readyLeft = [...replicas.values()].filter(isReady).length;
+      const replacement = this.#replacements.has(uid);
+      this.evictions.push({ app, name, uid, node: pod.spec.nodeName, replacement, readyLeft, at: Date.now() });
+      this.#awaited.set(app, (this.#awaited.get(app) ?? 0) + 1);
+    }
+  }
+}
+
+/** Each eviction that left fewer Ready replicas than the app's budget, or without one the pace, allows. */
+export function harmDone(witness, apps) {
+  return witness.evictions.flatMap(({ app: name, name: pod, readyLeft }) => {
+    const app = apps.find((candidate) => candidate.name === name);
+    if (!app || app.annotations || app.kind === 'DaemonSet') return [`protected pod ${pod} was evicted`];
+    const floor = Math.max(1, app.budget?.minAvailable ?? app.replicas - (app.budget?.maxUnavailable ?? 1));
+    return readyLeft < floor ? [`evicting ${pod} left ${readyLeft} Ready replicas, and ${floor} are required`] : [];
+  });
+}
