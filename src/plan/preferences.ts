@@ -1,0 +1,67 @@
+import { Targets } from '../model/targets.js';
+import { verify } from '../verify/verify.js';
+import type { Cluster } from './cluster.js';
+import type { Draft } from './draft.js';
+import { repair } from './repair.js';
+import { isCheaper, type SearchRequest, search } from './search.js';
+
+const MAX_CHECKS = 1_000_000;
+
+function hasPreferences({ rulebook, hosts }: Cluster): boolean {
+  return (
+    hosts.some(({ node }) => node.taints.some(({ effect }) => effect === 'PreferNoSchedule')) ||
+    rulebook.snapshot.pods.some(
+      (pod) => pod.scheduling.preferredNodeAffinity.length > 0 || rulebook.rulesOf(pod).some(({ soft }) => soft),
+    )
+  );
+}
+
+/** Sends each pod whose target breaks a preference to one that keeps them all, where one has room to spare. */
+function retarget(cluster: Cluster, draft: Draft): { draft: Draft; changed: number; broken: number } {
+  const simulation = cluster.simulate(draft);
+  for (const { pod, to } of [...draft.moves, ...draft.placements]) simulation.move(pod, to.name);
+  const targets = cluster.targets(draft);
+  let [checksLeft, changed, broken] = [MAX_CHECKS, 0, 0];
+  const moves = draft.moves.map((move) => {
+    const { pod, from } = move;
+    simulation.remove(pod);
+    const whyNot = cluster.checkFor(simulation, pod, from, true);
+    const isFree = ({ price }: typeof from) => price.perMillicore <= move.to.price.perMillicore;
+    const to = whyNot(move.to)
+      ? targets.find((host) => checksLeft-- > 0 && host !== from && isFree(host) && !whyNot(host))
+      : move.to;
+    if (!to) broken++;
+    else if (to !== move.to) changed++;
+    simulation.add(pod, (to ?? move.to).name);
+    return { ...move, to: to ?? move.to };
+  });
+  return { draft: { ...draft, moves }, changed, broken };
+}
+
+async function searchStrictly(request: SearchRequest): Promise<Draft | undefined> {
+  const { cluster, baseline } = request;
+  cluster.strict = true;
+  try {
+    if (verify(cluster, baseline).length > 0) return undefined;
+    return (await search({ ...request, targets: new Targets(cluster), incumbent: undefined })).draft;
+  } finally {
+    cluster.strict = false;
+  }
+}
+
+/** Keeps soft preferences where that costs neither money nor moves. `timeLimitSeconds` is what the search left over. */
+export async function keepPreferences(request: SearchRequest, draft: Draft): Promise<Draft> {
+  const { cluster, baseline, timeLimitSeconds } = request;
+  if (cluster.strict || draft.moves.length === 0 || !hasPreferences(cluster)) return draft;
+  const isAsGood = (other?: Draft): other is Draft =>
+    other !== undefined &&
+    other.moves.length <= draft.moves.length &&
+    !isCheaper(cluster.objectiveOf(draft), cluster.objectiveOf(other));
+  const local = retarget(cluster, draft);
+  if (local.broken > 0 && timeLimitSeconds > 0.1) {
+    const strict = await searchStrictly(request);
+    if (isAsGood(strict) && verify(cluster, strict).length === 0) return strict;
+  }
+  const polished = local.changed > 0 ? repair(cluster, local.draft, baseline).draft : undefined;
+  return isAsGood(polished) ? polished : draft;
+}
