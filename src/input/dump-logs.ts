@@ -2,7 +2,7 @@ import { type Splitter, TextError } from './sink.js';
 
 const START = '==== START logs for container ';
 const NEWLINE = 0x0a;
-/** Longer than any marker line. This much is held back, so that a marker is never cut in two. */
+/** Longer than any marker line. This much is held back where a marker might otherwise be cut in two. */
 const MARKER_BYTES = 1024;
 
 /** Blanks the container logs that `kubectl cluster-info dump` prints between its lists, keeping line numbers. */
@@ -14,8 +14,8 @@ export class DumpLogFilter implements Splitter {
   constructor(private readonly next: Splitter) {}
 
   write(chunk: Buffer): void {
-    this.#held = Buffer.concat([this.#held, chunk]);
-    this.#drain(MARKER_BYTES);
+    this.#held = this.#held.length > 0 ? Buffer.concat([this.#held, chunk]) : chunk;
+    this.#drain(this.#held.subarray(-MARKER_BYTES).includes('=') ? MARKER_BYTES : 0);
   }
 
   end(): void {

@@ -2,8 +2,15 @@ import { messageOf } from '../errors.js';
 import { LIMITS, sizeInWords } from './limits.js';
 import { type Sink, type Splitter, TextError } from './sink.js';
 
-const [NEWLINE, SPACE, QUOTE, BACKSLASH, COMMA] = Buffer.from('\n "\\,');
-const [OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = Buffer.from('[]{}');
+const NEWLINE = 0x0a;
+const QUOTE = 0x22;
+const COMMA = 0x2c;
+const BACKSLASH = 0x5c;
+const OPEN_ARRAY = 0x5b;
+const CLOSE_ARRAY = 0x5d;
+const OPEN_OBJECT = 0x7b;
+const CLOSE_OBJECT = 0x7d;
+const FOUR_SPACES = 0x20202020;
 /** Blanks, `---`, record separators, end-of-file marks, and the byte-order marks of files that were joined. */
 const BETWEEN_DOCUMENTS = new Set(Buffer.from(' \t\r\n-\x1e\x1a\ufeff'));
 
@@ -14,8 +21,8 @@ const BETWEEN_DOCUMENTS = new Set(Buffer.from(' \t\r\n-\x1e\x1a\ufeff'));
 export class JsonSplitter implements Splitter {
   #line = 1;
   #depth = 0;
-  #inString = false;
-  #escaped = false;
+  /** Negative outside a string. Inside one, the bytes of the next chunk that a backslash has escaped: 0 or 1. */
+  #stringOverrun = -1;
   /** Bytes since the last cut, and the line on which they start. */
   #parts: Buffer[] = [];
   #partBytes = 0;
@@ -31,8 +38,9 @@ export class JsonSplitter implements Splitter {
   constructor(private readonly sink: Sink) {}
 
   write(chunk: Buffer): void {
+    const words = new DataView(chunk.buffer, chunk.byteOffset, chunk.length);
     let start = 0;
-    for (let at = this.#nextCut(chunk, 0); at < chunk.length; at = this.#nextCut(chunk, at + 1)) {
+    for (let at = this.#nextCut(chunk, words, 0); at < chunk.length; at = this.#nextCut(chunk, words, at + 1)) {
       this.#keep(chunk.subarray(start, at));
       start = at;
       this.#cut(chunk[at]);
@@ -46,42 +54,35 @@ export class JsonSplitter implements Splitter {
   }
 
   /** The hot loop: skips to the next bracket or comma at which something starts or ends. */
-  #nextCut(chunk: Buffer, from: number): number {
+  #nextCut(chunk: Buffer, words: DataView, from: number): number {
     const length = chunk.length;
-    const floor = this.#listDepth > 0 ? this.#listDepth : 1;
+    const listDepth = this.#listDepth;
+    const floor = Math.max(1, listDepth);
+    const seeksList = listDepth < 0 && this.sink.item !== undefined && !this.#opening;
     let depth = this.#depth;
-    let at = this.#inString ? this.#skipString(chunk, from) + 1 : from;
+    let line = this.#line;
+    let at = from;
+    if (this.#stringOverrun >= 0) at = endOfString(chunk, from + this.#stringOverrun, line) + 1;
     for (; at < length; at++) {
       const byte = chunk[at];
-      if (byte === SPACE) continue;
-      if (byte === NEWLINE) this.#line++;
-      else if (depth === 0) {
+      if (byte === NEWLINE) {
+        line++;
+        // Most of what kubectl prints is indentation.
+        while (at + 4 < length && words.getInt32(at + 1, true) === FOUR_SPACES) at += 4;
+      } else if (depth === 0) {
         if (!BETWEEN_DOCUMENTS.has(byte)) break;
-      } else if (byte === QUOTE) at = this.#skipString(chunk, at + 1);
+      } else if (byte === QUOTE) at = endOfString(chunk, at + 1, line);
       else if (byte === OPEN_OBJECT || byte === OPEN_ARRAY) {
-        if (depth === 1 && byte === OPEN_ARRAY && this.#listDepth < 0 && this.sink.item && !this.#opening) break;
-        if (++depth > LIMITS.depth) throw new TextError(`nested deeper than the limit of ${LIMITS.depth}`, this.#line);
+        if (seeksList && depth === 1 && byte === OPEN_ARRAY) break;
+        if (++depth > LIMITS.depth) throw new TextError(`nested deeper than the limit of ${LIMITS.depth}`, line);
       } else if (byte === CLOSE_OBJECT || byte === CLOSE_ARRAY) {
         if (depth === floor) break;
         depth--;
-      } else if (byte === COMMA && depth === this.#listDepth) break;
+      } else if (byte === COMMA && depth === listDepth) break;
     }
     this.#depth = depth;
-    return at;
-  }
-
-  /** The position of the closing quote, or the chunk's length. */
-  #skipString(chunk: Buffer, from: number): number {
-    const length = chunk.length;
-    let at = this.#escaped ? from + 1 : from;
-    for (; at < length; at++) {
-      const byte = chunk[at];
-      if (byte === QUOTE) break;
-      if (byte === BACKSLASH) at++;
-      else if (byte === NEWLINE) throw new TextError('invalid JSON: a string lacks its closing quote', this.#line);
-    }
-    this.#inString = at >= length;
-    this.#escaped = at > length;
+    this.#line = line;
+    this.#stringOverrun = at - length - 1;
     return at;
   }
 
@@ -156,6 +157,20 @@ export class JsonSplitter implements Splitter {
     this.#partLine = this.#line;
     return bytes.toString();
   }
+}
+
+/** The position of the closing quote. Without one: the chunk's length, plus one if it ends in a backslash. */
+function endOfString(chunk: Buffer, from: number, line: number): number {
+  const length = chunk.length;
+  let at = from;
+  for (; at < length; at++) {
+    const byte = chunk[at];
+    if (byte > QUOTE) {
+      if (byte === BACKSLASH) at++;
+    } else if (byte === QUOTE) break;
+    else if (byte === NEWLINE) throw new TextError('invalid JSON: a string lacks its closing quote', line);
+  }
+  return at;
 }
 
 function parse(text: string, firstLine: (faultPosition: number) => number): unknown {

@@ -1,11 +1,19 @@
 import { InputError } from '../errors.js';
 import type { Labels } from './types.js';
 
-const NONE: readonly never[] = Object.freeze([]);
-const NO_LABELS: Labels = Object.freeze({});
+const NONE: readonly never[] = [];
+const NO_LABELS: Labels = {};
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** Sorted by key, so that equal records look equal. */
+export function recordOf<T>(keys: readonly string[], valueAt: (key: string) => T): Record<string, T> {
+  const record: Record<string, T> = {};
+  // No label or resource can have this name, and assigning to it would not make an entry.
+  for (const key of keys.toSorted()) if (key !== '__proto__') record[key] = valueAt(key);
+  return record;
 }
 
 /** A value as it appears in a message, cut short. */
@@ -36,9 +44,9 @@ export class Field {
     return this.value !== undefined;
   }
 
+  /** `key` is a field of the API or comes from `keys`, so it is never inherited. */
   get(key: string): Field {
-    const record = this.record();
-    return new Field(record && Object.hasOwn(record, key) ? (record[key] ?? undefined) : undefined, key, this);
+    return new Field(this.record()?.[key] ?? undefined, key, this);
   }
 
   keys(): readonly string[] {
@@ -106,11 +114,11 @@ export class Field {
     return time;
   }
 
-  /** A map of strings, sorted by key so that equal maps look equal. */
+  /** A map of strings, or those entries of it that `keep` accepts. */
   labels(keep?: (key: string) => boolean): Labels {
     const keys = keep ? this.keys().filter(keep) : this.keys();
     if (keys.length === 0) return NO_LABELS;
-    return Object.fromEntries(keys.toSorted().map((key) => [key, this.get(key).text() ?? '']));
+    return recordOf(keys, (key) => this.get(key).text() ?? '');
   }
 
   /** The object, the path and then `fault`. */

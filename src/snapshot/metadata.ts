@@ -1,7 +1,9 @@
 import { API_GROUP } from '../names.js';
 import { Field } from './field.js';
-import { shared } from './sharing.js';
+import { Pool } from './sharing.js';
 import type { ControllerRef, Labels } from './types.js';
+
+const controllers = new Pool<ControllerRef>();
 
 /** Stowage's own annotations, and the opt-outs and markers of other tools. */
 const ANNOTATION_PREFIXES = [
@@ -29,7 +31,7 @@ export interface Opened {
 export function open(object: unknown, kind: string, namespaced: boolean): Opened {
   const name = Field.root(object, kind).get('metadata').get('name').requiredText();
   const named = Field.root(object, `${kind} ${name}`).get('metadata');
-  const namespace = namespaced ? shared(named.get('namespace').text() ?? 'default') : '';
+  const namespace = namespaced ? (named.get('namespace').text() ?? 'default') : '';
   const root = Field.root(object, subjectOf({ kind, namespace, name }));
   return {
     kind,
@@ -58,7 +60,12 @@ export function controllerOf({ metadata, namespace }: Opened): ControllerRef | u
   if (!owner) return undefined;
   const [kind, name] = [owner.get('kind').requiredText(), owner.get('name').requiredText()];
   const apiVersion = owner.get('apiVersion').text() ?? USUAL_API_VERSIONS.get(kind) ?? '';
-  return shared({ apiVersion, kind, name, uid: owner.get('uid').text() ?? subjectOf({ kind, namespace, name }) });
+  return controllers.share({
+    apiVersion,
+    kind,
+    name,
+    uid: owner.get('uid').text() ?? subjectOf({ kind, namespace, name }),
+  });
 }
 
 const USUAL_API_VERSIONS = new Map([

@@ -11,7 +11,6 @@ import {
   uidOf,
 } from './metadata.js';
 import { QuantityReader, toResources } from './quantity.js';
-import { shared } from './sharing.js';
 import type { Node, Taint } from './types.js';
 
 const NUMERIC_ANNOTATIONS = [HOURLY_COST, IDLE_WATTS, PEAK_WATTS];
@@ -23,7 +22,7 @@ export function reduceNode(node: Opened): Node {
   const { name, metadata, spec, status } = node;
   const quantities = new QuantityReader();
   const [allocatable, capacity] = ['allocatable', 'capacity'].map((key) =>
-    status.get(key).ifPresent((list) => shared(toResources(quantities.read(list)))),
+    status.get(key).ifPresent((list) => toResources(quantities.read(list))),
   );
   const { annotations, unreadable } = readAnnotations(node);
   const cordoned = spec.get('unschedulable').flag();
@@ -41,7 +40,7 @@ export function reduceNode(node: Opened): Node {
     cordonTakenOver: cordoned && ownsMarkButNotCordon(metadata),
     ready: isReady(node),
     deleting: isDeleting(node),
-    declaredFeatures: shared(status.get('declaredFeatures').texts()),
+    declaredFeatures: status.get('declaredFeatures').texts(),
     unreadable: quantities.unreadable ?? unreadable,
   };
 }

@@ -10,9 +10,11 @@ import {
 } from './metadata.js';
 import { podRequests } from './requests.js';
 import { schedulingOf } from './scheduling.js';
-import { shared } from './sharing.js';
+import { Pool } from './sharing.js';
 import { podVolumes } from './storage.js';
-import type { Pod } from './types.js';
+import type { Labels, Pod, Resources } from './types.js';
+
+const pools = { labels: new Pool<Labels>(), annotations: new Pool<Labels>(), requests: new Pool<Resources>() };
 
 const MIRROR = 'kubernetes.io/config.mirror';
 
@@ -33,8 +35,8 @@ export function reducePod(pod: Opened): Pod | undefined {
     name,
     createdAt: createdAt(pod),
     startedAt: status.get('startTime').time(),
-    labels: shared(metadata.get('labels').labels()),
-    annotations: shared(annotationsOf(pod)),
+    labels: pools.labels.share(metadata.get('labels').labels()),
+    annotations: pools.annotations.share(annotationsOf(pod)),
     controller,
     mirror: metadata.get('annotations').get(MIRROR).present || controller?.kind === 'Node',
     nodeName,
@@ -43,7 +45,7 @@ export function reducePod(pod: Opened): Pod | undefined {
     terminating: isDeleting(pod),
     unschedulable: !nodeName && conditionOf(status, 'PodScheduled')?.get('reason').text() === 'Unschedulable',
     gates: spec.get('schedulingGates').map((gate) => gate.get('name').requiredText()),
-    requests: shared(requests),
+    requests: pools.requests.share(requests),
     resized,
     scheduling: schedulingOf(spec, status),
     volumes: podVolumes(pod),

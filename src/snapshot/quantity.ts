@@ -1,4 +1,4 @@
-import { type Field, quote } from './field.js';
+import { type Field, quote, recordOf } from './field.js';
 import type { Resources } from './types.js';
 
 const QUANTITY = /^([+-]?)(\d*)(?:\.(\d*))?(?:([KMGTPE])i|([numkMGTPE])|[eE]([+-]?\d+))?$/;
@@ -7,6 +7,7 @@ const MAX_LENGTH = 100;
 /** Past this, any digits that fit in MAX_LENGTH are capped or round up to one nano-unit. */
 const MAX_EXPONENT = 200;
 export const NANO = 1_000_000_000n;
+const MILLI = 1_000_000n;
 const MAX_NANOS = (2n ** 63n - 1n) * NANO;
 
 /** A Kubernetes quantity in billionths, rounded up as the API does. Undefined when it is malformed or negative. */
@@ -23,6 +24,19 @@ export function parseQuantity(text: string): bigint | undefined {
   return nanos < MAX_NANOS ? nanos : MAX_NANOS;
 }
 
+const MOST_REMEMBERED = 10_000;
+const remembered = new Map<string | number, bigint>();
+
+/** A cluster repeats a few hundred quantities a million times. */
+function parseRemembering(value: string | number): bigint | undefined {
+  const known = remembered.get(value);
+  if (known !== undefined) return known;
+  if (remembered.size >= MOST_REMEMBERED) remembered.clear();
+  const nanos = parseQuantity(String(value));
+  if (nanos !== undefined) remembered.set(value, nanos);
+  return nanos;
+}
+
 /** Exact amounts by resource name, in billionths. */
 export type Amounts = Map<string, bigint>;
 
@@ -35,7 +49,7 @@ export class QuantityReader {
     for (const name of list.keys()) {
       const field = list.get(name);
       const { value = 0 } = field;
-      const nanos = typeof value === 'string' || typeof value === 'number' ? parseQuantity(String(value)) : undefined;
+      const nanos = typeof value === 'string' || typeof value === 'number' ? parseRemembering(value) : undefined;
       if (nanos !== undefined) amounts.set(name, nanos);
       else this.unreadable ??= field.describe(`is ${quote(value)}, which is not a quantity such as 500m, 2 or 1.5Gi`);
     }
@@ -45,11 +59,8 @@ export class QuantityReader {
 
 /** Rounds up as the scheduler does: CPU to millicores, the rest to whole units. */
 export function toResources(amounts: Amounts): Resources {
-  const entries: [string, number][] = [];
-  for (const [name, nanos] of amounts) {
-    if (nanos > 0n) entries.push([name, Number(divideUp(nanos, name === 'cpu' ? NANO / 1000n : NANO))]);
-  }
-  return Object.fromEntries(entries.sort(([a], [b]) => (a < b ? -1 : 1)));
+  const names = [...amounts.keys()].filter((name) => amounts.get(name));
+  return recordOf(names, (name) => Number(divideUp(amounts.get(name) ?? 0n, name === 'cpu' ? MILLI : NANO)));
 }
 
 function divideUp(dividend: bigint, divisor: bigint): bigint {

@@ -1,8 +1,10 @@
 import type { Field } from './field.js';
 import { isSidecar } from './requests.js';
 import { labelSelector, nodeSelectorTerm, nodeSelectorTerms, unlessEmpty } from './selectors.js';
-import { shared } from './sharing.js';
+import { Pool } from './sharing.js';
 import type { HostPort, PodAffinityTerm, Scheduling, SpreadConstraint, Toleration, Weighted } from './types.js';
+
+const pools = { scheduling: new Pool<Scheduling>(), tolerations: new Pool<readonly Toleration[]>() };
 
 const REQUIRED = 'requiredDuringSchedulingIgnoredDuringExecution';
 const PREFERRED = 'preferredDuringSchedulingIgnoredDuringExecution';
@@ -18,7 +20,7 @@ export function schedulingOf(spec: Field, status: Field): Scheduling {
     affinity.get(key),
   );
   const priorityClassName = spec.get('priorityClassName').text();
-  return shared({
+  return pools.scheduling.share({
     schedulerName: spec.get('schedulerName').text() ?? 'default-scheduler',
     priority: spec.get('priority').integer() ?? BUILT_IN_PRIORITIES.get(priorityClassName ?? '') ?? 0,
     priorityClassName,
@@ -31,7 +33,7 @@ export function schedulingOf(spec: Field, status: Field): Scheduling {
     preferredPodAntiAffinity: weighted(fromPods.get(PREFERRED), 'podAffinityTerm', podAffinityTerm),
     spread: spec.get('topologySpreadConstraints').map(spreadConstraint),
     // Each pod of a DaemonSet has a node affinity of its own, but they have these in common.
-    tolerations: shared(spec.get('tolerations').map(toleration)),
+    tolerations: pools.tolerations.share(spec.get('tolerations').map(toleration)),
     hostPorts: hostPorts(spec),
     nodeFeatures: nodeFeatures(spec),
     unmodelledFields: unmodelledFields(spec, status),

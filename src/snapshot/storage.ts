@@ -1,8 +1,10 @@
 import type { Field } from './field.js';
 import { isDeleting, type Opened } from './metadata.js';
 import { nodeSelectorTerms } from './selectors.js';
-import { shared } from './sharing.js';
+import { Pool } from './sharing.js';
 import type { AttachLimits, Attachment, Claim, PodVolume, Volume } from './types.js';
+
+const volumeLists = new Pool<readonly PodVolume[]>();
 
 /** In-tree sources that migrated to CSI: the driver, and the field that identifies the disk. */
 const MIGRATED_SOURCES = new Map([
@@ -20,7 +22,7 @@ const PLACELESS_SOURCES = new Set(['configMap', 'secret', 'projected', 'downward
 
 export function podVolumes({ spec, name: podName }: Opened): readonly PodVolume[] {
   const volumes = spec.get('volumes').map((volume) => podVolume(volume, podName));
-  return shared(volumes.filter((volume) => volume !== undefined));
+  return volumeLists.share(volumes.filter((volume) => volume !== undefined));
 }
 
 function podVolume(volume: Field, podName: string): PodVolume | undefined {
@@ -51,7 +53,7 @@ export function reduceClaim(claim: Opened): Claim {
     namespace,
     name,
     volumeName: bound ? spec.get('volumeName').text() : undefined,
-    accessModes: shared(spec.get('accessModes').texts()),
+    accessModes: spec.get('accessModes').texts(),
     deleting: isDeleting(claim),
   };
 }
@@ -59,7 +61,7 @@ export function reduceClaim(claim: Opened): Claim {
 export function reduceVolume({ name, metadata, spec }: Opened): Volume {
   return {
     name,
-    labels: shared(metadata.get('labels').labels()),
+    labels: metadata.get('labels').labels(),
     nodeAffinity: nodeSelectorTerms(spec.get('nodeAffinity').get('required')),
     ...driverAndHandle(spec),
     local: spec.get('local').present || spec.get('hostPath').present,
@@ -78,7 +80,7 @@ export function reduceAttachLimits({ name, spec }: Opened): AttachLimits {
   const drivers = spec
     .get('drivers')
     .map((driver) => [driver.get('name').requiredText(), driver.get('allocatable').get('count').integer() ?? null]);
-  return { nodeName: name, drivers: shared(Object.fromEntries(drivers)) };
+  return { nodeName: name, drivers: Object.fromEntries(drivers) };
 }
 
 export function reduceAttachment({ name, spec }: Opened): Attachment {
