@@ -2,7 +2,9 @@ import { createRequire } from 'node:module';
 import { basename } from 'node:path';
 import { Command, CommanderError } from 'commander';
 import { InputError, messageOf } from '../errors.js';
+import { addExplainCommand } from './explain.js';
 import { addGenerateCommand } from './generate.js';
+import { addPlanCommand } from './plan.js';
 import { addResetCommand } from './reset.js';
 import { addRunCommand } from './run.js';
 import { addSolveCommand } from './solve.js';
@@ -16,6 +18,8 @@ export async function main(argv: string[]): Promise<number> {
     .description('Find a cheaper set of nodes for a Kubernetes cluster, and prove how close to the best it is.')
     .version(version)
     .exitOverride();
+  addPlanCommand(program);
+  addExplainCommand(program);
   addSolveCommand(program);
   addGenerateCommand(program);
   addRunCommand(program);

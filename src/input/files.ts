@@ -23,10 +23,12 @@ export interface ClusterInput {
 export async function readClusterFiles(paths: readonly string[]): Promise<ClusterInput> {
   const builder = new SnapshotBuilder({ strict: true });
   const skipped: string[] = [];
+  const unfinished: string[] = [];
   for (const { path, discovered } of await listFiles(paths)) {
     const sink = new ObjectSink(builder);
     try {
       await streamDocuments(path, sink);
+      if (sink.looksCutShort) unfinished.push(nameOfFile(path));
     } catch (error) {
       if (!discovered || !(error instanceof InputError) || sink.metObjects || (await mayHoldCluster(path))) throw error;
       skipped.push(path);
@@ -42,6 +44,7 @@ export async function readClusterFiles(paths: readonly string[]): Promise<Cluste
   if (builder.conflicts.size > 0) {
     warnings.push(`The input holds differing copies of ${someOf([...builder.conflicts])}. The newest of each is used.`);
   }
+  if (unfinished.length > 0) warnings.push(`A list has no kind, so it may be cut short, in ${someOf(unfinished)}.`);
   if (skipped.length > 0) warnings.push(`Skipped as neither JSON nor YAML: ${someOf(skipped)}.`);
   return { snapshot, policies: builder.policies, warnings };
 }
@@ -49,6 +52,8 @@ export async function readClusterFiles(paths: readonly string[]): Promise<Cluste
 /** Passes objects to the builder as early as their kind is known. */
 class ObjectSink implements Sink {
   metObjects = false;
+  /** Half a YAML file is still valid YAML, but kubectl writes the kind of a list last. */
+  looksCutShort = false;
   /** Items without a kind, from a list that states its own only after them. */
   #waiting: [item: unknown, line: number][] = [];
 
@@ -66,6 +71,7 @@ class ObjectSink implements Sink {
     const listed = isRecord(document) ? itemTypeOf(document) : undefined;
     for (const [item, itemLine] of this.#waiting.splice(0)) this.#add(item, itemLine, listed);
     this.#add(document, line);
+    this.looksCutShort ||= isRecord(document) && 'items' in document && 'apiVersion' in document && !document.kind;
   }
 
   #add(value: unknown, line: number, listed?: TypeMeta): void {

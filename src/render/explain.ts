@@ -1,3 +1,4 @@
+import { InputError } from '../errors.js';
 import type { Cause, Move, NodeSummary, Plan, PriceSource } from '../plan/types.js';
 import type { Pod, Resources, Snapshot } from '../snapshot/types.js';
 import { counted, hourly, monthly, percent, quantity, shareOf, someOf } from './format.js';
@@ -31,9 +32,9 @@ export interface NodeExplanation extends NodeSummary {
 }
 
 /** All that a plan says about one of its nodes. */
-export function explainNode(plan: Plan, snapshot: Snapshot, name: string): NodeExplanation | undefined {
+export function explainNode(plan: Plan, snapshot: Snapshot, name: string): NodeExplanation {
   const view = overviewOf(plan).nodes.find((node) => node.name === name);
-  if (!view) return undefined;
+  if (!view) throw new InputError(`no node is named ${name}`);
   const { kept, movesIn, movesOut, estimated: _, ...node } = view;
   const causes = (kept ? [kept, ...kept.otherCauses] : []).map(({ reason, subject, message }) => {
     const blocker = plan.blockers.find((entry) => entry.reason === reason && entry.subject === subject);

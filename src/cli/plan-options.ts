@@ -1,0 +1,35 @@
+import { type Command, Option } from 'commander';
+import { parseSeconds } from './options.js';
+
+/** The options that `plan` and `explain` have in common. */
+export interface PlanOptions {
+  filename?: string[];
+  policy?: string;
+  policyName?: string;
+  timeLimit?: number;
+  previous?: string;
+  kubeconfig?: string;
+  context?: string;
+}
+
+export function withPlanOptions(command: Command, formats: string[]): Command {
+  const files = new Option(
+    '-f, --filename <path>',
+    'a file or folder of Kubernetes objects, or - for standard input; repeatable',
+  )
+    .argParser((path, earlier: string[] = []) => [...earlier, path])
+    .conflicts(['kubeconfig', 'context']);
+  return command
+    .addOption(files)
+    .option('--kubeconfig <file>', 'the kubeconfig of the cluster to read when there is no -f')
+    .option('--context <name>', 'the kubeconfig context to use')
+    .option('--policy <file>', 'a ConsolidationPolicy to use instead of those in the input')
+    .option('--policy-name <name>', 'which policy to plan for, when there are several')
+    .option(
+      '--time-limit <seconds>',
+      "the longest search (default: the policy's timeLimit, 30 unless set)",
+      parseSeconds,
+    )
+    .option('--previous <file>', 'an earlier plan in JSON, which is kept unless a better one is found')
+    .addOption(new Option('-o, --output <format>', 'the output format').choices(formats).default(formats[0]));
+}

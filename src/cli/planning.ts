@@ -1,0 +1,51 @@
+import { InputError } from '../errors.js';
+import { type ClusterInput, readClusterFiles } from '../input/files.js';
+import { choosePolicy, readPolicyFile } from '../input/policies.js';
+import { readPreviousPlan } from '../input/previous.js';
+import { planConsolidation } from '../plan/plan.js';
+import type { Plan } from '../plan/types.js';
+import { durationMs } from '../policy/duration.js';
+import { counted, someOf } from '../render/format.js';
+import type { Snapshot } from '../snapshot/types.js';
+import type { PlanOptions } from './plan-options.js';
+
+/** Reads what the options name and plans for it. With `node`, that node must exist, and its policy is preferred. */
+export async function planFromOptions(
+  options: PlanOptions,
+  node?: string,
+): Promise<{ plan: Plan; snapshot: Snapshot }> {
+  if ([...new Set(options.filename), options.policy, options.previous].filter((path) => path === '-').length > 1) {
+    throw new InputError('only one of -f, --policy and --previous can read standard input');
+  }
+  // The small files come first, so that a slip in one is reported before a large cluster is read.
+  const givenPolicies = options.policy === undefined ? undefined : await readPolicyFile(options.policy);
+  const previous = options.previous === undefined ? undefined : await readPreviousPlan(options.previous);
+  const { snapshot, policies, warnings } = await readInput(options);
+  if (node !== undefined) requireNode(snapshot, node);
+
+  const choice = choosePolicy(givenPolicies ?? policies, snapshot.nodes, { name: options.policyName, node });
+  const { policy, governedElsewhere } = choice;
+  const timeLimitSeconds = options.timeLimit ?? durationMs(policy.spec.timeLimit) / 1000;
+  if (process.stderr.isTTY) {
+    const size = `${counted(snapshot.nodes.length, 'node')} and ${counted(snapshot.pods.length, 'pod')}`;
+    process.stderr.write(`Planning for ${size}, for up to ${timeLimitSeconds} s...\n`);
+  }
+  const request = { snapshot, policy, now: Date.now(), timeLimitSeconds, previous, governedElsewhere };
+  const plan = await planConsolidation(request, () => performance.now());
+  return { plan: { ...plan, warnings: [...new Set([...choice.warnings, ...warnings, ...plan.warnings])] }, snapshot };
+}
+
+async function readInput({ filename, kubeconfig, context }: PlanOptions): Promise<ClusterInput> {
+  if (filename) return readClusterFiles(filename);
+  const { readCluster } = await import('../cluster/read.js');
+  return readCluster({ kubeconfig, context });
+}
+
+function requireNode({ nodes }: Snapshot, name: string): void {
+  const names = nodes.map((node) => node.name);
+  if (names.includes(name)) return;
+  const similar = names.filter((other) => other.includes(name));
+  throw new InputError(
+    `no node is named ${name}; the cluster has ${someOf(similar.length > 0 ? similar : names) || 'none'}`,
+  );
+}

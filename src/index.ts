@@ -1,0 +1,12 @@
+export { InputError } from './errors.js';
+export { type ClusterInput, readClusterFiles } from './input/files.js';
+export { planConsolidation } from './plan/plan.js';
+export type * from './plan/types.js';
+export { defaultPolicy, type Policy, parsePolicy } from './policy/policy.js';
+export type { PolicySpec } from './policy/spec.js';
+export { explainNode, type NodeExplanation } from './render/explain.js';
+export { renderPage } from './render/page.js';
+export { renderTable, type TableOptions } from './render/table.js';
+export { buildSnapshot, SnapshotBuilder } from './snapshot/build.js';
+export type * from './snapshot/types.js';
+export * from './solver/index.js';
