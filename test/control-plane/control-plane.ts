@@ -91,11 +91,19 @@ export class ControlPlane {
   }
 
   /** Runs kubectl or helm as the administrator, away from the user's own files. Resolves to its standard output. */
-  run(program, args, { input = '', kubeconfig = this.kubeconfig } = {}) {
+  run(program, args, options) {
+    return this.#execute(binary(program), args, options);
+  }
+
+  stowage(args, options) {
+    return this.#execute(process.execPath, [join(import.meta.dirname, '../../bin/stowage.js'), ...args], options);
+  }
+
+  #execute(command, args, { input = '', kubeconfig = this.kubeconfig } = {}) {
     const env = { PATH: process.env.PATH, HOME: this.dir, KUBECONFIG: kubeconfig };
     return new Promise((resolve, reject) => {
       const done = (error, stdout) => (error ? reject(error) : resolve(stdout));
-      execFile(binary(program), args, { env, maxBuffer: 2 ** 28 }, done)
+      execFile(command, args, { env, maxBuffer: 2 ** 28 }, done)
         .stdin.on('error', () => {})
         .end(input);
     });

@@ -22,13 +22,16 @@ export class Testbed {
   #proxies = [];
   #namespaces = new Set();
 
-  static async start({ kubelets, ...options } = {}) {
-    const bed = new Testbed();
-    bed.plane = await ControlPlane.start(options);
-    bed.client = bed.plane.client;
-    await installStowage(bed.plane);
-    bed.kubelets = await Kubelets.start(bed.plane, kubelets);
-    return bed;
+  static start(options) {
+    return new Testbed().start(options);
+  }
+
+  async start({ kubelets, ...options } = {}) {
+    this.plane = await ControlPlane.start(options);
+    this.client = this.plane.client;
+    await installStowage(this.plane);
+    this.kubelets = await Kubelets.start(this.plane, kubelets);
+    return this;
   }
 
   /** Deploys a cluster, and starts a witness of what happens to it from then on. */
@@ -88,6 +91,13 @@ export class Testbed {
     return this.until(`${type} has the reason ${reason}`, check);
   }
 
+  /** Waits until no drain is under way, and the latest plan would start none. */
+  untilConsolidated({ name, timeoutMs = 240_000 } = {}) {
+    const check = async () =>
+      ['NothingToRelease', 'NeedsSteering'].includes((await this.condition('Draining', name))?.reason);
+    return this.until('the cluster is consolidated', check, timeoutMs);
+  }
+
   /** Waits until the policy has made so many more plans. */
   async rounds(count) {
     const times = new Set([(await this.status()).plan?.time]);
@@ -117,8 +127,8 @@ export class Testbed {
 
   async stop() {
     await this.#stopScenario();
-    this.kubelets.stop();
-    await this.plane.stop();
+    this.kubelets?.stop();
+    await this.plane?.stop();
   }
 
   async #stopScenario() {

@@ -63,7 +63,7 @@ async function areSettled(client, apps, namespace) {
   );
 }
 
-async function createApp(client, { name, kind, on, replicas, spec, annotations, budget }, namespace) {
+async function createApp(client, { name, kind, on, replicas, spec, annotations, podAnnotations, budget }, namespace) {
   const labels = { app: name };
   const metadata = { name, namespace, labels };
   const template = { metadata: { labels, annotations }, spec };
@@ -80,7 +80,12 @@ async function createApp(client, { name, kind, on, replicas, spec, annotations, 
         client.create({
           apiVersion: 'v1',
           kind: 'Pod',
-          metadata: { name: `${name}-${index}`, namespace, labels: { ...labels, ...moreLabels }, annotations },
+          metadata: {
+            name: `${name}-${index}`,
+            namespace,
+            labels: { ...labels, ...moreLabels },
+            annotations: podAnnotations?.[index] ?? annotations,
+          },
           spec: { ...spec, nodeName },
         }),
       4,

@@ -1,0 +1,180 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { OPT_OUT } from '../control-plane/clusters.js';
+import { podSpec } from '../control-plane/workloads.js';
+
+const isWrite =
+  (pattern, method = 'PATCH') =>
+  (call) =>
+    call.method === method && pattern.test(call.path);
+
+/** The writes of a drain, each with how many of them every run is sure to make. Four cordons come before any parking. */
+const STEPS = {
+  cordon: { matches: isWrite(/\/nodes\/[^/]+$/), from: 0, count: 3 },
+  status: { matches: isWrite(/consolidationpolicies\/.*\/status$/, 'PUT'), from: 2, count: 10 },
+  ticket: { matches: isWrite(/\/configmaps\//), from: 0, count: 4, steered: true },
+  eviction: { matches: isWrite(/\/eviction$/, 'POST'), from: 0, count: 4 },
+  nomination: { matches: isWrite(/\/pods\/[^/]+\/status$/), from: 0, count: 4, steered: true },
+  ungating: { matches: isWrite(/\/pods\/[^/]+$/), from: 0, count: 4, steered: true },
+  parking: { matches: isWrite(/\/nodes\/[^/]+$/), from: 4, count: 2 },
+};
+
+/**
+ * Runs `strike` once, just before or just after the API server acts on a seeded one of a step's writes, and holds
+ * that write up until it has finished.
+ */
+function at(run, step, strike, hook = run.random.pick(['intercept', 'afterwards'])) {
+  const { matches, from, count } = STEPS[step];
+  let skip = from + run.random.below(count);
+  run.notes.push(`${hook === 'intercept' ? 'before' : 'after'} ${step} ${skip + 1}`);
+  return new Promise((resolve, reject) => {
+    run.proxy[hook] = async (call) => {
+      if (!matches(call) || skip-- !== 0) return undefined;
+      const result = Promise.resolve(strike(call));
+      result.then(resolve, reject);
+      return result.catch(() => {});
+    };
+  });
+}
+
+const atAnyStep = (run, strike) =>
+  at(run, run.random.pick(Object.keys(STEPS).filter((step) => run.steering || !STEPS[step].steered)), strike);
+
+const killAt = (step) => ({
+  steering: STEPS[step].steered,
+  async inject(run) {
+    await at(run, step, () => run.operator.stop('SIGKILL'));
+    await sleep(run.random.below(1500));
+    await run.startOperator();
+  },
+});
+
+const stall = (plural) => ({ inject: (run) => atAnyStep(run, () => run.proxy.stallWatches(plural)) });
+
+const givenBack = (strike) => ({
+  outcome: 'givenBack',
+  inject: (run) => atAnyStep(run, () => strike(run).then(() => {})),
+});
+
+/**
+ * `inject` starts before the policy exists and ends when the fault is over. After it the cluster has to end
+ * consolidated, unless `outcome` says otherwise. `steering` is seeded unless a fault needs it.
+ */
+export const FAULTS = {
+  ...Object.fromEntries(Object.keys(STEPS).map((step) => [`kill-at-${step}`, killAt(step)])),
+
+  failover: {
+    replicas: 2,
+    inject: (run) => atAnyStep(run, () => run.operator.stop('SIGKILL')),
+  },
+
+  'leader-cut-off': {
+    replicas: 2,
+    async inject(run) {
+      const isLease = ({ path }) => path.includes('/leases/');
+      await atAnyStep(run, () => {});
+      run.proxy.intercept = (call) => (isLease(call) ? 'drop' : undefined);
+      await run.bed.until(
+        'the other replica leads',
+        async () => (await run.bed.operators[1].metric('stowage_leader')) === 1,
+      );
+      const seen = run.proxy.requests.length;
+      await run.bed.untilConsolidated();
+      // Any replica may redeem a ticket or lift a gate; all else is the leader's.
+      const isLeaderWrite = ({ method, path }) => method !== 'GET' && /\/nodes\/|\/eviction$|\/status$/.test(path);
+      const late = run.proxy.requests.slice(seen).filter(isLeaderWrite);
+      run.violations.push(...late.map(({ method, path }) => `the old leader sent ${method} ${path}`));
+    },
+  },
+
+  outage: {
+    async inject(run) {
+      await atAnyStep(run, () => run.proxy.setDown(true));
+      await sleep(1000 + run.random.below(6000));
+      run.proxy.setDown(false);
+    },
+  },
+
+  throttling: {
+    async inject(run) {
+      await at(run, 'cordon', () => {});
+      const throttled = { code: 429, headers: { 'retry-after': '1' } };
+      run.proxy.intercept = ({ path }) =>
+        !path.includes('/leases/') && run.random.below(8) === 0 ? throttled : undefined;
+      await sleep(5000);
+      run.proxy.intercept = () => undefined;
+    },
+  },
+
+  'eviction-answers': {
+    async inject(run) {
+      const answers = [
+        { code: 429, details: { causes: [{ reason: 'DisruptionBudget' }] } },
+        { code: 429, headers: { 'retry-after': '1' } },
+        { code: 409 },
+        { code: 404 },
+        { code: 504 },
+        { code: 500, message: 'This pod has more than one PodDisruptionBudget' },
+        { code: 403 },
+        'drop',
+        'dropAnswer',
+      ];
+      const answer = run.random.pick(answers);
+      run.notes.push(JSON.stringify(answer));
+      await at(run, 'eviction', () => answer, 'intercept');
+    },
+  },
+
+  'expired-watches': { inject: (run) => atAnyStep(run, () => run.proxy.expireWatches()) },
+  'stalled-pod-watch': stall('pods'),
+  'stalled-node-watch': stall('nodes'),
+
+  'target-lost': {
+    async inject({ bed, witness, ...run }) {
+      const loseTarget = async () => {
+        const [{ to }] = (await bed.status()).evictions.slice(-1);
+        await bed.client.delete('Node', { name: to });
+        for (const pod of witness.pods.filter(({ spec }) => spec.nodeName === to))
+          await bed.client.delete('Pod', pod.metadata);
+      };
+      await at(run, 'eviction', loseTarget, 'afterwards');
+    },
+  },
+
+  'protected-pod-before-cordon': {
+    async inject(run) {
+      let nodeName = '';
+      const bind = async ({ path }) => {
+        nodeName = path.split('/').at(-1);
+        const metadata = { name: 'latecomer', namespace: 'apps', annotations: OPT_OUT };
+        await run.bed.client.create({
+          apiVersion: 'v1',
+          kind: 'Pod',
+          metadata,
+          spec: podSpec('100m', '64Mi', { nodeName }),
+        });
+      };
+      await at(run, 'cordon', bind, 'intercept');
+      await run.bed.untilConsolidated();
+      if (run.witness.evictions.some(({ node }) => node === nodeName))
+        run.violations.push(`${nodeName} was drained in vain`);
+    },
+  },
+
+  'replacement-never-ready': {
+    policy: { drainTimeout: '4s', cooldown: '1h' },
+    outcome: 'undone',
+    async inject(run) {
+      const victim = run.random.pick(['web', 'any']);
+      run.notes.push(victim);
+      run.bed.kubelets.isBroken = (pod) => victim === 'any' || pod.metadata.labels.app === victim;
+      await run.bed.until(
+        'the drain has failed',
+        async () => (await run.bed.status()).cooldown?.reason === 'DrainFailed',
+      );
+      run.bed.kubelets.mend();
+    },
+  },
+
+  'policy-deleted': givenBack(({ bed }) => bed.client.delete('ConsolidationPolicy', { name: 'default' })),
+  'policy-suspended': givenBack(({ bed }) => bed.editPolicy({ suspend: true })),
+};

@@ -1,0 +1,40 @@
+import { parseArgs } from 'node:util';
+import { ensureBinaries, SERVERS } from '../control-plane/binaries.js';
+import { Testbed } from '../control-plane/testbed.js';
+import { FAULTS } from './faults.js';
+import { runFault } from './run.js';
+
+const { values } = parseArgs({
+  options: {
+    runs: { type: 'string', default: String(6 * Object.keys(FAULTS).length) },
+    seed: { type: 'string', default: '1' },
+    fault: { type: 'string', default: '' },
+    clusters: { type: 'string', default: '2' },
+  },
+});
+const names = Object.keys(FAULTS).filter((name) => name.includes(values.fault));
+if (names.length === 0) throw new Error(`--fault must be part of one of: ${Object.keys(FAULTS).join(', ')}`);
+const runs = Array.from({ length: Number(values.runs) }, (_, index) => [
+  names[index % names.length],
+  Number(values.seed) + index,
+]);
+
+await ensureBinaries(SERVERS);
+const queue = runs.values();
+let failed = 0;
+async function work() {
+  const bed = await Testbed.start();
+  for (const [name, seed] of queue) {
+    const { notes, evictions, violations } = await runFault(bed, name, seed);
+    console.log(
+      `${violations.length ? 'FAIL' : 'ok  '} --fault ${name} --seed ${seed}: ${notes.join(', ')}; ${evictions} evictions`,
+    );
+    for (const violation of violations) console.log(`     ${violation}`);
+    failed += Number(violations.length > 0);
+    await bed.clear();
+  }
+  await bed.stop();
+}
+await Promise.all(Array.from({ length: Math.min(runs.length, Number(values.clusters)) }, work));
+console.log(`${runs.length - failed} passed, ${failed} failed`);
+process.exitCode = failed ? 1 : 0;

@@ -1,0 +1,83 @@
+import { Random } from '../../src/solver/random.js';
+import { OPT_OUT, smallCluster } from '../control-plane/clusters.js';
+import { harmDone, isDraining, isGated, isParked } from '../control-plane/witness.js';
+import { app, node, podSpec } from '../control-plane/workloads.js';
+import { FAULTS } from './faults.js';
+
+const FOREIGN = 'cordoned-by-a-person';
+const SHORT_LEASE = ['--lease-seconds', '4'];
+
+function faultCluster() {
+  const { nodes, apps } = smallCluster();
+  return {
+    nodes: [...nodes, node(FOREIGN, { spec: { unschedulable: true } })],
+    apps: [...apps, app('precious', { on: ['node-0', 'node-0'], spec: podSpec('100m'), annotations: OPT_OUT })],
+  };
+}
+
+const OUTCOMES = {
+  consolidated: async (bed, witness) => {
+    const { drain, evictions = [], conditions = [] } = await bed.status();
+    const isIdle = conditions.some(({ reason }) => ['NothingToRelease', 'NeedsSteering'].includes(reason));
+    return isIdle && !drain && evictions.length === 0 && witness.parked.length >= 2;
+  },
+  undone: async (bed) => (await bed.condition('Draining')).reason === 'CoolingDown',
+  givenBack: (_, witness) => witness.cordoned.length === 1,
+};
+
+/** What has to hold once the operator has had its chance to recover. */
+function leftovers(witness) {
+  const isOwned = (cordoned) => isParked(cordoned) && witness.residentsOf(cordoned.metadata.name).length === 0;
+  return [
+    ...witness.pods.filter(isGated).map(({ metadata }) => `pod ${metadata.name} is still gated`),
+    ...witness.nodes.filter(isDraining).map(({ metadata }) => `node ${metadata.name} is still draining`),
+    ...witness.cordoned
+      .filter((cordoned) => cordoned.metadata.name !== FOREIGN && !isOwned(cordoned))
+      .map(({ metadata }) => `the cordon of ${metadata.name} has no owner`),
+    ...(witness.allReady ? [] : ['some pods are not Ready']),
+  ];
+}
+
+/** One seeded run of one fault on an empty testbed. Returns what it did, and each promise that was broken. */
+export async function runFault(bed, name, seed) {
+  const fault = FAULTS[name];
+  const random = new Random(seed);
+  const steering = fault.steering ?? random.below(4) > 0;
+  const cluster = faultCluster();
+  const witness = await bed.deploy(cluster);
+  const proxy = await bed.startProxy();
+  const run = {
+    bed,
+    witness,
+    proxy,
+    random,
+    steering,
+    notes: [steering ? 'steered' : 'unsteered'],
+    violations: [],
+    startOperator: (server) => bed.startOperator({ steering, server, args: SHORT_LEASE }),
+  };
+  run.operator = await run.startOperator(proxy.url);
+  await bed.until('the first replica leads', async () => (await run.operator.metric('stowage_leader')) === 1);
+  if (fault.replicas === 2) await run.startOperator();
+
+  let injection = 'pending';
+  fault.inject(run).then(
+    () => (injection = 'over'),
+    (error) => (injection = error),
+  );
+  await bed.applyPolicy({ limits: { concurrentDrains: 1 + random.below(2) }, ...fault.policy });
+  try {
+    await bed.until('the fault is over', () => injection !== 'pending');
+    if (injection instanceof Error) throw injection;
+    const reached = OUTCOMES[fault.outcome ?? 'consolidated'];
+    await bed.until(
+      'the cluster has recovered',
+      async () => (await reached(bed, witness)) && leftovers(witness).length === 0,
+    );
+  } catch (error) {
+    run.violations.push(...leftovers(witness), error.message);
+  }
+  run.violations.push(...harmDone(witness, cluster.apps));
+  if (witness.uncordoned.has(FOREIGN)) run.violations.push("somebody else's cordon was lifted");
+  return { notes: run.notes, evictions: witness.evictions.length, violations: run.violations };
+}
