@@ -87,7 +87,8 @@ export class Drain {
   private async cordon(pass: Pass): Promise<void> {
     for (; this.toCordon.length > 0; this.toCordon.shift()) {
       const node = pass.cache.node(this.toCordon[0]);
-      if (!node || node.cordoned) continue;
+      // A parked node is in the plan when pods have come back to it.
+      if (!node || (node.cordoned && holdOn(node)?.policy !== pass.policy.name)) continue;
       await pass.writer.cordon(node, pass.policy.name, pass.now);
       announceOnNode(pass, node, 'Cordoned', `Policy ${pass.policy.name} is emptying it.`);
       this.resumeAt = Date.now() + SETTLE_MS;

@@ -42,7 +42,7 @@ function whyNotYet(pass: Pass, plan: Plan, planId: string): State | undefined {
 
 function isReleasable({ cache, governorOf, policy, now }: Pass, name: string): boolean {
   const node = cache.node(name);
-  if (!node || node.cordoned || governorOf.get(name) !== policy.name) return false;
+  if (!node || (node.cordoned && !holdOn(node)) || governorOf.get(name) !== policy.name) return false;
   return !foreignWork(node) && !nodeOptOut(node, now);
 }
 
