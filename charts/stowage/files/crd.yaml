@@ -1,0 +1,914 @@
+# Generated from src/policy by `npm run generate`.
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: consolidationpolicies.stowage.dev
+spec:
+  group: stowage.dev
+  scope: Cluster
+  names:
+    kind: ConsolidationPolicy
+    listKind: ConsolidationPolicyList
+    plural: consolidationpolicies
+    singular: consolidationpolicy
+    shortNames:
+      - cpolicy
+    categories:
+      - stowage
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+      additionalPrinterColumns:
+        - name: Mode
+          type: string
+          jsonPath: .spec.mode
+        - name: Nodes
+          type: integer
+          jsonPath: .status.nodes.current
+        - name: Planned
+          type: integer
+          jsonPath: .status.nodes.planned
+        - name: Parked
+          type: integer
+          jsonPath: .status.nodes.parked
+        - name: Cost
+          type: number
+          jsonPath: .status.cost.current
+          description: Hourly.
+        - name: Saving
+          type: number
+          jsonPath: .status.cost.saving
+          description: Hourly.
+        - name: Gap
+          type: number
+          jsonPath: .status.cost.gapPercent
+          description: Percent.
+        - name: Ready
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].status
+        - name: State
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Draining")].reason
+        - name: Plan
+          type: string
+          jsonPath: .status.plan.id
+          priority: 1
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+      schema:
+        openAPIV3Schema:
+          type: object
+          properties:
+            apiVersion:
+              description: The version of this schema.
+              type: string
+            kind:
+              description: The kind of this object.
+              type: string
+            spec:
+              description: What to consolidate, and how carefully.
+              default: {}
+              type: object
+              properties:
+                mode:
+                  default: Recommend
+                  description: Recommend writes status and metrics only. Apply cordons nodes and evicts pods.
+                  type: string
+                  enum:
+                    - Recommend
+                    - Apply
+                requireApproval:
+                  default: false
+                  description: In Apply mode, a plan waits until the annotation stowage.dev/approved-plan holds its id.
+                  type: boolean
+                suspend:
+                  default: false
+                  description: Stops planning, and gives back every node that the policy holds.
+                  type: boolean
+                interval:
+                  default: 5m
+                  description: The time between plans.
+                  type: string
+                  maxLength: 32
+                  pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                  x-kubernetes-validations:
+                    - rule: duration(self) >= duration('1s')
+                      message: must be at least 1s
+                timeLimit:
+                  default: 30s
+                  description: The longest search for one plan.
+                  type: string
+                  maxLength: 32
+                  pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                  x-kubernetes-validations:
+                    - rule: duration(self) >= duration('1s')
+                      message: must be at least 1s
+                nodeSelector:
+                  description: The nodes in scope. Empty selects all.
+                  default: {}
+                  type: object
+                  properties:
+                    matchLabels:
+                      description: Labels that must all be present.
+                      type: object
+                      additionalProperties:
+                        type: string
+                        maxLength: 63
+                    matchExpressions:
+                      description: Requirements that must all hold.
+                      maxItems: 32
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          key:
+                            type: string
+                            minLength: 1
+                            maxLength: 317
+                            description: The label key.
+                          operator:
+                            type: string
+                            enum:
+                              - In
+                              - NotIn
+                              - Exists
+                              - DoesNotExist
+                            description: How the label relates to the values.
+                          values:
+                            description: The values for In and NotIn.
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 63
+                        required:
+                          - key
+                          - operator
+                        x-kubernetes-validations:
+                          - rule: (self.operator in ['In', 'NotIn']) == (has(self.values) && size(self.values) > 0)
+                            message: In and NotIn need values; Exists and DoesNotExist take none
+                minNodeAge:
+                  default: 10m
+                  description: Younger nodes stay.
+                  type: string
+                  maxLength: 32
+                  pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                cooldown:
+                  default: 10m
+                  description: The pause after a scale-up or a failed drain.
+                  type: string
+                  maxLength: 32
+                  pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                drainTimeout:
+                  default: 10m
+                  description: A drain that makes no progress for this long, or waits this long for one replacement, is undone.
+                  type: string
+                  maxLength: 32
+                  pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                  x-kubernetes-validations:
+                    - rule: duration(self) >= duration('1s')
+                      message: must be at least 1s
+                maintenanceWindows:
+                  default: []
+                  description: Evictions happen only inside these windows. Empty means at any time.
+                  maxItems: 32
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      schedule:
+                        type: string
+                        maxLength: 128
+                        pattern: ^\S+( +\S+){4}$
+                        description: When the window opens, as a cron expression with five fields.
+                      duration:
+                        type: string
+                        maxLength: 32
+                        pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                        x-kubernetes-validations:
+                          - rule: duration(self) >= duration('1s')
+                            message: must be at least 1s
+                        description: How long the window stays open.
+                      timeZone:
+                        default: UTC
+                        description: The IANA time zone of the schedule.
+                        type: string
+                        maxLength: 64
+                    required:
+                      - schedule
+                      - duration
+                    description: A period in which evictions may happen.
+                limits:
+                  description: Limits on a plan and on its pace. A limit without a default is off unless set.
+                  default: {}
+                  type: object
+                  properties:
+                    maxMigrations:
+                      description: "Moves in one plan: a count, or a share of the movable pods such as 30%, rounded down."
+                      x-kubernetes-int-or-string: true
+                      x-kubernetes-validations:
+                        - rule: "type(self) == int ? self >= 0 : self.matches('^(100|[0-9]{1,2})%$')"
+                          message: must be a count or a share from 0% to 100%
+                    concurrentDrains:
+                      default: 1
+                      description: Nodes that pods are evicted from at the same time.
+                      type: integer
+                      minimum: 1
+                      maximum: 2147483647
+                    maxPodsPerNode:
+                      description: No move takes a node above this many pods, daemons included.
+                      type: integer
+                      minimum: 1
+                      maximum: 2147483647
+                    minNodes:
+                      description: Nodes in scope that stay on.
+                      type: integer
+                      minimum: 0
+                      maximum: 2147483647
+                    minNodesPerZone:
+                      description: Nodes in scope that stay on in each zone.
+                      type: integer
+                      minimum: 0
+                      maximum: 2147483647
+                    evictionsPerHour:
+                      description: Evictions in any hour.
+                      type: integer
+                      minimum: 1
+                      maximum: 2147483647
+                    evictionsPerNamespacePerHour:
+                      description: Evictions in one namespace in any hour.
+                      type: integer
+                      minimum: 1
+                      maximum: 2147483647
+                    evictionsPerWorkloadPerHour:
+                      description: Evictions of one workload in any hour.
+                      type: integer
+                      minimum: 1
+                      maximum: 2147483647
+                headroom:
+                  description: The share of each node that moves must leave free.
+                  default: {}
+                  type: object
+                  properties:
+                    cpuPercent:
+                      default: 0
+                      description: Percent of allocatable CPU.
+                      type: integer
+                      minimum: 0
+                      maximum: 99
+                    memoryPercent:
+                      default: 0
+                      description: Percent of allocatable memory.
+                      type: integer
+                      minimum: 0
+                      maximum: 99
+                cost:
+                  description: What nodes and moves cost.
+                  default: {}
+                  type: object
+                  properties:
+                    model:
+                      default: Price
+                      description: Price charges each node by the hour. Power charges for electricity, from idle and peak watts.
+                      type: string
+                      enum:
+                        - Price
+                        - Power
+                    perMigration:
+                      default: 0.0005
+                      description: The hourly saving that each move has to buy.
+                      type: number
+                      minimum: 0
+                      maximum: 1000000000
+                    minSaving:
+                      default: 0
+                      description: A plan that saves less than this an hour is not carried out.
+                      type: number
+                      minimum: 0
+                      maximum: 1000000000
+                    prices:
+                      default: []
+                      description: Node prices by label. The first match counts.
+                      maxItems: 1000
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          matchLabels:
+                            default: {}
+                            description: Node labels that must all be present. Empty matches every node.
+                            type: object
+                            additionalProperties:
+                              type: string
+                              maxLength: 63
+                          hourly:
+                            type: number
+                            minimum: 0
+                            maximum: 1000000000
+                            description: The price of one such node for an hour.
+                        required:
+                          - hourly
+                    rates:
+                      description: Rates for nodes with no other price. Costs from them are marked as estimates.
+                      default: {}
+                      type: object
+                      properties:
+                        cpu:
+                          default: 0.031611
+                          description: For one CPU and hour.
+                          type: number
+                          minimum: 0
+                          maximum: 1000000000
+                        memoryGiB:
+                          default: 0.004237
+                          description: For one GiB and hour.
+                          type: number
+                          minimum: 0
+                          maximum: 1000000000
+                        gpu:
+                          default: 0.95
+                          description: For one GPU and hour.
+                          type: number
+                          minimum: 0
+                          maximum: 1000000000
+                        spotCpu:
+                          default: 0.006655
+                          description: For one CPU and hour on a spot node.
+                          type: number
+                          minimum: 0
+                          maximum: 1000000000
+                        spotMemoryGiB:
+                          default: 0.000892
+                          description: For one GiB and hour on a spot node.
+                          type: number
+                          minimum: 0
+                          maximum: 1000000000
+                    power:
+                      description: Settings of the Power model.
+                      default: {}
+                      type: object
+                      properties:
+                        pricePerKilowattHour:
+                          default: 0.15
+                          description: The price of electricity.
+                          type: number
+                          minimum: 0
+                          maximum: 1000000000
+                        servers:
+                          default: []
+                          description: Watts by node label. The first match counts.
+                          maxItems: 1000
+                          type: array
+                          items:
+                            type: object
+                            properties:
+                              matchLabels:
+                                default: {}
+                                description: Node labels that must all be present. Empty matches every node.
+                                type: object
+                                additionalProperties:
+                                  type: string
+                                  maxLength: 63
+                              idleWatts:
+                                type: number
+                                minimum: 0
+                                maximum: 1000000000
+                                description: Power drawn with no load.
+                              peakWatts:
+                                type: number
+                                minimum: 0
+                                maximum: 1000000000
+                                description: Power drawn with every CPU requested.
+                            required:
+                              - idleWatts
+                              - peakWatts
+                            x-kubernetes-validations:
+                              - rule: self.peakWatts >= self.idleWatts
+                                message: peakWatts must be at least idleWatts
+                exclude:
+                  description: Pods to leave alone. They keep their nodes on.
+                  default: {}
+                  type: object
+                  properties:
+                    namespaces:
+                      default: []
+                      description: Pods in these namespaces stay.
+                      maxItems: 1000
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 63
+                    podSelector:
+                      description: Pods with these labels stay.
+                      type: object
+                      properties:
+                        matchLabels:
+                          description: Labels that must all be present.
+                          type: object
+                          additionalProperties:
+                            type: string
+                            maxLength: 63
+                        matchExpressions:
+                          description: Requirements that must all hold.
+                          maxItems: 32
+                          type: array
+                          items:
+                            type: object
+                            properties:
+                              key:
+                                type: string
+                                minLength: 1
+                                maxLength: 317
+                                description: The label key.
+                              operator:
+                                type: string
+                                enum:
+                                  - In
+                                  - NotIn
+                                  - Exists
+                                  - DoesNotExist
+                                description: How the label relates to the values.
+                              values:
+                                description: The values for In and NotIn.
+                                maxItems: 256
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 63
+                            required:
+                              - key
+                              - operator
+                            x-kubernetes-validations:
+                              - rule: (self.operator in ['In', 'NotIn']) == (has(self.values) && size(self.values) > 0)
+                                message: In and NotIn need values; Exists and DoesNotExist take none
+                allow:
+                  description: Relaxes the default protections.
+                  default: {}
+                  type: object
+                  properties:
+                    emptyDir:
+                      default: false
+                      description: Move pods with emptyDir volumes on disk. Their content is lost.
+                      type: boolean
+                    hostPath:
+                      default: false
+                      description: Move pods with hostPath volumes. Their content stays behind.
+                      type: boolean
+                    systemCritical:
+                      default: false
+                      description: Move replicated pods of system-critical priority.
+                      type: boolean
+                    onDemandToSpot:
+                      default: false
+                      description: Move pods from on-demand nodes to spot nodes.
+                      type: boolean
+                    movesBetweenKeptNodes:
+                      default: false
+                      description: Also move pods off nodes that stay, to make room. The operator does so only while steering works.
+                      type: boolean
+                preferences:
+                  default: BestEffort
+                  description: BestEffort keeps soft scheduling preferences where that is free. Required treats them as hard rules.
+                  type: string
+                  enum:
+                    - BestEffort
+                    - Required
+                parking:
+                  description: What happens to emptied nodes.
+                  default: {}
+                  type: object
+                  properties:
+                    uncordonAfter:
+                      description: Uncordon a parked node that nobody has removed by then.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('1s')
+                          message: must be at least 1s
+                    keepAfterUncordon:
+                      default: 24h
+                      description: How long a node stays after a person, or uncordonAfter, lifted our cordon.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+            status:
+              description: The latest plan and the progress of its drain.
+              type: object
+              properties:
+                observedGeneration:
+                  description: The generation of the spec that this status describes.
+                  type: number
+                conditions:
+                  description: The state of planning, draining and steering.
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      type:
+                        type: string
+                        description: Ready, Draining or Steering.
+                      status:
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                          - Unknown
+                        description: Whether the condition holds.
+                      reason:
+                        type: string
+                        description: Why, as a CamelCase code.
+                      message:
+                        type: string
+                        description: Why, as a sentence.
+                      lastTransitionTime:
+                        type: string
+                        format: date-time
+                        description: When the status last changed.
+                      observedGeneration:
+                        description: The generation of the spec that the condition describes.
+                        type: number
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - lastTransitionTime
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
+                nodes:
+                  description: Node counts.
+                  type: object
+                  properties:
+                    current:
+                      type: integer
+                      minimum: 0
+                      maximum: 2147483647
+                      description: Nodes in scope that are not parked.
+                    planned:
+                      type: integer
+                      minimum: 0
+                      maximum: 2147483647
+                      description: The same after the plan.
+                    draining:
+                      type: integer
+                      minimum: 0
+                      maximum: 2147483647
+                      description: Nodes that are cordoned and not yet empty.
+                    parked:
+                      type: integer
+                      minimum: 0
+                      maximum: 2147483647
+                      description: Nodes that are cordoned and empty.
+                  required:
+                    - current
+                    - planned
+                    - draining
+                    - parked
+                cost:
+                  description: Hourly costs.
+                  type: object
+                  properties:
+                    current:
+                      type: number
+                      description: The nodes in scope that are not parked.
+                    planned:
+                      type: number
+                      description: The same after the plan.
+                    lowerBound:
+                      type: number
+                      description: The planned cost less the most that any allowed plan could gain over this one.
+                    saving:
+                      type: number
+                      description: Current less planned.
+                    parked:
+                      type: number
+                      description: Parked nodes. They are paid for until something removes them.
+                    gapPercent:
+                      type: number
+                      description: How far from the best the plan can be, charges for moves included.
+                    estimated:
+                      type: boolean
+                      description: Some prices are estimates from rates.
+                  required:
+                    - current
+                    - planned
+                    - lowerBound
+                    - saving
+                    - parked
+                    - gapPercent
+                    - estimated
+                plan:
+                  description: The latest plan.
+                  type: object
+                  properties:
+                    id:
+                      type: string
+                      description: Names the nodes to release and activate. Approving a plan takes this id.
+                    time:
+                      type: string
+                      format: date-time
+                      description: When the plan was made.
+                    status:
+                      type: string
+                      enum:
+                        - optimal
+                        - feasible
+                      description: Optimal only when proven.
+                    release:
+                      type: array
+                      items:
+                        type: string
+                      description: Nodes to cordon and empty.
+                    activate:
+                      type: array
+                      items:
+                        type: string
+                      description: Parked nodes to uncordon.
+                    moveCount:
+                      type: integer
+                      minimum: 0
+                      maximum: 2147483647
+                      description: Pods to move.
+                    firstMoves:
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          namespace:
+                            type: string
+                            description: The pod's namespace.
+                          pod:
+                            type: string
+                            description: The pod's name.
+                          from:
+                            type: string
+                            description: The node that it leaves.
+                          to:
+                            type: string
+                            description: The node that its replacement is planned for.
+                        required:
+                          - namespace
+                          - pod
+                          - from
+                          - to
+                      description: The first 50 moves.
+                    blockers:
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          reason:
+                            type: string
+                            description: A reason code.
+                          subject:
+                            type: string
+                            description: The pod, budget, claim or rule at fault.
+                          message:
+                            type: string
+                            description: What to change.
+                          nodes:
+                            type: integer
+                            minimum: 0
+                            maximum: 2147483647
+                            description: How many nodes it keeps.
+                          hourlyCost:
+                            type: number
+                            description: What those nodes cost.
+                        required:
+                          - reason
+                          - subject
+                          - message
+                          - nodes
+                          - hourlyCost
+                      description: The ten costliest things that keep nodes on.
+                    warnings:
+                      type: array
+                      items:
+                        type: string
+                      description: The first ten warnings.
+                    solveSeconds:
+                      type: number
+                      description: How long the search took.
+                  required:
+                    - id
+                    - time
+                    - status
+                    - release
+                    - activate
+                    - moveCount
+                    - firstMoves
+                    - blockers
+                    - warnings
+                    - solveSeconds
+                nextPlanTime:
+                  description: When the next plan is due.
+                  type: string
+                  format: date-time
+                acting:
+                  description: The policy has been in Apply mode, and has not yet given everything back.
+                  type: boolean
+                drain:
+                  description: The drain under way.
+                  type: object
+                  properties:
+                    planId:
+                      type: string
+                      description: The plan being carried out.
+                    startTime:
+                      type: string
+                      format: date-time
+                      description: When its nodes were cordoned.
+                    lastProgressTime:
+                      type: string
+                      format: date-time
+                      description: The drain is undone when this is older than drainTimeout.
+                    movesDone:
+                      type: integer
+                      minimum: 0
+                      maximum: 2147483647
+                      description: Evictions so far.
+                    movesPlanned:
+                      type: integer
+                      minimum: 0
+                      maximum: 2147483647
+                      description: Evictions in all.
+                  required:
+                    - planId
+                    - startTime
+                    - lastProgressTime
+                    - movesDone
+                    - movesPlanned
+                drains:
+                  description: Drains started so far.
+                  type: integer
+                  minimum: 0
+                  maximum: 2147483647
+                lastDrainTime:
+                  description: When the last drain ended. The next starts no sooner than an interval later.
+                  type: string
+                  format: date-time
+                cooldown:
+                  description: The latest cause of a cool-down, which lasts for spec.cooldown.
+                  type: object
+                  properties:
+                    since:
+                      type: string
+                      format: date-time
+                      description: When it began.
+                    reason:
+                      type: string
+                      description: ScaleUp or DrainFailed.
+                    message:
+                      type: string
+                      description: What happened.
+                  required:
+                    - since
+                    - reason
+                    - message
+                evictions:
+                  description: Evictions whose replacements are not yet Ready.
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      namespace:
+                        type: string
+                        description: The pod's namespace.
+                      pod:
+                        type: string
+                        description: The pod's name.
+                      from:
+                        type: string
+                        description: The node that it leaves.
+                      to:
+                        type: string
+                        description: The node that its replacement is planned for.
+                      uid:
+                        type: string
+                        description: The evicted pod's UID.
+                      controllerUid:
+                        type: string
+                        description: Its controller's UID.
+                      keepsName:
+                        type: boolean
+                        description: The replacement will have the same name.
+                      steered:
+                        type: boolean
+                        description: The replacement is to be nominated to the planned node.
+                      time:
+                        type: string
+                        format: date-time
+                        description: When the eviction was requested.
+                      newestReplicaTime:
+                        type: string
+                        format: date-time
+                        description: When the newest replica before the eviction was created.
+                      newestReplicas:
+                        type: array
+                        items:
+                          type: string
+                        description: The UIDs of the replicas created in that second.
+                      replacementUid:
+                        description: The replacement, once it is bound.
+                        type: string
+                    required:
+                      - namespace
+                      - pod
+                      - from
+                      - to
+                      - uid
+                      - controllerUid
+                      - keepsName
+                      - steered
+                      - time
+                      - newestReplicaTime
+                      - newestReplicas
+                recentEvictions:
+                  description: The last hour's evictions, kept while an hourly limit is set.
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      time:
+                        type: string
+                        format: date-time
+                        description: When the eviction was requested.
+                      namespace:
+                        type: string
+                        description: The pod's namespace.
+                      workload:
+                        type: string
+                        description: The kind and name of the pod's workload.
+                    required:
+                      - time
+                      - namespace
+                      - workload
+                steering:
+                  description: How well steering works.
+                  type: object
+                  properties:
+                    landed:
+                      type: integer
+                      minimum: 0
+                      maximum: 2147483647
+                      description: Steered replacements that were bound to their planned node.
+                    missed:
+                      type: integer
+                      minimum: 0
+                      maximum: 2147483647
+                      description: Steered replacements that were bound elsewhere.
+                    recent:
+                      type: array
+                      items:
+                        type: boolean
+                      description: Whether each of the last 20 landed.
+                    pausedUntil:
+                      description: Too many missed, so the policy acts without steering until then.
+                      type: string
+                      format: date-time
+                  required:
+                    - landed
+                    - missed
+                    - recent
+                held:
+                  description: The draining and parked nodes, kept to notice their removal.
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      node:
+                        type: string
+                        description: The node's name.
+                      hourlyCost:
+                        type: number
+                        description: Its price.
+                    required:
+                      - node
+                      - hourlyCost
+                removed:
+                  description: Emptied nodes that have since been deleted, less the nodes that have joined since.
+                  type: object
+                  properties:
+                    nodes:
+                      type: integer
+                      minimum: 0
+                      maximum: 2147483647
+                      description: How many.
+                    hourlyCost:
+                      type: number
+                      description: What they cost.
+                    newestNodeTime:
+                      type: string
+                      format: date-time
+                      description: Nodes created up to this time have been accounted for.
+                  required:
+                    - nodes
+                    - hourlyCost
+                    - newestNodeTime
+          description: Tells Stowage to find, and in Apply mode to reach, a cheaper set of nodes.

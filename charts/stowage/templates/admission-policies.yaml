@@ -1,0 +1,102 @@
+{{- /* RBAC cannot name fields: the right to lift a gate is also the right to swap an image. These narrow it. */}}
+{{- if and .Values.admissionPolicy.enabled (not .Values.readOnly) }}
+{{ include "stowage.admissionPolicy" (list . "pods" "UPDATE" "" "pods" "pods/status") }}
+  validations:
+    - message: Stowage may not change a pod's metadata
+      reason: Forbidden
+      expression: |-
+        {{- include "stowage.changesOnly" (list "metadata") | nindent 8 }}
+    - message: Stowage may change nothing in a pod's spec but its own scheduling gate
+      reason: Forbidden
+      expression: |-
+        {{- include "stowage.changesOnly" (list "spec" "schedulingGates") | nindent 8 }}
+    - message: Stowage may remove no scheduling gate but its own
+      reason: Forbidden
+      expression: |-
+        oldObject.spec.?schedulingGates.orValue([]).all(gate, gate.name == 'stowage.dev/steering' ||
+          object.spec.?schedulingGates.orValue([]).exists(kept, kept.name == gate.name))
+    - message: Stowage may change nothing in a pod's status but its nominated node
+      reason: Forbidden
+      expression: |-
+        {{- include "stowage.changesOnly" (list "status" "nominatedNodeName") | nindent 8 }}
+---
+{{ include "stowage.admissionPolicy" (list . "evictions" "CREATE" "" "pods/eviction") }}
+  validations:
+    - message: Stowage may not override a pod's grace period
+      reason: Forbidden
+      expression: "!object.?deleteOptions.?gracePeriodSeconds.hasValue()"
+---
+{{ include "stowage.admissionPolicy" (list . "nodes" "UPDATE" "" "nodes") }}
+  variables:
+    - name: before
+      expression: oldObject.metadata.?annotations.orValue({})
+    - name: after
+      expression: object.metadata.?annotations.orValue({})
+    - name: ours
+      expression: "['stowage.dev/draining', 'stowage.dev/parked', 'stowage.dev/held-since', 'stowage.dev/keep-until']"
+    - name: wasMarked
+      expression: "'stowage.dev/draining' in variables.before || 'stowage.dev/parked' in variables.before"
+    - name: isMarked
+      expression: "'stowage.dev/draining' in variables.after || 'stowage.dev/parked' in variables.after"
+    - name: wasCordoned
+      expression: oldObject.spec.?unschedulable.orValue(false)
+    - name: isCordoned
+      expression: object.spec.?unschedulable.orValue(false)
+  validations:
+    - message: Stowage may change nothing in a node's metadata but its own annotations
+      reason: Forbidden
+      expression: |-
+        {{- include "stowage.changesOnly" (list "metadata" "annotations") | nindent 8 }} &&
+        {{- include "stowage.sameExcept" (list "variables.before" "variables.after" "variables.ours") | nindent 8 }}
+    - message: Stowage may change nothing in a node's spec but its cordon
+      reason: Forbidden
+      expression: |-
+        {{- include "stowage.changesOnly" (list "spec" "unschedulable") | nindent 8 }}
+    - message: Stowage may not cordon a node without marking it
+      reason: Forbidden
+      expression: variables.wasCordoned || !variables.isCordoned || variables.isMarked
+    - message: Stowage may neither lift nor take over a cordon that is not its own
+      reason: Forbidden
+      expression: "!variables.wasCordoned || variables.wasMarked || (variables.isCordoned && !variables.isMarked)"
+    # Otherwise it could mark a node now, and lift the cordon that somebody sets later.
+    - message: Stowage may not mark a node without cordoning it
+      reason: Forbidden
+      expression: variables.wasMarked || !variables.isMarked || variables.isCordoned
+---
+{{ include "stowage.admissionPolicy" (list . "policies" "UPDATE" "stowage.dev" "consolidationpolicies") }}
+  validations:
+    - message: Stowage may change a policy only by suspending it
+      reason: Forbidden
+      expression: |-
+        object.spec.suspend &&
+        {{- include "stowage.changesOnly" (list "spec" "suspend") | nindent 8 }} &&
+        {{- include "stowage.changesOnly" (list "metadata") | nindent 8 }}
+{{- if include "stowage.steering" . }}
+---
+{{ include "stowage.admissionPolicy" (list . "webhook" "UPDATE" "admissionregistration.k8s.io" "mutatingwebhookconfigurations") }}
+  variables:
+    - name: webhooks
+      expression: object.?webhooks.orValue([])
+  validations:
+    - message: Stowage may not change the metadata of its webhook configuration
+      reason: Forbidden
+      expression: |-
+        {{- include "stowage.changesOnly" (list "metadata") | nindent 8 }}
+    - message: Stowage may register one webhook, which must fail open within two seconds
+      reason: Forbidden
+      expression: |-
+        size(variables.webhooks) <= 1 &&
+        variables.webhooks.all(hook, hook.failurePolicy == 'Ignore' && hook.timeoutSeconds <= 2)
+    - message: Stowage's webhook may see nothing but the creation of pods
+      reason: Forbidden
+      expression: |-
+        variables.webhooks.all(hook, hook.?rules.orValue([]).all(rule,
+          rule.apiGroups == [''] && rule.resources == ['pods'] && rule.operations == ['CREATE']))
+    - message: Stowage's webhook must leave out kube-system and Stowage's own namespace
+      reason: Forbidden
+      expression: |-
+        variables.webhooks.all(hook, hook.namespaceSelector.?matchExpressions.orValue([]).exists(term,
+          term.key == 'kubernetes.io/metadata.name' && term.operator == 'NotIn' &&
+          'kube-system' in term.values && '{{ .Release.Namespace }}' in term.values))
+{{- end }}
+{{- end }}

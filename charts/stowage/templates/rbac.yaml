@@ -1,0 +1,106 @@
+{{- $name := include "stowage.fullname" . }}
+{{- $clusterName := include "stowage.clusterName" . }}
+apiVersion: v1
+kind: ServiceAccount
+metadata:
+  {{- include "stowage.metadata" (list . $name) | nindent 2 }}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: {{ $clusterName }}
+  labels:
+    {{- include "stowage.labels" . | nindent 4 }}
+rules:
+  - apiGroups: [""]
+    resources: [namespaces, nodes, persistentvolumeclaims, persistentvolumes, pods, replicationcontrollers]
+    verbs: [get, list, watch]
+  - apiGroups: [apps]
+    resources: [deployments, replicasets, statefulsets]
+    verbs: [list, watch]
+  - apiGroups: [policy]
+    resources: [poddisruptionbudgets]
+    verbs: [list, watch]
+  - apiGroups: [storage.k8s.io]
+    resources: [csinodes, volumeattachments]
+    verbs: [list, watch]
+  - apiGroups: [stowage.dev]
+    resources: [consolidationpolicies]
+    verbs: [get, list, watch]
+  - apiGroups: [stowage.dev]
+    resources: [consolidationpolicies/status]
+    verbs: [update]
+  - apiGroups: [""]
+    resources: [events]
+    verbs: [create]
+  {{- if not .Values.readOnly }}
+  # Cordons, and lifting the steering gate. Gates may outlast steering, so that right does not depend on it.
+  - apiGroups: [""]
+    resources: [nodes, pods]
+    verbs: [patch]
+  - apiGroups: [""]
+    resources: [pods/eviction]
+    verbs: [create]
+  # `stowage reset` suspends policies.
+  - apiGroups: [stowage.dev]
+    resources: [consolidationpolicies]
+    verbs: [patch]
+  {{- end }}
+  {{- if include "stowage.steering" . }}
+  # Nominating a replacement to its planned node.
+  - apiGroups: [""]
+    resources: [pods/status]
+    verbs: [patch]
+  - apiGroups: [admissionregistration.k8s.io]
+    resources: [mutatingwebhookconfigurations]
+    resourceNames: [stowage-steering]
+    verbs: [get, patch]
+  {{- end }}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRoleBinding
+metadata:
+  name: {{ $clusterName }}
+  labels:
+    {{- include "stowage.labels" . | nindent 4 }}
+roleRef:
+  apiGroup: rbac.authorization.k8s.io
+  kind: ClusterRole
+  name: {{ $clusterName }}
+subjects:
+  - kind: ServiceAccount
+    name: {{ $name }}
+    namespace: {{ .Release.Namespace | quote }}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
+  {{- include "stowage.metadata" (list . $name) | nindent 2 }}
+rules:
+  - apiGroups: [coordination.k8s.io]
+    resources: [leases]
+    resourceNames: [stowage]
+    verbs: [get, patch]
+  {{- if include "stowage.steering" . }}
+  - apiGroups: [""]
+    resources: [secrets]
+    resourceNames: [stowage-steering-tls]
+    verbs: [get, patch]
+  - apiGroups: [""]
+    resources: [configmaps]
+    resourceNames: [stowage-steering]
+    verbs: [get, patch]
+  {{- end }}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  {{- include "stowage.metadata" (list . $name) | nindent 2 }}
+roleRef:
+  apiGroup: rbac.authorization.k8s.io
+  kind: Role
+  name: {{ $name }}
+subjects:
+  - kind: ServiceAccount
+    name: {{ $name }}
+    namespace: {{ .Release.Namespace | quote }}

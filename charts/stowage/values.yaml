@@ -1,0 +1,116 @@
+# No image is published: build one from the Dockerfile and push it where your cluster can pull it.
+image:
+  repository: stowage
+  # Empty means the chart's appVersion.
+  tag: ""
+  # A sha256: digest, which beats the tag.
+  digest: ""
+  pullPolicy: IfNotPresent
+imagePullSecrets: []
+
+# Plans and reports only: the ServiceAccount cannot cordon, evict, or write to any Node or Pod. Turns steering off.
+readOnly: false
+
+# A ConsolidationPolicy that comes with the release.
+defaultPolicy:
+  enabled: false
+  name: default
+  # Any policy spec. Empty is Recommend mode for all nodes, which touches no pod.
+  spec: {}
+
+crds:
+  # Installs and upgrades the CRD, unless it exists outside this release. An uninstall always leaves it.
+  install: true
+
+# A webhook that guides each evicted pod's replacement to its planned node. It fails open, is registered only while a
+# policy is in Apply mode, and makes its own certificate.
+steering:
+  enabled: true
+  # The API server must be able to reach pods on this port.
+  port: 9443
+
+admissionPolicy:
+  # Confines the ServiceAccount's writes to our gate, nomination, cordon and annotations.
+  enabled: true
+
+prices:
+  # A Prometheus that scrapes OpenCost, such as http://prometheus-operated.monitoring:9090.
+  prometheusUrl: ""
+
+metrics:
+  # Serves /metrics, /healthz and /readyz.
+  port: 8080
+
+# Needs the Prometheus Operator.
+serviceMonitor:
+  enabled: false
+  interval: 30s
+  # What your Prometheus selects by, such as release: kube-prometheus-stack.
+  labels: {}
+
+# The alerts. Needs the Prometheus Operator.
+prometheusRule:
+  enabled: false
+  labels: {}
+  # Where you serve docs/monitoring.md. If set, each alert links to its entry there.
+  runbookUrl: ""
+
+# A ConfigMap for Grafana's dashboard sidecar.
+dashboards:
+  enabled: false
+  # Empty means the release's namespace.
+  namespace: ""
+  labels:
+    grafana_dashboard: "1"
+  annotations: {}
+
+# Closes every port of the operator but those for metrics and steering.
+networkPolicy:
+  enabled: false
+  # NetworkPolicy peers that may reach each port. Empty means anyone.
+  metricsFrom: []
+  steeringFrom: []
+  # Egress rules, which must cover the API server, and DNS and Prometheus if you use prices. Empty leaves egress open.
+  egress: []
+
+# One leads. The other answers the webhook and stands by. Two or more get a PodDisruptionBudget.
+replicas: 2
+
+resources:
+  requests:
+    cpu: 100m
+    memory: 256Mi
+  # No CPU limit: the search runs against the clock, so throttling makes plans worse.
+  limits:
+    memory: 2Gi
+
+# The JavaScript heap of the solver's thread. Keep it below the memory limit, so that running out costs only one plan.
+solverHeapMiB: 1536
+
+# One of debug, info, warn and error.
+logLevel: info
+# More arguments for `stowage run`.
+extraArgs: []
+# Environment variables, as in a container's spec.
+env: []
+
+# These two meet the restricted Pod Security level. Set runAsUser and runAsGroup to null where the platform assigns them.
+podSecurityContext:
+  runAsNonRoot: true
+  runAsUser: 65532
+  runAsGroup: 65532
+  seccompProfile:
+    type: RuntimeDefault
+securityContext:
+  allowPrivilegeEscalation: false
+  readOnlyRootFilesystem: true
+  capabilities:
+    drop: [ALL]
+
+# Stowage never evicts itself, so its pods keep their nodes on. Place them on nodes that stay anyway.
+nodeSelector: {}
+tolerations: []
+affinity: {}
+priorityClassName: ""
+podLabels: {}
+podAnnotations: {}

@@ -1,0 +1,168 @@
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { LiveReader } from '../../src/cluster/live.js';
+import { NODES, PODS, POLICIES, pathOf, WEBHOOKS } from '../../src/cluster/paths.js';
+import { ClusterWriter } from '../../src/cluster/writer.js';
+import { register, steeringWebhook } from '../../src/steering/registration.js';
+import { Release } from '../chart/release.js';
+import { ControlPlane } from '../control-plane/control-plane.js';
+import { registerNodes } from '../control-plane/kubelets.js';
+import { until } from '../control-plane/processes.js';
+import { node, podSpec, policy } from '../control-plane/workloads.js';
+
+const OURS = { name: 'stowage.dev/steering' };
+const THEIRS = { name: 'example.com/quota' };
+const WEBHOOK = steeringWebhook('tools', 'certificate', undefined);
+const [POD, NODE, CORDONED, POLICY, CONFIGURATION] = [
+  pathOf(PODS, { namespace: 'apps', name: 'gated' }),
+  pathOf(NODES, { name: 'free' }),
+  pathOf(NODES, { name: 'theirs' }),
+  pathOf(POLICIES, { name: 'default' }),
+  pathOf(WEBHOOKS, { name: 'stowage-steering' }),
+];
+const IMAGE_SWAP = [{ op: 'replace', path: '/spec/containers/0/image', value: 'example/other' }];
+
+let plane: ControlPlane;
+let release: Release;
+let api: Awaited<ReturnType<Release['connect']>>;
+
+const patch = (path, body, as = api) =>
+  as.send('PATCH', path, {
+    body,
+    contentType: `application/${Array.isArray(body) ? 'json' : 'merge'}-patch+json`,
+    query: { dryRun: 'All' },
+  });
+const evict = (deleteOptions) =>
+  api.send('POST', `${POD}/eviction`, {
+    query: { dryRun: 'All' },
+    body: { apiVersion: 'policy/v1', kind: 'Eviction', metadata: { name: 'gated' }, deleteOptions },
+  });
+const refusal = (request) =>
+  request.then(
+    () => undefined,
+    (error) => `${error.code} ${error.message}`,
+  );
+const annotate = (annotations, spec?) => ({ metadata: { annotations }, spec });
+
+async function createPod(name, schedulingGates) {
+  const metadata = { name, namespace: 'apps', labels: { app: name }, annotations: { note: 'kept' } };
+  const pod = { apiVersion: 'v1', kind: 'Pod', metadata, spec: podSpec('500m', '512Mi', { schedulingGates }) };
+  return (await plane.client.create(pod)).metadata;
+}
+
+beforeAll(async () => {
+  plane = await ControlPlane.start();
+  release = new Release(plane, 'guarded', 'tools');
+  await release.deploy();
+  api = await release.connect();
+  await plane.client.createNamespace('apps');
+  await registerNodes(plane.client, [
+    node('free', { spec: { taints: [{ key: 'dedicated', effect: 'NoSchedule' }] } }),
+    node('theirs', { spec: { unschedulable: true } }),
+    { ...node('bare'), metadata: { name: 'bare' } },
+  ]);
+  await createPod('gated', [THEIRS, OURS]);
+  await until('policies are served', () => plane.client.create(policy({ mode: 'Recommend' })));
+  await until('every admission policy is in force', async () => {
+    const requests = [POD, NODE, POLICY, CONFIGURATION].map((path) =>
+      patch(path, { metadata: { labels: { a: 'b' } } }),
+    );
+    const refusals = await Promise.all([...requests, evict({ gracePeriodSeconds: 0 })].map(refusal));
+    return refusals.every((message) => message?.includes('Stowage may'));
+  });
+});
+
+afterAll(async () => {
+  api?.close();
+  await plane?.stop();
+});
+
+describe('the ServiceAccount', () => {
+  test('cordons, parks and gives back a node', async () => {
+    const writer = new ClusterWriter({ api });
+    const onNode = (write) =>
+      // The node controller answers each cordon with a taint, so a write may meet a newer version.
+      until('the node is written', async () => write(await new LiveReader(api).node('bare')).then(() => true), 10_000);
+    const stored = () => plane.client.get('Node', { name: 'bare' });
+    await onNode((bare) => writer.cordon(bare, 'default', Date.now()));
+    await onNode((bare) => writer.park(bare, 'default', Date.now()));
+    expect(await stored()).toMatchObject(annotate({ 'stowage.dev/parked': 'default' }, { unschedulable: true }));
+    await onNode((bare) => writer.giveBack(bare, Date.now()));
+    await onNode((bare) => writer.giveBack(bare));
+    expect((await stored()).spec.unschedulable).toBeUndefined();
+    expect((await stored()).metadata.annotations).toBeUndefined();
+  });
+
+  test.each([
+    ['alone', [OURS], undefined],
+    ['shared', [OURS, THEIRS], [THEIRS]],
+    ['lifted', [THEIRS], [THEIRS]],
+  ])('nominates, ungates and evicts a pod whose gate is %s', async (name, gates, left) => {
+    const writer = new ClusterWriter({ api });
+    const pod = await createPod(name, gates);
+    await writer.nominate(pod, 'bare');
+    expect((await plane.client.get('Pod', pod)).status.nominatedNodeName).toBe('bare');
+    await writer.liftGate(pod);
+    expect((await plane.client.get('Pod', pod)).spec.schedulingGates).toEqual(left);
+    await writer.evict(pod);
+  });
+
+  test('registers and removes its webhook, and suspends a policy', async () => {
+    const writer = new ClusterWriter({ api });
+    expect(await register(api, writer, WEBHOOK)).toBe(true);
+    expect(await register(api, writer, undefined)).toBe(true);
+    await writer.suspendPolicy('default');
+    expect((await plane.client.get('ConsolidationPolicy', { name: 'default' })).spec.suspend).toBe(true);
+  });
+
+  const webhook = (change) => ({ webhooks: [{ ...WEBHOOK, ...change }] });
+  const rule = (change) => webhook({ rules: [{ ...WEBHOOK.rules[0], ...change }] });
+  test.each([
+    ['an image', POD, IMAGE_SWAP],
+    ['a deadline', POD, { spec: { activeDeadlineSeconds: 1 } }],
+    ['the node selector of a gated pod', POD, { spec: { nodeSelector: { a: 'b' } } }],
+    ['the gate of another', POD, { spec: { schedulingGates: [OURS] } }],
+    ['all gates', POD, { spec: { schedulingGates: null } }],
+    ["a pod's label", POD, { metadata: { labels: { app: 'other' } } }],
+    ["a pod's annotations", POD, annotate(null)],
+    ["a pod's finalizers", POD, { metadata: { finalizers: ['example.com/hold'] } }],
+    ["a pod's phase", `${POD}/status`, { status: { phase: 'Failed' } }],
+    ['a label through the status', `${POD}/status`, { metadata: { labels: { app: 'other' } } }],
+    ["a node's label", NODE, { metadata: { labels: { a: 'b' } } }],
+    ['the taints', NODE, { spec: { taints: null } }],
+    ['the price', NODE, annotate({ 'stowage.dev/hourly-cost': '9' })],
+    ['the price, by removing it', NODE, annotate({ 'stowage.dev/hourly-cost': null })],
+    ['an opt-out', NODE, annotate({ 'stowage.dev/do-not-disrupt': 'true' })],
+    ['a cordon without a mark', NODE, { spec: { unschedulable: true } }],
+    ['a mark without a cordon', NODE, annotate({ 'stowage.dev/parked': 'default' })],
+    ['the cordon of another', CORDONED, { spec: { unschedulable: null } }],
+    ['the owner of a cordon', CORDONED, annotate({ 'stowage.dev/draining': 'default' })],
+    ['the mode', POLICY, { spec: { mode: 'Apply', suspend: true } }],
+    ['a suspension', POLICY, { spec: { suspend: false, interval: '2s' } }],
+    ['an approval', POLICY, annotate({ 'stowage.dev/approved-plan': 'abc' }, { suspend: true })],
+    ['the failure policy', CONFIGURATION, webhook({ failurePolicy: 'Fail' })],
+    ['the timeout', CONFIGURATION, webhook({ timeoutSeconds: 30 })],
+    ['the namespaces left out', CONFIGURATION, webhook({ namespaceSelector: {} })],
+    ["the webhook's resources", CONFIGURATION, rule({ resources: ['secrets'] })],
+    ["the webhook's operations", CONFIGURATION, rule({ operations: ['CREATE', 'UPDATE'] })],
+    ['the number of webhooks', CONFIGURATION, { webhooks: [WEBHOOK, { ...WEBHOOK, name: 'more.stowage.dev' }] }],
+  ])('may not change %s, though others may', async (_, path, body) => {
+    expect(await refusal(patch(path, body))).toMatch(/^403 .*denied request: Stowage/s);
+    expect(await refusal(patch(path, body, plane.api))).toBeUndefined();
+  });
+
+  test('may not cut short a grace period, delete a pod or a node, or read other Secrets', async () => {
+    expect(await refusal(evict({ gracePeriodSeconds: 0 }))).toMatch(/^403 .*grace period/s);
+    for (const path of [POD, NODE]) expect(await refusal(api.send('DELETE', path))).toMatch(/^403 /);
+    expect(await refusal(api.get('/api/v1/namespaces/tools/secrets'))).toMatch(/^403 /);
+  });
+
+  test('may neither evict nor write to a pod or a node under the read-only install', async () => {
+    expect(await refusal(evict({}))).toBeUndefined();
+    await release.deploy({ readOnly: true });
+    await until('the rights are gone', () => refusal(evict({})));
+    const requests = [evict({}), ...[POD, `${POD}/status`, NODE, POLICY].map((path) => patch(path, {}))];
+    for (const message of await Promise.all(requests.map(refusal)))
+      expect(message).toMatch(/^403 .*cannot (create|patch)/s);
+    expect(await plane.client.list('MutatingWebhookConfiguration')).toEqual([]);
+  });
+});
