@@ -1,4 +1,5 @@
 import { type Model, NOWHERE } from './model.js';
+import { isDisplaced, orderVms } from './ordering.js';
 import type { Layout, Placement } from './placement.js';
 import type { Assignment, Transfer } from './problem.js';
 
@@ -10,23 +11,21 @@ export function presentLayout(model: Model): Layout {
   return { at: model.homeOf.slice(), on };
 }
 
-/** The layout that an assignment leads to, or nothing if it names VMs or servers that are not there. */
-export function toLayout(model: Model, { active, transfers }: Assignment): Layout | undefined {
-  if (active.length !== model.servers) return undefined;
+/** The layout that an assignment leads to. It is not `faithful` if that names VMs or servers that are not there. */
+export function toLayout(model: Model, { active, transfers }: Assignment): { layout: Layout; faithful: boolean } {
+  const on = presentLayout(model).on.map((now, server) => Number(active[server] ?? now));
   const at = model.homeOf.slice();
-  const taken = new Map<number, number>();
+  const taken = new Map<string, number>();
+  let faithful = active.length === model.servers;
   for (const { type, from, to, count } of transfers) {
-    const vms = model.vmsOf[type];
-    if (!vms || !active[to] || from === to) return undefined;
-    const key = type * (model.servers + 1) + from + 1;
-    const first = taken.get(key) ?? firstFrom(model, vms, from);
-    for (let i = first; i < first + count; i++) {
-      if (i >= vms.length || model.homeOf[vms[i]] !== from) return undefined;
-      at[vms[i]] = to;
-    }
-    taken.set(key, first + count);
+    const vms = model.vmsOf[type] ?? [];
+    const first = taken.get(`${type} ${from}`) ?? firstFrom(model, vms, from);
+    const movers = vms.slice(first, first + count).filter((vm) => on[to] && from !== to && model.homeOf[vm] === from);
+    for (const vm of movers) at[vm] = to;
+    taken.set(`${type} ${from}`, first + movers.length);
+    faithful &&= movers.length === count;
   }
-  return { at, on: Uint8Array.from(active, Number) };
+  return { layout: { at, on }, faithful };
 }
 
 /** The position of the first VM from a home among the VMs of a type, which are in order of home, incoming last. */
@@ -41,37 +40,38 @@ function firstFrom(model: Model, vms: readonly number[], home: number): number {
   return low;
 }
 
-/** Takes on a layout of unknown merit, and says whether it is a whole plan that breaks no constraint. */
-export function adopt(placement: Placement, { at, on }: Layout): boolean {
+/** Takes on as much of a layout as breaks no constraint, and says whether that is all of it, and a whole plan. */
+export function adopt(placement: Placement, layout: Layout): boolean {
   const { model } = placement;
   const { servers, residentsStay } = model.problem;
-  placement.load({ on, at: at.map((server, vm) => (server === model.homeOf[vm] ? server : NOWHERE)) });
-  if (servers.some(({ mustStayOn }, server) => mustStayOn && !on[server])) return false;
+  const { at } = layout;
+  const on = layout.on.map((active, server) => active | Number(servers[server].mustStayOn));
+  const staying = model.homeOf.map((home, vm) => (on[home] && (residentsStay || at[vm] === home) ? home : NOWHERE));
+  placement.load({ on, at: staying });
   for (let vm = 0; vm < model.vms; vm++) {
-    const [type, home, server] = [model.typeOf[vm], model.homeOf[vm], at[vm]];
-    if (server === NOWHERE || !on[server]) return false;
-    if (server === home) continue;
-    if (residentsStay && home !== NOWHERE && on[home]) return false;
-    if (!model.fits(type, server, placement.free) || !model.allows(type, server)) return false;
-    if (!placement.rules.tolerates(type, server)) return false;
-    placement.move(vm, server);
+    const [type, server] = [model.typeOf[vm], at[vm]];
+    if (staying[vm] !== NOWHERE || !on[server] || !model.allows(type, server)) continue;
+    if (model.fits(type, server, placement.free) && placement.rules.tolerates(type, server)) placement.move(vm, server);
   }
   placement.commit();
-  return placement.isComplete();
+  const same =
+    at.every((server, vm) => server === placement.at[vm]) && on.every((active, s) => active === layout.on[s]);
+  return same && placement.isComplete();
 }
 
-export function toAssignment(model: Model, { at, on }: Layout): Assignment {
+/** Lists the transfers in an order in which each finds room. */
+export function toAssignment(model: Model, layout: Layout): Assignment {
+  const { typeOf, homeOf } = model;
+  const { at } = layout;
+  const last = [...at.keys()].filter((vm) => at[vm] !== homeOf[vm] && !isDisplaced(model, layout, vm));
+  const origin = (vm: number): number => (homeOf[vm] === NOWHERE ? model.servers : homeOf[vm]);
+  last.sort((a, b) => origin(a) - origin(b) || typeOf[a] - typeOf[b] || at[a] - at[b]);
   const transfers: Transfer[] = [];
-  for (const [type, vms] of model.vmsOf.entries()) {
-    const byRoute = new Map<number, Transfer>();
-    for (const vm of vms) {
-      const [from, to] = [model.homeOf[vm], at[vm]];
-      if (from === to) continue;
-      const route = from * model.servers + to;
-      const transfer = byRoute.get(route) ?? { type, from, to, count: 0 };
-      if (transfer.count++ === 0) transfers.push(transfer);
-      byRoute.set(route, transfer);
-    }
+  for (const vm of [...(orderVms(model, layout) ?? []), ...last]) {
+    const [type, from, to] = [typeOf[vm], homeOf[vm], at[vm]];
+    const previous = transfers.at(-1);
+    if (previous?.type === type && previous.from === from && previous.to === to) previous.count++;
+    else transfers.push({ type, from, to, count: 1 });
   }
-  return { active: Array.from(on, Boolean), transfers };
+  return { active: Array.from(layout.on, Boolean), transfers };
 }

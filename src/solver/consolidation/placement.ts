@@ -45,6 +45,8 @@ export class Placement implements Layout {
   migrations: number;
   /** Servers that are on and were off. */
   woken = 0;
+  /** Arrivals on servers that they do not prefer. */
+  unpreferred = 0;
   private cost = 0;
   private readonly quotaSurplus: Int32Array;
   /** Pairs of a VM and where it was, or of a server's complement and nothing. */
@@ -62,14 +64,18 @@ export class Placement implements Layout {
     this.unplaced = new IndexedSet(vmPositions);
     this.active = new IndexedSet(serverPositions);
     this.inactive = new IndexedSet(serverPositions);
-    this.migrations = model.firstResident[model.servers];
+    this.migrations = model.residents;
     this.quotaSurplus = Int32Array.from(model.problem.minActive, ({ count }) => -count);
     for (let vm = 0; vm < model.vms; vm++) this.unplaced.add(vm);
     for (let server = 0; server < model.servers; server++) this.inactive.add(server);
   }
 
   get objective(): number {
-    return this.cost + this.migrations * this.model.problem.migrationCost;
+    return this.model.baseCost + this.cost + this.migrations * this.model.problem.migrationCost;
+  }
+
+  get meetsQuotas(): boolean {
+    return this.quotaSurplus.every((surplus) => surplus >= 0);
   }
 
   /** Whether this is a whole plan, given that every VM was put where it might go. */
@@ -77,8 +83,8 @@ export class Placement implements Layout {
     return (
       this.unplaced.items.length === 0 &&
       this.migrations <= this.model.maxMigrations &&
-      this.quotaSurplus.every((surplus) => surplus >= 0) &&
-      this.rules.hold()
+      this.meetsQuotas &&
+      !this.rules.breach()
     );
   }
 
@@ -91,6 +97,11 @@ export class Placement implements Layout {
   mayClose(server: number): boolean {
     if (this.model.problem.servers[server].mustStayOn) return false;
     return this.model.quotasOf[server].every((quota) => this.quotaSurplus[quota] > 0);
+  }
+
+  /** Whether a server would help to meet a quota that is short. */
+  isWanted(server: number): boolean {
+    return this.model.quotasOf[server].some((quota) => this.quotaSurplus[quota] < 0);
   }
 
   move(vm: number, to: number): void {
@@ -133,6 +144,18 @@ export class Placement implements Layout {
     while (items.length > 0) this.move(items[items.length - 1], NOWHERE);
   }
 
+  /** Unplaces arrivals that later changes have put in breach of a rule, until all rules hold. */
+  evictOffenders(): void {
+    const { problem, vmsOf, homeOf } = this.model;
+    for (let breach = this.rules.breach(); breach; breach = this.rules.breach()) {
+      const { rule, domain } = breach;
+      const { domainOf } = problem.topologies[rule.topology];
+      const offends = (vm: number): boolean => this.at[vm] !== homeOf[vm] && domainOf[this.at[vm]] === domain;
+      const type = rule.arriving.find((candidate) => vmsOf[candidate].some(offends)) as number;
+      this.move(vmsOf[type].find(offends) as number, NOWHERE);
+    }
+  }
+
   /** A point that `undo` can return to, until the next `commit`. */
   mark(): number {
     return this.log.length;
@@ -156,6 +179,17 @@ export class Placement implements Layout {
     for (let server = 0; server < on.length; server++) if (on[server] !== this.on[server]) this.flip(server);
     for (let vm = 0; vm < at.length; vm++) if (at[vm] !== this.at[vm]) this.relocate(vm, at[vm]);
     this.commit();
+    this.recount();
+  }
+
+  /** Sums the cost afresh, since millions of changes leave rounding errors. */
+  recount(): void {
+    const { problem, typeOf, unitSurcharge } = this.model;
+    this.cost = problem.servers.reduce((sum, { runCost }, server) => sum + runCost * this.on[server], 0);
+    if (!unitSurcharge) return;
+    for (let vm = 0; vm < this.at.length; vm++) {
+      if (this.at[vm] !== NOWHERE) this.cost += this.model.surcharge(typeOf[vm], this.at[vm]);
+    }
   }
 
   save(): Layout {
@@ -181,7 +215,8 @@ export class Placement implements Layout {
     const arrives = server !== model.homeOf[vm];
     for (let q = 0; q < resources; q++) free[server * resources + q] -= change * demand[type * resources + q];
     if (!arrives) this.migrations -= change;
-    this.cost += change * model.usageCost(type, server);
+    else if (!model.prefers(type, server)) this.unpreferred += change;
+    this.cost += change * model.surcharge(type, server);
     this.rules.add(type, server, arrives, change);
   }
 

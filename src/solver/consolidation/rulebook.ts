@@ -1,10 +1,9 @@
 import { type Model, NOWHERE } from './model.js';
 import type { Problem, Rule } from './problem.js';
-import { ARRIVING, AttractTally, BalanceTally, COUNTED, RepelTally, type Tally } from './tallies.js';
+import { ARRIVING, AttractTally, BalanceTally, BOTH, COUNTED, RepelTally, type Tally } from './tallies.js';
 
 /** Beyond this many domains over all rules, the counts of large topologies are kept sparse. */
 const DENSE_DOMAINS = 2_000_000;
-const SMALL_TOPOLOGY = 32;
 
 /** For each type, the rules that name it, and its role in each. */
 export function rolesByType({ types, rules }: Problem): { rule: number; role: number }[][] {
@@ -21,17 +20,18 @@ export function rolesByType({ types, rules }: Problem): { rule: number; role: nu
   return roles;
 }
 
-/** The domains that hold a counted VM before anything moves. */
-export function occupiedDomains(model: Model, rule: Rule): Set<number> {
+/** The counted VMs of each domain that has any before anything moves. */
+export function countsAtStart(model: Model, rule: Rule): Map<number, number> {
   const { domainOf } = model.problem.topologies[rule.topology];
-  const occupied = new Set(rule.fixed.filter(([, count]) => count > 0).map(([domain]) => domain));
-  for (const type of rule.counted) {
-    for (const vm of model.vmsOf[type]) {
-      const home = model.homeOf[vm];
-      if (home !== NOWHERE && domainOf[home] >= 0) occupied.add(domainOf[home]);
-    }
+  const counts = new Map<number, number>();
+  const add = (domain: number, count: number): void => {
+    if (domain >= 0 && count > 0) counts.set(domain, (counts.get(domain) ?? 0) + count);
+  };
+  for (const [domain, count] of rule.fixed) add(domain, count);
+  for (const type of new Set(rule.counted)) {
+    for (const vm of model.vmsOf[type]) if (model.homeOf[vm] !== NOWHERE) add(domainOf[model.homeOf[vm]], 1);
   }
-  return occupied;
+  return counts;
 }
 
 /** A topology whose domains come and go with their servers, and the balance rules that mind. */
@@ -51,7 +51,6 @@ export class Rulebook {
     const { rules, topologies } = model.problem;
     const dense = rules.reduce((sum, rule) => sum + topologies[rule.topology].domains, 0) <= DENSE_DOMAINS;
     const tallies = rules.map((rule) =>
-      this.createTally(model, rule, dense || topologies[rule.topology].domains <= SMALL_TOPOLOGY),
     );
     this.entries = rolesByType(model.problem).map((roles) =>
       roles.map(({ rule, role }) => ({ tally: tallies[rule], role })),
@@ -61,7 +60,7 @@ export class Rulebook {
   private createTally(model: Model, rule: Rule, dense: boolean): Tally {
     const topology = model.problem.topologies[rule.topology];
     if (rule.kind === 'repel') return new RepelTally(rule, topology, dense);
-    if (rule.kind === 'attract') return new AttractTally(rule, topology, dense, occupiedDomains(model, rule));
+    if (rule.kind === 'attract') return new AttractTally(rule, topology, dense, countsAtStart(model, rule));
     if (!rule.lastingDomains) return new BalanceTally(rule, topology, dense, new Int32Array(0));
     const census = this.censuses.get(rule.topology) ?? {
       domainOf: topology.domainOf,
@@ -82,7 +81,20 @@ export class Rulebook {
     return true;
   }
 
-  /** Like `admits`, for a VM of a finished plan, whose order of arrival is unknown. `hold` checks the rest. */
+  /** Whether at most one VM of the type can arrive on the server. */
+  isSolitary(type: number, server: number): boolean {
+    for (const { tally, role } of this.entries[type]) {
+      if (role === BOTH && tally instanceof RepelTally && tally.covers(server)) return true;
+    }
+    return false;
+  }
+
+  /** Whether the repel rules alone let a VM arrive. */
+  isUnrepelled(type: number, server: number): boolean {
+    return this.entries[type].every(({ tally, role }) => !(tally instanceof RepelTally) || tally.admits(role, server));
+  }
+
+  /** Like `admits`, for a VM of a finished plan, whose order of arrival is unknown. `breach` checks the rest. */
   tolerates(type: number, server: number): boolean {
     return this.entries[type].every(({ tally, role }) => tally.tolerates(role, server));
   }
@@ -104,14 +116,15 @@ export class Rulebook {
     }
   }
 
-  /** Whether all rules hold for the placement as it stands. */
-  hold(): boolean {
+  /** A rule that the placement breaks as it stands, and where. */
+  breach(): { rule: Rule; domain: number } | undefined {
     for (let tally = this.suspects.at(-1); tally; tally = this.suspects.at(-1)) {
-      if (!tally.holds()) return false;
+      const domain = tally.breach();
+      if (domain !== undefined) return { rule: tally.rule, domain };
       tally.suspect = false;
       this.suspects.pop();
     }
-    return true;
+    return undefined;
   }
 
   private suspect(tally: Tally): void {

@@ -31,6 +31,7 @@ class Counts {
 export abstract class Tally {
   /** Whether a change since the last check may have broken the rule. */
   suspect = false;
+  readonly rule: Rule;
   protected readonly domainOf: readonly number[];
   protected readonly counted: Counts;
   /** Arrivals that the rule restricts, apart by whether it counts them too. */
@@ -38,6 +39,7 @@ export abstract class Tally {
   protected readonly otherArrivals: Counts;
 
   constructor(rule: Rule, topology: Topology, dense: boolean) {
+    this.rule = rule;
     this.domainOf = topology.domainOf;
     this.counted = new Counts(topology.domains, dense);
     this.countedArrivals = new Counts(topology.domains, dense);
@@ -48,13 +50,13 @@ export abstract class Tally {
   /** Whether one more VM may be put on the server now. A resident at home lacks the ARRIVING flag. */
   abstract admits(role: number, server: number): boolean;
 
-  /** The part of `admits` that `holds` does not check again. */
+  /** The part of `admits` that `breach` does not check again. */
   tolerates(role: number, server: number): boolean {
     return this.admits(role, server);
   }
 
-  /** Whether every arrival is still in order. */
-  abstract holds(): boolean;
+  /** A domain with an arrival that is no longer in order. */
+  abstract breach(): number | undefined;
 
   add(role: number, server: number, change: number): void {
     const domain = this.domainOf[server];
@@ -65,6 +67,10 @@ export abstract class Tally {
 }
 
 export class RepelTally extends Tally {
+  covers(server: number): boolean {
+    return this.domainOf[server] >= 0;
+  }
+
   admits(role: number, server: number): boolean {
     const domain = this.domainOf[server];
     if (domain < 0) return true;
@@ -75,8 +81,8 @@ export class RepelTally extends Tally {
   }
 
   /** No departure breaks the rule, and `admits` has seen every arrival. */
-  holds(): boolean {
-    return true;
+  breach(): undefined {
+    return undefined;
   }
 }
 
@@ -84,7 +90,7 @@ export class RepelTally extends Tally {
 abstract class FragileTally extends Tally {
   private readonly entered = new Set<number>();
 
-  protected abstract holdsIn(domains: ReadonlySet<number>): boolean;
+  protected abstract breachIn(domains: ReadonlySet<number>): number | undefined;
 
   override add(role: number, server: number, change: number): void {
     super.add(role, server, change);
@@ -98,19 +104,21 @@ abstract class FragileTally extends Tally {
     return !(role & ARRIVING) || this.domainOf[server] >= 0;
   }
 
-  holds(): boolean {
-    return this.entered.size === 0 || this.holdsIn(this.entered);
+  breach(): number | undefined {
+    return this.entered.size === 0 ? undefined : this.breachIn(this.entered);
   }
 }
 
 export class AttractTally extends FragileTally {
-  private readonly occupiedAtStart: ReadonlySet<number>;
+  private readonly atStart: ReadonlyMap<number, number>;
+  private readonly totalAtStart: number;
   /** Counted VMs in any domain. */
   private total: number;
 
-  constructor(rule: Attract, topology: Topology, dense: boolean, occupiedAtStart: ReadonlySet<number>) {
+  constructor(rule: Attract, topology: Topology, dense: boolean, atStart: ReadonlyMap<number, number>) {
     super(rule, topology, dense);
-    this.occupiedAtStart = occupiedAtStart;
+    this.atStart = atStart;
+    this.totalAtStart = [...atStart.values()].reduce((sum, count) => sum + count, 0);
     this.total = rule.fixed.reduce((sum, [, count]) => sum + count, 0);
   }
 
@@ -124,24 +132,24 @@ export class AttractTally extends FragileTally {
     const domain = this.domainOf[server];
     if (domain < 0) return false;
     if (this.counted.get(domain) > 0) return true;
-    return role === BOTH && (this.total === 0 || this.occupiedAtStart.has(domain));
+    return role === BOTH && (this.total === 0 || this.atStart.has(domain));
   }
 
-  protected holdsIn(domains: ReadonlySet<number>): boolean {
+  protected breachIn(domains: ReadonlySet<number>): number | undefined {
     for (const domain of domains) {
       const count = this.counted.get(domain);
-      if (count === 0) return false;
+      if (count === 0) return domain;
       if (count > this.countedArrivals.get(domain)) continue;
       // Only newcomers are here, so the first of them needed either company or to be alone in the world.
-      const founded = count === this.total && (count === 1 || this.occupiedAtStart.size === 0);
-      if (!founded && !(count > 1 && this.occupiedAtStart.has(domain))) return false;
+      const founded = count === this.total && (count === 1 || this.totalAtStart <= 1);
+      if (!founded && !(count > 1 && this.atStart.has(domain))) return domain;
     }
-    return true;
+    return undefined;
   }
 }
 
 export class BalanceTally extends FragileTally {
-  private readonly rule: Balance;
+  declare readonly rule: Balance;
   private readonly domains: number;
   private readonly lasting: ReadonlySet<number> | undefined;
   private readonly serversOn: Int32Array;
@@ -149,7 +157,6 @@ export class BalanceTally extends FragileTally {
   /** `serversOn` is the live number of active servers in each domain. */
   constructor(rule: Balance, topology: Topology, dense: boolean, serversOn: Int32Array) {
     super(rule, topology, dense);
-    this.rule = rule;
     this.domains = topology.domains;
     this.lasting = rule.lastingDomains && new Set(rule.lastingDomains);
     this.serversOn = serversOn;
@@ -161,10 +168,9 @@ export class BalanceTally extends FragileTally {
     return domain >= 0 && this.allowsCount(this.counted.get(domain) + (role & COUNTED));
   }
 
-  protected holdsIn(domains: ReadonlySet<number>): boolean {
-    let highest = 0;
-    for (const domain of domains) highest = Math.max(highest, this.counted.get(domain));
-    return this.allowsCount(highest);
+  protected breachIn(domains: ReadonlySet<number>): number | undefined {
+    const fullest = [...domains].reduce((a, b) => (this.counted.get(b) > this.counted.get(a) ? b : a));
+    return this.allowsCount(this.counted.get(fullest)) ? undefined : fullest;
   }
 
   private allowsCount(count: number): boolean {

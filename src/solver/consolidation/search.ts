@@ -1,0 +1,210 @@
+import type { Deadline } from '../deadline.js';
+import { type Highs, loadHighs } from '../highs.js';
+import { Random } from '../random.js';
+import { Annealer } from './annealer.js';
+import { adopt, presentLayout, toLayout } from './assignments.js';
+import { classify } from './classes.js';
+import { breakTies, exactSize, minimiseCost } from './exact.js';
+import { Greedy } from './greedy.js';
+import { blindGuide, type Guide } from './guide.js';
+import { Incumbent } from './incumbent.js';
+import { rematch } from './matching.js';
+import type { Model } from './model.js';
+import { type PatternGuide, patternGuide } from './patterns.js';
+import { type Layout, Placement } from './placement.js';
+import { pooledBound, pooledGuide } from './pooled.js';
+import { honourPreferences } from './preferences.js';
+import type { Assignment } from './problem.js';
+import { followPatterns, roundGuide } from './seed.js';
+
+/** Types times servers up to which the MILP is tried at once, and at all. */
+const TINY = 120;
+const SMALL = 2500;
+const TINY_NODES = 500;
+const TIE_NODES = 2000;
+/** Annealing steps a server in one round, and the fewest in a round. */
+const ROUND_STEPS = 20;
+const MIN_ROUND_STEPS = 3000;
+/** Rounds without a better plan after which the annealing starts afresh. */
+const PATIENCE = 15;
+
+/**
+ * Runs the stages in order of their cost, and stops at the first proof. Stages are limited by counted work, so that a
+ * run that finishes is repeatable; their shares of the time only keep a slow one from starving the rest.
+ */
+export class Search {
+  readonly incumbent: Incumbent;
+  private readonly placement: Placement;
+  private readonly greedy: Greedy;
+  private readonly random = new Random(1);
+  private guide: Guide;
+  private patterns: PatternGuide | undefined;
+  /** The MILP has run to its end, so the bound is as high as it gets. */
+  private exhausted = false;
+
+  constructor(
+    private readonly model: Model,
+    private readonly deadline: Deadline,
+  ) {
+    this.incumbent = new Incumbent(model);
+    this.placement = new Placement(model);
+    this.greedy = new Greedy(this.placement);
+    this.guide = blindGuide(model);
+    this.incumbent.raiseBound(this.guide.bound);
+  }
+
+  /** Takes the best of the starts and of a layout known from elsewhere, repairing those that are not in order. */
+  begin(starts: readonly Assignment[], known?: Layout): void {
+    const { model, placement, incumbent } = this;
+    const others = known ? [known] : [];
+    for (const start of starts) {
+      const { layout, faithful } = toLayout(model, start);
+      if (faithful && adopt(placement, layout)) incumbent.offer(placement, start);
+      else others.push(layout);
+    }
+    for (const layout of [...others, presentLayout(model)]) {
+      adopt(placement, layout);
+      this.harvest();
+    }
+  }
+
+  async run(): Promise<void> {
+    const { incumbent, placement } = this;
+    if (this.restore()) {
+      this.greedy.descend(this.share(0.15));
+      incumbent.offer(placement);
+    }
+    if (this.isSettled() || this.deadline.expired()) return;
+    const highs = await loadHighs();
+    this.minimise(highs);
+    this.polish(highs);
+  }
+
+  private minimise(highs: Highs): void {
+    const { model, incumbent } = this;
+    const size = exactSize(model);
+    const stages = [
+      () => size <= TINY && this.solveExactly(highs, 0.5, TINY_NODES),
+      () => this.relaxToPools(highs),
+      () => this.anneal(this.share(0.08), 1),
+      () => this.relaxToPatterns(highs),
+      () => size <= SMALL && this.anneal(this.share(0.25), 10),
+      () => size <= SMALL && this.solveExactly(highs, 0.6),
+      () => this.anneal(this.share(0.95), Infinity),
+    ];
+    for (const stage of stages) {
+      if (incumbent.isProven || this.exhausted || this.deadline.expired()) break;
+      stage();
+    }
+    // The optimum had no order for its moves. A plan that has one may still be found.
+    if (this.exhausted && !incumbent.isProven && incumbent.bound < Infinity) this.anneal(this.deadline, 3);
+  }
+
+  private solveExactly(highs: Highs, share: number, maxNodes?: number): void {
+    const options = { highs, deadline: this.share(share), guide: this.patterns, maxNodes };
+    this.exhausted = minimiseCost(this.model, this.incumbent, options);
+  }
+
+  private relaxToPools(highs: Highs): void {
+    this.guide = pooledGuide(this.model, highs, this.deadline) ?? this.guide;
+    this.incumbent.raiseBound(this.guide.bound);
+    if (!this.incumbent.isProven) this.incumbent.raiseBound(pooledBound(this.model, highs, this.share(0.25)));
+  }
+
+  private relaxToPatterns(highs: Highs): void {
+    const { model, incumbent } = this;
+    const classes = classify(model);
+    if (!classes) return;
+    const options = {
+      highs,
+      deadline: this.share(0.4),
+      goal: incumbent.objective - model.tolerance,
+      layout: incumbent.layout,
+    };
+    this.patterns = patternGuide(model, classes, this.guide, options);
+    if (!this.patterns) return;
+    incumbent.raiseBound(this.patterns.bound);
+    if (this.patterns.converged || this.patterns.bound > this.guide.bound) this.guide = this.patterns;
+  }
+
+  /** Anneals from the rounded relaxation, and starts afresh when that has stopped paying. */
+  private anneal(deadline: Deadline, rounds: number): void {
+    const { placement, incumbent } = this;
+    let annealer: Annealer | undefined;
+    for (let round = 0, idle = 0, starts = 0; round < rounds && !incumbent.isProven && !deadline.expired(); round++) {
+      const before = incumbent.objective;
+      if (!annealer || idle === PATIENCE) {
+        if (starts++ % 2 === 0 || !this.restore()) this.seed();
+        annealer = new Annealer(placement, incumbent, this.guide, this.random);
+        idle = 0;
+      }
+      annealer.run(this.roundSteps(), deadline);
+      this.harvest();
+      idle = incumbent.objective < before - this.model.tolerance ? 0 : idle + 1;
+    }
+  }
+
+  private seed(): void {
+    roundGuide(this.placement, this.guide);
+    if (this.guide === this.patterns) followPatterns(this.placement, this.patterns);
+    this.greedy.scatter(this.deadline);
+    this.greedy.meetLimits();
+    this.harvest();
+  }
+
+  /** Offers the plan that the placement comes to if servers are switched on for its unplaced VMs. */
+  private harvest(): void {
+    this.placement.commit();
+    // Without any plan there is nothing to return, so that one is finished whatever the time.
+    if (this.greedy.complete(this.incumbent.layout ? this.deadline : undefined)) this.incumbent.offer(this.placement);
+    this.placement.undo();
+  }
+
+  /** Looks for the plan that ranks first among those of the incumbent's cost. */
+  private polish(highs: Highs): void {
+    const { model, incumbent, placement, deadline } = this;
+    const size = exactSize(model);
+    const solve = (maxNodes: number): boolean =>
+      breakTies(model, incumbent, { highs, deadline, guide: this.patterns, maxNodes });
+    if (!incumbent.layout || incumbent.isUndisturbed || (size <= TINY && solve(TINY_NODES))) return;
+    this.restore();
+    const annealer = new Annealer(placement, incumbent, this.guide, this.random, true);
+    const annealing = this.share(0.8);
+    for (let before: Layout | undefined; before !== incumbent.layout && !annealing.expired(); ) {
+      before = incumbent.layout;
+      annealer.run(2 * this.roundSteps(), annealing);
+    }
+    if (size <= SMALL && incumbent.isProven) solve(TIE_NODES);
+    if (incumbent.unpreferred > 0 && !incumbent.start && this.restore()) {
+      honourPreferences(placement, deadline);
+      incumbent.offer(placement);
+    }
+  }
+
+  /** The best plan, with its VMs matched to their places so that the moves are easiest to make. */
+  finish(): Incumbent {
+    const { model, incumbent, placement } = this;
+    if (incumbent.layout && !incumbent.start && adopt(placement, rematch(model, incumbent.layout))) {
+      incumbent.replace(placement);
+    }
+    return incumbent;
+  }
+
+  private isSettled(): boolean {
+    return this.incumbent.isProven && this.incumbent.isUndisturbed;
+  }
+
+  private restore(): boolean {
+    if (this.incumbent.layout) this.placement.load(this.incumbent.layout);
+    return this.incumbent.layout !== undefined;
+  }
+
+  private roundSteps(): number {
+    return Math.max(MIN_ROUND_STEPS, ROUND_STEPS * this.model.servers);
+  }
+
+  /** A deadline after this share of the time that is left. */
+  private share(part: number): Deadline {
+    return this.deadline.within(part * this.deadline.secondsLeft());
+  }
+}
