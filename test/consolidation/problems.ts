@@ -122,7 +122,12 @@ export function fleet(seed: number, { servers: count, types: typeCount, density,
     const free = [...capacity];
     const held = range(1 + random.below(2 * density))
       .map(() => random.below(typeCount))
-      .filter((type) => types[type].demand.every((amount, q) => amount <= free[q] && (free[q] -= amount) >= 0));
+      .filter((type) => {
+        const { demand } = types[type];
+        if (demand.some((amount, q) => amount > free[q])) return false;
+        for (const [q, amount] of demand.entries()) free[q] -= amount;
+        return true;
+      });
     return server(capacity, runCost, held, { mustStayOn: random.chance(0.05) });
   });
   const rules = range(typeCount)

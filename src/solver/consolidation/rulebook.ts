@@ -4,6 +4,7 @@ import { ARRIVING, AttractTally, BalanceTally, BOTH, COUNTED, RepelTally, type T
 
 /** Beyond this many domains over all rules, the counts of large topologies are kept sparse. */
 const DENSE_DOMAINS = 2_000_000;
+const SMALL_TOPOLOGY = 32;
 
 /** For each type, the rules that name it, and its role in each. */
 export function rolesByType({ types, rules }: Problem): { rule: number; role: number }[][] {
@@ -51,6 +52,7 @@ export class Rulebook {
     const { rules, topologies } = model.problem;
     const dense = rules.reduce((sum, rule) => sum + topologies[rule.topology].domains, 0) <= DENSE_DOMAINS;
     const tallies = rules.map((rule) =>
+      this.createTally(model, rule, dense || topologies[rule.topology].domains <= SMALL_TOPOLOGY),
     );
     this.entries = rolesByType(model.problem).map((roles) =>
       roles.map(({ rule, role }) => ({ tally: tallies[rule], role })),
