@@ -1,4 +1,4 @@
-import type { Area, Restrictions } from '../model/restrictions.js';
+import type { Area } from '../model/restrictions.js';
 import { cached } from '../rules/collections.js';
 import type { PodRule } from '../rules/rulebook.js';
 import type { Pod } from '../snapshot/types.js';
@@ -51,7 +51,7 @@ function resolveUnblamed(draft: Draft, violations: readonly Violation[]): Violat
 }
 
 /** The moving pod's own domain, if that has other nodes. A move inside it changes no count of the rule. */
-function homeArea({ from }: Step, rule: PodRule | undefined): Area | undefined {
+export function homeArea({ from }: Step, rule: PodRule | undefined): Area | undefined {
   if (!from || !rule || rule.kind === 'antiAffinity') return undefined;
   const { domains } = rule;
   return domains.sizes[domains.domainOf[from.index]] > 1 ? { host: from, domains } : undefined;
@@ -102,37 +102,4 @@ export function repair(cluster: Cluster, proposal: Draft, baseline: Draft): Repa
     draft = retreat(draft, hopeless, baseline);
   }
   return { violations: givenUp };
-}
-
-const KIND_OF: Record<string, PodRule['kind']> = {
-  PodAffinity: 'affinity',
-  PodAntiAffinity: 'antiAffinity',
-  TopologySpread: 'spread',
-};
-
-/**
- * Keeps the next solve from repeating these violations. A pod is first barred from up to `patience` targets,
- * then confined to its own domain, and at last pinned.
- */
-export function learn(cluster: Cluster, restrictions: Restrictions, lesson: Lesson): void {
-  const seen = new Set<Pod>();
-  const fallback = new Map(lesson.baseline.placements.map(({ pod, to }) => [pod, to]));
-  for (const { step, host, cause, rule: broken } of lesson.violations) {
-    if (!step && host) restrictions.kept.add(host);
-    if (!step || seen.has(step.pod)) continue;
-    const { pod, from, to } = step;
-    seen.add(pod);
-    const rule = broken ?? cluster.rulesOf(pod).find(({ kind }) => kind === KIND_OF[cause.reason]);
-    const home = restrictions.isConfined(pod) ? undefined : homeArea(step, rule);
-    if (!from) restrictions.confine(pod, { host: fallback.get(pod) as Host });
-    else if (restrictions.bansOn(pod) < lesson.patience) restrictions.ban(pod, { host: to, domains: rule?.domains });
-    else if (home) restrictions.confine(pod, home);
-    else restrictions.pin(pod, from);
-  }
-}
-
-export interface Lesson {
-  violations: readonly Violation[];
-  baseline: Draft;
-  patience: number;
 }

@@ -5,7 +5,8 @@ import { consolidate, type Problem } from '../solver/consolidation/index.js';
 import type { Violation } from '../verify/verify.js';
 import type { Cluster } from './cluster.js';
 import type { Draft } from './draft.js';
-import { learn, repair } from './repair.js';
+import { learn } from './learn.js';
+import { repair } from './repair.js';
 
 export interface SearchRequest {
   cluster: Cluster;
@@ -67,7 +68,8 @@ export async function search(request: SearchRequest): Promise<SearchResult> {
     const timeLimitSeconds = (Math.max(0, deadline - clock()) / 1000) * (cautious ? CAUTIOUS_SHARE : 1);
     const solution = await consolidate(mapping.problem, { timeLimitSeconds, clock, starts });
     if (restrictions.isEmpty) result.lowerBound = Math.max(result.lowerBound, solution.lowerBound);
-    const { draft, violations } = repair(cluster, mapping.decode(solution), baseline);
+    const proposal = mapping.decode(solution);
+    const { draft, violations } = repair(cluster, proposal, baseline);
     if (draft) offer(draft);
     result.rejections = result.rejections.concat(violations);
 
@@ -79,8 +81,8 @@ export async function search(request: SearchRequest): Promise<SearchResult> {
     if (clean) continue;
     // Moves between kept nodes can form a cycle that no order resolves. Without them there is none, so try that once.
     restrictions.residentsStay = !triedSimple;
-    if (triedSimple)
-      learn(cluster, restrictions, { violations, baseline, patience: solution.status === 'optimal' ? PATIENCE : 0 });
+    const patience = solution.status === 'optimal' ? PATIENCE : 0;
+    if (triedSimple) learn(cluster, restrictions, { proposal, violations, baseline, patience });
     triedSimple = true;
     mapping = new Mapping(cluster, targets, restrictions);
   }

@@ -72,17 +72,17 @@ function affinityFilter(placement: Placement, arrival: Arrival, rule: PodRule): 
 }
 
 function spreadFilter(placement: Placement, { pod }: Arrival, rule: PodRule, tally: Tally): Filter {
-  const { maxSkew, minDomains, matcher, domains } = rule;
+  const { maxSkew, minDomains, domains, newcomers = rule.matcher } = rule;
   const home = countedAt(placement, pod, rule, 'lasting');
   const homeDomain = home ? tally.domains.of(home) : -1;
   let minimum = tally.domains.size < minDomains ? 0 : tally.minimum();
   if (home && homeDomain >= 0) minimum = Math.min(minimum, tally.around(home).length - 1);
-  const self = matches(matcher, pod) ? 1 : 0;
+  const self = matches(newcomers, pod) ? 1 : 0;
   const holdsRoom = (other: Pod) =>
     other.nodeName === undefined &&
     other.uid !== pod.uid &&
     placement.seatOf(other)?.nominated &&
-    matches(matcher, other);
+    matches(newcomers, other);
   return (site) => {
     const domain = tally.domains.of(site);
     if (domain < 0) {

@@ -32,6 +32,8 @@ export interface PodRule {
   /** A preference, which the scheduler only scores. */
   soft: boolean;
   matcher: PodMatcher;
+  /** For spread, in place of `matcher`: which pods count while they are being scheduled or are nominated. */
+  newcomers?: PodMatcher;
   domains: Domains;
   maxSkew: number;
   minDomains: number;
@@ -131,7 +133,8 @@ export class Rulebook {
   }
 
   private intern(rule: PodRule): PodRule {
-    const key = `${rule.kind} ${rule.soft} ${rule.domains.id} ${rule.maxSkew} ${rule.minDomains} ${rule.matcher.key}`;
+    const { kind, soft, domains, maxSkew, minDomains, matcher, newcomers = matcher } = rule;
+    const key = `${kind} ${soft} ${domains.id} ${maxSkew} ${minDomains} ${newcomers.key}`;
     return cached(this.rules, key, () => rule);
   }
 
@@ -170,11 +173,13 @@ export class Rulebook {
     const requirements = labelSelector
       ? [...requirementsOf(labelSelector), ...labelKeyRequirements(pod, matchLabelKeys)]
       : [];
+    const selected = labelSelector ? podMatcher([pod.namespace], requirements) : NO_PODS;
     return this.intern({
       kind: 'spread',
       soft: whenUnsatisfiable === 'ScheduleAnyway',
-      // Here, unlike in affinity, an empty selector counts no pod.
-      matcher: requirements.length > 0 ? podMatcher([pod.namespace], requirements) : NO_PODS,
+      // An empty selector counts no bound pod, yet every newcomer.
+      matcher: requirements.length > 0 ? selected : NO_PODS,
+      newcomers: selected,
       domains: this.spreadDomains(pod.scheduling, constraint),
       maxSkew,
       minDomains,
