@@ -1,0 +1,23 @@
+# Amazon EKS: one managed node group. Cluster Autoscaler or Karpenter deletes the nodes that Stowage empties.
+apiVersion: stowage.dev/v1alpha1
+kind: ConsolidationPolicy
+metadata:
+  name: eks
+spec:
+  mode: Recommend
+  nodeSelector:
+    # With Karpenter, select by karpenter.sh/nodepool instead.
+    matchLabels:
+      eks.amazonaws.com/nodegroup: general
+  limits:
+    maxMigrations: 30%
+    minNodesPerZone: 1
+  cost:
+    # Example prices: put in your own, or use OpenCost. The first match counts, so spot comes first.
+    prices:
+      - matchLabels: { node.kubernetes.io/instance-type: m6i.xlarge, eks.amazonaws.com/capacityType: SPOT }
+        hourly: 0.07
+      - matchLabels: { node.kubernetes.io/instance-type: m6i.xlarge }
+        hourly: 0.19
+      - matchLabels: { node.kubernetes.io/instance-type: m6i.2xlarge }
+        hourly: 0.38
