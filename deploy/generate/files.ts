@@ -2,7 +2,7 @@ import { stringify } from 'yaml';
 import { policyCrd } from '../../src/policy/crd.js';
 import { ALERT_RULES } from './alerts.js';
 import { OPERATOR_DASHBOARD, SAVINGS_DASHBOARD } from './dashboards.js';
-import { plainManifests, resetJob } from './manifests.js';
+import { plainManifests } from './manifests.js';
 import { policyReference } from './policy-reference.js';
 import { VALUES_SCHEMA } from './values-schema.js';
 
@@ -27,5 +27,4 @@ export const FROM_SOURCE: Files = {
 /** These need helm, and the files above in place. */
 export const FROM_CHART: Files = {
   'deploy/stowage.yaml': () => header('charts/stowage') + plainManifests(),
-  'deploy/reset.yaml': () => header('charts/stowage') + resetJob(),
 };

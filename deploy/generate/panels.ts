@@ -2,6 +2,7 @@ import {
   BigValueColorMode,
   BigValueGraphMode,
   LegendDisplayMode,
+  ReduceDataOptionsBuilder,
   StackingConfigBuilder,
   StackingMode,
   VizLegendOptionsBuilder,
@@ -68,6 +69,7 @@ const query = (expr: string, index = 0): DataqueryBuilder =>
 export function stat(title: string, expr: string, look: Look): Stat {
   return styled(new Stat(), title, look)
     .height(4)
+    .reduceOptions(new ReduceDataOptionsBuilder().calcs(['lastNotNull']))
     .graphMode(BigValueGraphMode.None)
     .colorMode(BigValueColorMode.None)
     .withTarget(query(expr).instant());

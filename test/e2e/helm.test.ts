@@ -1,0 +1,196 @@
+import { cpSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { FROM_CHART } from '../../deploy/generate/files.js';
+import { CHART, objectsIn, Release } from '../chart/release.js';
+import { smallCluster } from '../control-plane/clusters.js';
+import { ControlPlane } from '../control-plane/control-plane.js';
+import { Kubelets } from '../control-plane/kubelets.js';
+import { ROOT } from '../control-plane/operator.js';
+import { until } from '../control-plane/processes.js';
+import { harmDone, isGated, Witness } from '../control-plane/witness.js';
+import { deploy, podSpec, policy } from '../control-plane/workloads.js';
+
+const CRD = 'crd/consolidationpolicies.stowage.dev';
+const DEFAULT = { name: 'default' };
+const EVERYTHING = {
+  ...Object.fromEntries(['serviceMonitor', 'networkPolicy', 'dashboards'].map((part) => [part, { enabled: true }])),
+  prometheusRule: { enabled: true, labels: { release: 'prometheus' }, runbookUrl: 'https://example.com/monitoring' },
+};
+const KINDS =
+  'all,secret,cm,sa,lease,pdb,netpol,role,rolebinding,clusterrole,clusterrolebinding,cpolicy,' +
+  'mutatingwebhookconfiguration,validatingadmissionpolicy,validatingadmissionpolicybinding';
+
+const run = { operators: [] };
+const kubectl = (...args) => run.plane.run('kubectl', args);
+const stored = () => run.plane.client.get('ConsolidationPolicy', DEFAULT);
+const forbidden = () => run.plane.audit().filter(({ responseStatus }) => responseStatus?.code === 403);
+const render = (values = {}) =>
+  run.plane.run('helm', ['template', 'thrift', CHART, '--values', '-'], { input: JSON.stringify(values) });
+const stopOperators = () => Promise.all(run.operators.splice(0).map((operator) => operator.stop()));
+
+async function expectNothingLeftOf({ name }) {
+  const left = () => kubectl('get', KINDS, '-A', '-l', `app.kubernetes.io/instance=${name}`, '-o', 'name');
+  await expect.poll(left, { timeout: 60_000, interval: 1000 }).toBe('');
+}
+
+/** A copy of the chart whose CRD has one more short name. */
+function nextChart() {
+  const chart = join(run.plane.dir, 'next-chart');
+  cpSync(CHART, chart, { recursive: true });
+  const crd = join(chart, 'files/crd.yaml');
+  writeFileSync(crd, readFileSync(crd, 'utf8').replace(/^( +- )cpolicy$/m, '$&\n$1nextpolicy'));
+  return chart;
+}
+
+beforeAll(async () => {
+  run.plane = await ControlPlane.start();
+  run.kubelets = await Kubelets.start(run.plane);
+});
+
+afterAll(async () => {
+  await stopOperators();
+  for (const part of [run.witness, run.kubelets, run.plane]) await part?.stop();
+});
+
+describe('the chart', () => {
+  test.each([{}, { readOnly: true }, EVERYTHING])('lints, and renders the same each time: %#', async (values) => {
+    const file = run.plane.write('lint.json', values);
+    expect(await run.plane.run('helm', ['lint', '--strict', CHART, '--values', file])).toContain('0 chart(s) failed');
+    expect(await render(values)).toBe(await render(values));
+  });
+
+  test.each([
+    [{ readonly: true }, /readonly/],
+    [{ readOnly: 'yes' }, /readOnly/],
+    [{ prices: { prometheusUrl: 'prometheus:9090' } }, /prometheusUrl/],
+    [{ defaultPolicy: { spec: { mode: 'apply' } } }, /mode/],
+  ])('refuses %j by name', async (values, name) => {
+    await expect(render(values)).rejects.toThrow(name);
+  });
+
+  test('renders monitoring objects that fit the rest', async () => {
+    const objects = objectsIn(await render(EVERYTHING));
+    const of = (kind) => objects.filter((object) => object.kind === kind);
+    const wanted = Object.entries(of('ServiceMonitor')[0].spec.selector.matchLabels);
+    const scraped = of('Service').filter(({ metadata }) =>
+      wanted.every(([key, value]) => metadata.labels[key] === value),
+    );
+    expect(scraped.map(({ spec }) => spec.ports[0].name)).toEqual([of('ServiceMonitor')[0].spec.endpoints[0].port]);
+    expect(of('PrometheusRule')[0].metadata.labels.release).toBe('prometheus');
+    expect(of('PrometheusRule')[0].spec.groups[0].rules[0].annotations.runbook_url).toMatch(
+      /monitoring#stowagenoleader$/,
+    );
+    const { metadata, data } = of('ConfigMap').find((object) => object.metadata.labels.grafana_dashboard);
+    expect(metadata.namespace).toBe('default');
+    expect(Object.values(data).map((text) => JSON.parse(text).uid)).toEqual(['stowage-operator', 'stowage-savings']);
+  });
+
+  test.each(Object.keys(FROM_CHART))('gives %s; if not, npm run generate', (path) => {
+    expect(readFileSync(join(ROOT, path), 'utf8')).toBe(FROM_CHART[path]());
+  });
+});
+
+describe('a release', () => {
+  const cluster = smallCluster();
+  const { mode: _, ...pace } = policy().spec;
+  const values = { defaultPolicy: { enabled: true, spec: pace }, networkPolicy: { enabled: true } };
+  const applying = { ...values, defaultPolicy: { enabled: true, spec: { ...pace, mode: 'Apply' } } };
+  const steeringObjects = () =>
+    Promise.all([
+      run.plane.client.get('Secret', { namespace: 'tools', name: 'stowage-steering-tls' }).then(({ data }) => data),
+      run.plane.client
+        .get('MutatingWebhookConfiguration', { name: 'stowage-steering' })
+        .then(({ webhooks }) => webhooks),
+    ]);
+
+  test('that is read-only brings the CRD and a policy at once, only recommends, and leaves only the CRD', async () => {
+    await deploy(run.plane.client, cluster);
+    const release = new Release(run.plane, 'look', 'audit');
+    expect(await release.deploy({ ...applying, readOnly: true, replicas: 0 })).toContain('read-only');
+    run.operators.push(await release.startOperator());
+    const { status } = await until('there is a plan', async () => (await stored()).status.plan && stored());
+    expect(status.cost).toMatchObject({ current: 1.2, planned: 0.4 });
+    expect(status.conditions).toContainEqual(expect.objectContaining({ type: 'Draining', reason: 'ReadOnly' }));
+    await stopOperators();
+    expect(forbidden()).toEqual([]);
+
+    await release.uninstall();
+    await expectNothingLeftOf(release);
+    expect(await run.plane.client.list('ConsolidationPolicy')).toEqual([]);
+    await kubectl('delete', CRD);
+  });
+
+  test('runs two replicas under the restricted Pod Security level, with a policy in Recommend mode', async () => {
+    await run.plane.client.createNamespace('tools', { 'pod-security.kubernetes.io/enforce': 'restricted' });
+    run.release = new Release(run.plane, 'thrift', 'tools');
+    await run.release.deploy(values, { args: ['--wait'] });
+    expect(await run.plane.client.list('Pod', { namespace: 'tools' })).toHaveLength(2);
+    expect((await stored()).spec.mode).toBe('Recommend');
+  });
+
+  test('consolidates after an upgrade to Apply mode, with no request forbidden', async () => {
+    run.witness = await Witness.start(run.plane);
+    run.operators.push(await run.release.startOperator());
+    const { uid } = (await stored()).metadata;
+    await run.release.deploy(applying);
+    expect((await stored()).metadata.uid).toBe(uid);
+    await until('four nodes are parked', () => run.witness.parked.length === 4 && run.witness.allReady, 240_000);
+    expect(harmDone(run.witness, cluster.apps)).toEqual([]);
+    expect((await stored()).status.steering.landed).toBeGreaterThan(0);
+    expect(forbidden()).toEqual([]);
+  });
+
+  test('upgrades its CRD, and keeps the certificate, the webhook and the lease', async () => {
+    const holder = async () =>
+      (await run.plane.client.get('Lease', { namespace: 'tools', name: 'stowage' })).spec.holderIdentity;
+    const before = [await steeringObjects(), await holder()];
+    expect(before).toEqual([
+      [expect.objectContaining({ 'tls.crt': expect.any(String) }), [expect.anything()]],
+      expect.any(String),
+    ]);
+    await run.release.deploy(applying, { chart: nextChart() });
+    expect(await kubectl('get', CRD, '-o', 'jsonpath={.spec.names.shortNames}')).toContain('nextpolicy');
+    expect([await steeringObjects(), await holder()]).toEqual(before);
+  });
+
+  test('gives back every cordon and gate when it is uninstalled, though the operator has died', async () => {
+    await run.operators.pop().stop('SIGKILL');
+    const spec = podSpec('10m', '8Mi', { schedulingGates: [{ name: 'stowage.dev/steering' }] });
+    await run.plane.client.create({
+      apiVersion: 'v1',
+      kind: 'Pod',
+      metadata: { namespace: 'apps', name: 'late' },
+      spec,
+    });
+    await run.release.uninstall((args, kubeconfig) => run.plane.stowage(args, { kubeconfig }));
+
+    await expectNothingLeftOf(run.release);
+    expect(run.witness.cordoned).toEqual([]);
+    expect(run.witness.pods.filter(isGated)).toEqual([]);
+    const marks = run.witness.nodes.flatMap(({ metadata }) => Object.keys(metadata.annotations));
+    expect(new Set(marks)).toEqual(new Set(['stowage.dev/hourly-cost']));
+    expect(forbidden()).toEqual([]);
+    await kubectl('delete', CRD);
+  });
+
+  test("leaves alone a CRD and a policy that were there first, and takes the CRD by its notes' commands", async () => {
+    await kubectl('apply', '--server-side', '-f', join(ROOT, 'crds'));
+    await until('policies are served', () => run.plane.client.create(policy({ mode: 'Recommend', interval: '7m' })));
+    const notes = await run.release.deploy(values);
+    expect(notes).toContain('defaultPolicy was not applied');
+    expect((await stored()).spec.interval).toBe('7m');
+
+    for (const command of notes.match(/(?<=kubectl )(label|annotate) crd .*/g)) await kubectl(...command.split(' '));
+    await run.release.deploy(values, { chart: nextChart(), args: ['--force-conflicts'] });
+    expect(await kubectl('get', CRD, '-o', 'jsonpath={.spec.names.shortNames}')).toContain('nextpolicy');
+    await run.release.helm('uninstall', run.release.name, '--no-hooks');
+    expect(await stored()).toBeDefined();
+  });
+});
+
+test('the plain manifests and the example policies apply', async () => {
+  await kubectl('apply', '--server-side', '--force-conflicts', '-k', join(ROOT, 'deploy'));
+  await kubectl('-n', 'stowage', 'rollout', 'status', 'deployment/stowage');
+  expect((await kubectl('create', '-f', join(ROOT, 'deploy/examples'))).match(/created/g)).toHaveLength(4);
+});
