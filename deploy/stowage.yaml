@@ -72,946 +72,946 @@ spec:
   group: stowage.dev
   names:
     categories:
-      - stowage
+    - stowage
     kind: ConsolidationPolicy
     listKind: ConsolidationPolicyList
     plural: consolidationpolicies
     shortNames:
-      - cpolicy
+    - cpolicy
     singular: consolidationpolicy
   scope: Cluster
   versions:
-    - additionalPrinterColumns:
-        - jsonPath: .spec.mode
-          name: Mode
-          type: string
-        - jsonPath: .status.nodes.current
-          name: Nodes
-          type: integer
-        - jsonPath: .status.nodes.planned
-          name: Planned
-          type: integer
-        - jsonPath: .status.nodes.parked
-          name: Parked
-          type: integer
-        - description: Hourly.
-          jsonPath: .status.cost.current
-          name: Cost
-          type: number
-        - description: Hourly.
-          jsonPath: .status.cost.saving
-          name: Saving
-          type: number
-        - description: Percent.
-          jsonPath: .status.cost.gapPercent
-          name: Gap
-          type: number
-        - jsonPath: .status.conditions[?(@.type=="Ready")].status
-          name: Ready
-          type: string
-        - jsonPath: .status.conditions[?(@.type=="Draining")].reason
-          name: State
-          type: string
-        - jsonPath: .status.plan.id
-          name: Plan
-          priority: 1
-          type: string
-        - jsonPath: .metadata.creationTimestamp
-          name: Age
-          type: date
-      name: v1alpha1
-      schema:
-        openAPIV3Schema:
-          description: Tells Stowage to find, and in Apply mode to reach, a cheaper set
-            of nodes.
-          properties:
-            apiVersion:
-              description: The version of this schema.
-              type: string
-            kind:
-              description: The kind of this object.
-              type: string
-            spec:
-              default: {}
-              description: What to consolidate, and how carefully.
-              properties:
-                allow:
-                  default: {}
-                  description: Relaxes the default protections.
-                  properties:
-                    emptyDir:
-                      default: false
-                      description: Move pods with emptyDir volumes on disk. Their content
-                        is lost.
-                      type: boolean
-                    hostPath:
-                      default: false
-                      description: Move pods with hostPath volumes. Their content stays
-                        behind.
-                      type: boolean
-                    movesBetweenKeptNodes:
-                      default: false
-                      description: Also move pods off nodes that stay, to make room. The
-                        operator does so only while steering works.
-                      type: boolean
-                    onDemandToSpot:
-                      default: false
-                      description: Move pods from on-demand nodes to spot nodes.
-                      type: boolean
-                    systemCritical:
-                      default: false
-                      description: Move replicated pods of system-critical priority.
-                      type: boolean
-                  type: object
-                cooldown:
-                  default: 10m
-                  description: The pause after a scale-up or a failed drain.
-                  maxLength: 32
-                  pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
-                  type: string
-                cost:
-                  default: {}
-                  description: What nodes and moves cost.
-                  properties:
-                    minSaving:
-                      default: 0
-                      description: A plan that saves less than this an hour is not carried
-                        out.
-                      maximum: 1000000000
-                      minimum: 0
-                      type: number
-                    model:
-                      default: Price
-                      description: Price charges each node by the hour. Power charges
-                        for electricity, from idle and peak watts.
-                      enum:
-                        - Price
-                        - Power
-                      type: string
-                    perMigration:
-                      default: 0.0005
-                      description: The hourly saving that each move has to buy.
-                      maximum: 1000000000
-                      minimum: 0
-                      type: number
-                    power:
-                      default: {}
-                      description: Settings of the Power model.
-                      properties:
-                        pricePerKilowattHour:
-                          default: 0.15
-                          description: The price of electricity.
-                          maximum: 1000000000
-                          minimum: 0
-                          type: number
-                        servers:
-                          default: []
-                          description: Watts by node label. The first match counts.
-                          items:
-                            properties:
-                              idleWatts:
-                                description: Power drawn with no load.
-                                maximum: 1000000000
-                                minimum: 0
-                                type: number
-                              matchLabels:
-                                additionalProperties:
-                                  maxLength: 63
-                                  type: string
-                                default: {}
-                                description: Node labels that must all be present. Empty
-                                  matches every node.
-                                type: object
-                              peakWatts:
-                                description: Power drawn with every CPU requested.
-                                maximum: 1000000000
-                                minimum: 0
-                                type: number
-                            required:
-                              - idleWatts
-                              - peakWatts
-                            type: object
-                            x-kubernetes-validations:
-                              - message: peakWatts must be at least idleWatts
-                                rule: self.peakWatts >= self.idleWatts
-                          maxItems: 1000
-                          type: array
-                      type: object
-                    prices:
-                      default: []
-                      description: Node prices by label. The first match counts.
-                      items:
-                        properties:
-                          hourly:
-                            description: The price of one such node for an hour.
-                            maximum: 1000000000
-                            minimum: 0
-                            type: number
-                          matchLabels:
-                            additionalProperties:
-                              maxLength: 63
-                              type: string
-                            default: {}
-                            description: Node labels that must all be present. Empty matches
-                              every node.
-                            type: object
-                        required:
-                          - hourly
-                        type: object
-                      maxItems: 1000
-                      type: array
-                    rates:
-                      default: {}
-                      description: Rates for nodes with no other price. Costs from them
-                        are marked as estimates.
-                      properties:
-                        cpu:
-                          default: 0.031611
-                          description: For one CPU and hour.
-                          maximum: 1000000000
-                          minimum: 0
-                          type: number
-                        gpu:
-                          default: 0.95
-                          description: For one GPU and hour.
-                          maximum: 1000000000
-                          minimum: 0
-                          type: number
-                        memoryGiB:
-                          default: 0.004237
-                          description: For one GiB and hour.
-                          maximum: 1000000000
-                          minimum: 0
-                          type: number
-                        spotCpu:
-                          default: 0.006655
-                          description: For one CPU and hour on a spot node.
-                          maximum: 1000000000
-                          minimum: 0
-                          type: number
-                        spotMemoryGiB:
-                          default: 0.000892
-                          description: For one GiB and hour on a spot node.
-                          maximum: 1000000000
-                          minimum: 0
-                          type: number
-                      type: object
-                  type: object
-                drainTimeout:
-                  default: 10m
-                  description: A drain that makes no progress for this long, or waits
-                    this long for one replacement, is undone.
-                  maxLength: 32
-                  pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
-                  type: string
-                  x-kubernetes-validations:
-                    - message: must be at least 1s
-                      rule: duration(self) >= duration('1s')
-                exclude:
-                  default: {}
-                  description: Pods to leave alone. They keep their nodes on.
-                  properties:
-                    namespaces:
-                      default: []
-                      description: Pods in these namespaces stay.
-                      items:
-                        maxLength: 63
-                        type: string
-                      maxItems: 1000
-                      type: array
-                    podSelector:
-                      description: Pods with these labels stay.
-                      properties:
-                        matchExpressions:
-                          description: Requirements that must all hold.
-                          items:
-                            properties:
-                              key:
-                                description: The label key.
-                                maxLength: 317
-                                minLength: 1
+  - additionalPrinterColumns:
+    - jsonPath: .spec.mode
+      name: Mode
+      type: string
+    - jsonPath: .status.nodes.current
+      name: Nodes
+      type: integer
+    - jsonPath: .status.nodes.planned
+      name: Planned
+      type: integer
+    - jsonPath: .status.nodes.parked
+      name: Parked
+      type: integer
+    - description: Hourly.
+      jsonPath: .status.cost.current
+      name: Cost
+      type: number
+    - description: Hourly.
+      jsonPath: .status.cost.saving
+      name: Saving
+      type: number
+    - description: Percent.
+      jsonPath: .status.cost.gapPercent
+      name: Gap
+      type: number
+    - jsonPath: .status.conditions[?(@.type=="Ready")].status
+      name: Ready
+      type: string
+    - jsonPath: .status.conditions[?(@.type=="Draining")].reason
+      name: State
+      type: string
+    - jsonPath: .status.plan.id
+      name: Plan
+      priority: 1
+      type: string
+    - jsonPath: .metadata.creationTimestamp
+      name: Age
+      type: date
+    name: v1alpha1
+    schema:
+      openAPIV3Schema:
+        description: Tells Stowage to find, and in Apply mode to reach, a cheaper set
+          of nodes.
+        properties:
+          apiVersion:
+            description: The version of this schema.
+            type: string
+          kind:
+            description: The kind of this object.
+            type: string
+          spec:
+            default: {}
+            description: What to consolidate, and how carefully.
+            properties:
+              allow:
+                default: {}
+                description: Relaxes the default protections.
+                properties:
+                  emptyDir:
+                    default: false
+                    description: Move pods with emptyDir volumes on disk. Their content
+                      is lost.
+                    type: boolean
+                  hostPath:
+                    default: false
+                    description: Move pods with hostPath volumes. Their content stays
+                      behind.
+                    type: boolean
+                  movesBetweenKeptNodes:
+                    default: false
+                    description: Also move pods off nodes that stay, to make room. The
+                      operator does so only while steering works.
+                    type: boolean
+                  onDemandToSpot:
+                    default: false
+                    description: Move pods from on-demand nodes to spot nodes.
+                    type: boolean
+                  systemCritical:
+                    default: false
+                    description: Move replicated pods of system-critical priority.
+                    type: boolean
+                type: object
+              cooldown:
+                default: 10m
+                description: The pause after a scale-up or a failed drain.
+                maxLength: 32
+                pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                type: string
+              cost:
+                default: {}
+                description: What nodes and moves cost.
+                properties:
+                  minSaving:
+                    default: 0
+                    description: A plan that saves less than this an hour is not carried
+                      out.
+                    maximum: 1000000000
+                    minimum: 0
+                    type: number
+                  model:
+                    default: Price
+                    description: Price charges each node by the hour. Power charges
+                      for electricity, from idle and peak watts.
+                    enum:
+                    - Price
+                    - Power
+                    type: string
+                  perMigration:
+                    default: 0.0005
+                    description: The hourly saving that each move has to buy.
+                    maximum: 1000000000
+                    minimum: 0
+                    type: number
+                  power:
+                    default: {}
+                    description: Settings of the Power model.
+                    properties:
+                      pricePerKilowattHour:
+                        default: 0.15
+                        description: The price of electricity.
+                        maximum: 1000000000
+                        minimum: 0
+                        type: number
+                      servers:
+                        default: []
+                        description: Watts by node label. The first match counts.
+                        items:
+                          properties:
+                            idleWatts:
+                              description: Power drawn with no load.
+                              maximum: 1000000000
+                              minimum: 0
+                              type: number
+                            matchLabels:
+                              additionalProperties:
+                                maxLength: 63
                                 type: string
-                              operator:
-                                description: How the label relates to the values.
-                                enum:
-                                  - In
-                                  - NotIn
-                                  - Exists
-                                  - DoesNotExist
-                                type: string
-                              values:
-                                description: The values for In and NotIn.
-                                items:
-                                  maxLength: 63
-                                  type: string
-                                maxItems: 256
-                                type: array
-                            required:
-                              - key
-                              - operator
-                            type: object
-                            x-kubernetes-validations:
-                              - message: In and NotIn need values; Exists and DoesNotExist
-                                  take none
-                                rule: (self.operator in ['In', 'NotIn']) == (has(self.values)
-                                  && size(self.values) > 0)
-                          maxItems: 32
-                          type: array
+                              default: {}
+                              description: Node labels that must all be present. Empty
+                                matches every node.
+                              type: object
+                            peakWatts:
+                              description: Power drawn with every CPU requested.
+                              maximum: 1000000000
+                              minimum: 0
+                              type: number
+                          required:
+                          - idleWatts
+                          - peakWatts
+                          type: object
+                          x-kubernetes-validations:
+                          - message: peakWatts must be at least idleWatts
+                            rule: self.peakWatts >= self.idleWatts
+                        maxItems: 1000
+                        type: array
+                    type: object
+                  prices:
+                    default: []
+                    description: Node prices by label. The first match counts.
+                    items:
+                      properties:
+                        hourly:
+                          description: The price of one such node for an hour.
+                          maximum: 1000000000
+                          minimum: 0
+                          type: number
                         matchLabels:
                           additionalProperties:
                             maxLength: 63
                             type: string
-                          description: Labels that must all be present.
+                          default: {}
+                          description: Node labels that must all be present. Empty matches
+                            every node.
                           type: object
+                      required:
+                      - hourly
                       type: object
-                  type: object
-                headroom:
-                  default: {}
-                  description: The share of each node that moves must leave free.
-                  properties:
-                    cpuPercent:
-                      default: 0
-                      description: Percent of allocatable CPU.
-                      maximum: 99
-                      minimum: 0
-                      type: integer
-                    memoryPercent:
-                      default: 0
-                      description: Percent of allocatable memory.
-                      maximum: 99
-                      minimum: 0
-                      type: integer
-                  type: object
-                interval:
-                  default: 5m
-                  description: The time between plans.
-                  maxLength: 32
-                  pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
-                  type: string
-                  x-kubernetes-validations:
-                    - message: must be at least 1s
-                      rule: duration(self) >= duration('1s')
-                limits:
-                  default: {}
-                  description: Limits on a plan and on its pace. A limit without a default
-                    is off unless set.
-                  properties:
-                    concurrentDrains:
-                      default: 1
-                      description: Nodes that pods are evicted from at the same time.
-                      maximum: 2147483647
-                      minimum: 1
-                      type: integer
-                    evictionsPerHour:
-                      description: Evictions in any hour.
-                      maximum: 2147483647
-                      minimum: 1
-                      type: integer
-                    evictionsPerNamespacePerHour:
-                      description: Evictions in one namespace in any hour.
-                      maximum: 2147483647
-                      minimum: 1
-                      type: integer
-                    evictionsPerWorkloadPerHour:
-                      description: Evictions of one workload in any hour.
-                      maximum: 2147483647
-                      minimum: 1
-                      type: integer
-                    maxMigrations:
-                      description: "Moves in one plan: a count, or a share of the movable
-                        pods such as 30%, rounded down."
-                      x-kubernetes-int-or-string: true
-                      x-kubernetes-validations:
-                        - message: must be a count or a share from 0% to 100%
-                          rule: "type(self) == int ? self >= 0 : self.matches('^(100|[0-9]{1,2})%$')"
-                    maxPodsPerNode:
-                      description: No move takes a node above this many pods, daemons
-                        included.
-                      maximum: 2147483647
-                      minimum: 1
-                      type: integer
-                    minNodes:
-                      description: Nodes in scope that stay on.
-                      maximum: 2147483647
-                      minimum: 0
-                      type: integer
-                    minNodesPerZone:
-                      description: Nodes in scope that stay on in each zone.
-                      maximum: 2147483647
-                      minimum: 0
-                      type: integer
-                  type: object
-                maintenanceWindows:
-                  default: []
-                  description: Evictions happen only inside these windows. Empty means
-                    at any time.
-                  items:
-                    description: A period in which evictions may happen.
+                    maxItems: 1000
+                    type: array
+                  rates:
+                    default: {}
+                    description: Rates for nodes with no other price. Costs from them
+                      are marked as estimates.
                     properties:
-                      duration:
-                        description: How long the window stays open.
-                        maxLength: 32
-                        pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
-                        type: string
-                        x-kubernetes-validations:
-                          - message: must be at least 1s
-                            rule: duration(self) >= duration('1s')
-                      schedule:
-                        description: When the window opens, as a cron expression with
-                          five fields.
-                        maxLength: 128
-                        pattern: ^\S+( +\S+){4}$
-                        type: string
-                      timeZone:
-                        default: UTC
-                        description: The IANA time zone of the schedule.
-                        maxLength: 64
-                        type: string
-                    required:
-                      - schedule
-                      - duration
+                      cpu:
+                        default: 0.031611
+                        description: For one CPU and hour.
+                        maximum: 1000000000
+                        minimum: 0
+                        type: number
+                      gpu:
+                        default: 0.95
+                        description: For one GPU and hour.
+                        maximum: 1000000000
+                        minimum: 0
+                        type: number
+                      memoryGiB:
+                        default: 0.004237
+                        description: For one GiB and hour.
+                        maximum: 1000000000
+                        minimum: 0
+                        type: number
+                      spotCpu:
+                        default: 0.006655
+                        description: For one CPU and hour on a spot node.
+                        maximum: 1000000000
+                        minimum: 0
+                        type: number
+                      spotMemoryGiB:
+                        default: 0.000892
+                        description: For one GiB and hour on a spot node.
+                        maximum: 1000000000
+                        minimum: 0
+                        type: number
                     type: object
-                  maxItems: 32
-                  type: array
-                minNodeAge:
-                  default: 10m
-                  description: Younger nodes stay.
-                  maxLength: 32
-                  pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
-                  type: string
-                mode:
-                  default: Recommend
-                  description: Recommend writes status and metrics only. Apply cordons
-                    nodes and evicts pods.
-                  enum:
-                    - Recommend
-                    - Apply
-                  type: string
-                nodeSelector:
-                  default: {}
-                  description: The nodes in scope. Empty selects all.
-                  properties:
-                    matchExpressions:
-                      description: Requirements that must all hold.
-                      items:
-                        properties:
-                          key:
-                            description: The label key.
-                            maxLength: 317
-                            minLength: 1
-                            type: string
-                          operator:
-                            description: How the label relates to the values.
-                            enum:
+                type: object
+              drainTimeout:
+                default: 10m
+                description: A drain that makes no progress for this long, or waits
+                  this long for one replacement, is undone.
+                maxLength: 32
+                pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                type: string
+                x-kubernetes-validations:
+                - message: must be at least 1s
+                  rule: duration(self) >= duration('1s')
+              exclude:
+                default: {}
+                description: Pods to leave alone. They keep their nodes on.
+                properties:
+                  namespaces:
+                    default: []
+                    description: Pods in these namespaces stay.
+                    items:
+                      maxLength: 63
+                      type: string
+                    maxItems: 1000
+                    type: array
+                  podSelector:
+                    description: Pods with these labels stay.
+                    properties:
+                      matchExpressions:
+                        description: Requirements that must all hold.
+                        items:
+                          properties:
+                            key:
+                              description: The label key.
+                              maxLength: 317
+                              minLength: 1
+                              type: string
+                            operator:
+                              description: How the label relates to the values.
+                              enum:
                               - In
                               - NotIn
                               - Exists
                               - DoesNotExist
-                            type: string
-                          values:
-                            description: The values for In and NotIn.
-                            items:
-                              maxLength: 63
                               type: string
-                            maxItems: 256
-                            type: array
-                        required:
+                            values:
+                              description: The values for In and NotIn.
+                              items:
+                                maxLength: 63
+                                type: string
+                              maxItems: 256
+                              type: array
+                          required:
                           - key
                           - operator
-                        type: object
-                        x-kubernetes-validations:
-                          - message: In and NotIn need values; Exists and DoesNotExist take
-                              none
+                          type: object
+                          x-kubernetes-validations:
+                          - message: In and NotIn need values; Exists and DoesNotExist
+                              take none
                             rule: (self.operator in ['In', 'NotIn']) == (has(self.values)
                               && size(self.values) > 0)
-                      maxItems: 32
-                      type: array
-                    matchLabels:
-                      additionalProperties:
-                        maxLength: 63
-                        type: string
-                      description: Labels that must all be present.
-                      type: object
-                  type: object
-                parking:
-                  default: {}
-                  description: What happens to emptied nodes.
+                        maxItems: 32
+                        type: array
+                      matchLabels:
+                        additionalProperties:
+                          maxLength: 63
+                          type: string
+                        description: Labels that must all be present.
+                        type: object
+                    type: object
+                type: object
+              headroom:
+                default: {}
+                description: The share of each node that moves must leave free.
+                properties:
+                  cpuPercent:
+                    default: 0
+                    description: Percent of allocatable CPU.
+                    maximum: 99
+                    minimum: 0
+                    type: integer
+                  memoryPercent:
+                    default: 0
+                    description: Percent of allocatable memory.
+                    maximum: 99
+                    minimum: 0
+                    type: integer
+                type: object
+              interval:
+                default: 5m
+                description: The time between plans.
+                maxLength: 32
+                pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                type: string
+                x-kubernetes-validations:
+                - message: must be at least 1s
+                  rule: duration(self) >= duration('1s')
+              limits:
+                default: {}
+                description: Limits on a plan and on its pace. A limit without a default
+                  is off unless set.
+                properties:
+                  concurrentDrains:
+                    default: 1
+                    description: Nodes that pods are evicted from at the same time.
+                    maximum: 2147483647
+                    minimum: 1
+                    type: integer
+                  evictionsPerHour:
+                    description: Evictions in any hour.
+                    maximum: 2147483647
+                    minimum: 1
+                    type: integer
+                  evictionsPerNamespacePerHour:
+                    description: Evictions in one namespace in any hour.
+                    maximum: 2147483647
+                    minimum: 1
+                    type: integer
+                  evictionsPerWorkloadPerHour:
+                    description: Evictions of one workload in any hour.
+                    maximum: 2147483647
+                    minimum: 1
+                    type: integer
+                  maxMigrations:
+                    description: 'Moves in one plan: a count, or a share of the movable
+                      pods such as 30%, rounded down.'
+                    x-kubernetes-int-or-string: true
+                    x-kubernetes-validations:
+                    - message: must be a count or a share from 0% to 100%
+                      rule: 'type(self) == int ? self >= 0 : self.matches(''^(100|[0-9]{1,2})%$'')'
+                  maxPodsPerNode:
+                    description: No move takes a node above this many pods, daemons
+                      included.
+                    maximum: 2147483647
+                    minimum: 1
+                    type: integer
+                  minNodes:
+                    description: Nodes in scope that stay on.
+                    maximum: 2147483647
+                    minimum: 0
+                    type: integer
+                  minNodesPerZone:
+                    description: Nodes in scope that stay on in each zone.
+                    maximum: 2147483647
+                    minimum: 0
+                    type: integer
+                type: object
+              maintenanceWindows:
+                default: []
+                description: Evictions happen only inside these windows. Empty means
+                  at any time.
+                items:
+                  description: A period in which evictions may happen.
                   properties:
-                    keepAfterUncordon:
-                      default: 24h
-                      description: How long a node stays after a person, or uncordonAfter,
-                        lifted our cordon.
-                      maxLength: 32
-                      pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
-                      type: string
-                    uncordonAfter:
-                      description: Uncordon a parked node that nobody has removed by then.
+                    duration:
+                      description: How long the window stays open.
                       maxLength: 32
                       pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
                       type: string
                       x-kubernetes-validations:
-                        - message: must be at least 1s
-                          rule: duration(self) >= duration('1s')
+                      - message: must be at least 1s
+                        rule: duration(self) >= duration('1s')
+                    schedule:
+                      description: When the window opens, as a cron expression with
+                        five fields.
+                      maxLength: 128
+                      pattern: ^\S+( +\S+){4}$
+                      type: string
+                    timeZone:
+                      default: UTC
+                      description: The IANA time zone of the schedule.
+                      maxLength: 64
+                      type: string
+                  required:
+                  - schedule
+                  - duration
                   type: object
-                preferences:
-                  default: BestEffort
-                  description: BestEffort keeps soft scheduling preferences where that
-                    is free. Required treats them as hard rules.
-                  enum:
-                    - BestEffort
-                    - Required
-                  type: string
-                requireApproval:
-                  default: false
-                  description: In Apply mode, a plan waits until the annotation stowage.dev/approved-plan
-                    holds its id.
-                  type: boolean
-                suspend:
-                  default: false
-                  description: Stops planning, and gives back every node that the policy
-                    holds.
-                  type: boolean
-                timeLimit:
-                  default: 30s
-                  description: The longest search for one plan.
-                  maxLength: 32
-                  pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
-                  type: string
-                  x-kubernetes-validations:
+                maxItems: 32
+                type: array
+              minNodeAge:
+                default: 10m
+                description: Younger nodes stay.
+                maxLength: 32
+                pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                type: string
+              mode:
+                default: Recommend
+                description: Recommend writes status and metrics only. Apply cordons
+                  nodes and evicts pods.
+                enum:
+                - Recommend
+                - Apply
+                type: string
+              nodeSelector:
+                default: {}
+                description: The nodes in scope. Empty selects all.
+                properties:
+                  matchExpressions:
+                    description: Requirements that must all hold.
+                    items:
+                      properties:
+                        key:
+                          description: The label key.
+                          maxLength: 317
+                          minLength: 1
+                          type: string
+                        operator:
+                          description: How the label relates to the values.
+                          enum:
+                          - In
+                          - NotIn
+                          - Exists
+                          - DoesNotExist
+                          type: string
+                        values:
+                          description: The values for In and NotIn.
+                          items:
+                            maxLength: 63
+                            type: string
+                          maxItems: 256
+                          type: array
+                      required:
+                      - key
+                      - operator
+                      type: object
+                      x-kubernetes-validations:
+                      - message: In and NotIn need values; Exists and DoesNotExist take
+                          none
+                        rule: (self.operator in ['In', 'NotIn']) == (has(self.values)
+                          && size(self.values) > 0)
+                    maxItems: 32
+                    type: array
+                  matchLabels:
+                    additionalProperties:
+                      maxLength: 63
+                      type: string
+                    description: Labels that must all be present.
+                    type: object
+                type: object
+              parking:
+                default: {}
+                description: What happens to emptied nodes.
+                properties:
+                  keepAfterUncordon:
+                    default: 24h
+                    description: How long a node stays after a person, or uncordonAfter,
+                      lifted our cordon.
+                    maxLength: 32
+                    pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                    type: string
+                  uncordonAfter:
+                    description: Uncordon a parked node that nobody has removed by then.
+                    maxLength: 32
+                    pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                    type: string
+                    x-kubernetes-validations:
                     - message: must be at least 1s
                       rule: duration(self) >= duration('1s')
-              type: object
-            status:
-              description: The latest plan and the progress of its drain.
-              properties:
-                acting:
-                  description: The policy has been in Apply mode, and has not yet given
-                    everything back.
-                  type: boolean
-                conditions:
-                  description: The state of planning, draining and steering.
-                  items:
-                    properties:
-                      lastTransitionTime:
-                        description: When the status last changed.
-                        format: date-time
-                        type: string
-                      message:
-                        description: Why, as a sentence.
-                        type: string
-                      observedGeneration:
-                        description: The generation of the spec that the condition describes.
-                        type: number
-                      reason:
-                        description: Why, as a CamelCase code.
-                        type: string
-                      status:
-                        description: Whether the condition holds.
-                        enum:
-                          - "True"
-                          - "False"
-                          - Unknown
-                        type: string
-                      type:
-                        description: Ready, Draining or Steering.
-                        type: string
-                    required:
-                      - type
-                      - status
-                      - reason
-                      - message
-                      - lastTransitionTime
-                    type: object
-                  type: array
-                  x-kubernetes-list-map-keys:
-                    - type
-                  x-kubernetes-list-type: map
-                cooldown:
-                  description: The latest cause of a cool-down, which lasts for spec.cooldown.
+                type: object
+              preferences:
+                default: BestEffort
+                description: BestEffort keeps soft scheduling preferences where that
+                  is free. Required treats them as hard rules.
+                enum:
+                - BestEffort
+                - Required
+                type: string
+              requireApproval:
+                default: false
+                description: In Apply mode, a plan waits until the annotation stowage.dev/approved-plan
+                  holds its id.
+                type: boolean
+              suspend:
+                default: false
+                description: Stops planning, and gives back every node that the policy
+                  holds.
+                type: boolean
+              timeLimit:
+                default: 30s
+                description: The longest search for one plan.
+                maxLength: 32
+                pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                type: string
+                x-kubernetes-validations:
+                - message: must be at least 1s
+                  rule: duration(self) >= duration('1s')
+            type: object
+          status:
+            description: The latest plan and the progress of its drain.
+            properties:
+              acting:
+                description: The policy has been in Apply mode, and has not yet given
+                  everything back.
+                type: boolean
+              conditions:
+                description: The state of planning, draining and steering.
+                items:
                   properties:
+                    lastTransitionTime:
+                      description: When the status last changed.
+                      format: date-time
+                      type: string
                     message:
-                      description: What happened.
+                      description: Why, as a sentence.
                       type: string
+                    observedGeneration:
+                      description: The generation of the spec that the condition describes.
+                      type: number
                     reason:
-                      description: ScaleUp or DrainFailed.
+                      description: Why, as a CamelCase code.
                       type: string
-                    since:
-                      description: When it began.
-                      format: date-time
+                    status:
+                      description: Whether the condition holds.
+                      enum:
+                      - "True"
+                      - "False"
+                      - Unknown
+                      type: string
+                    type:
+                      description: Ready, Draining or Steering.
                       type: string
                   required:
-                    - since
-                    - reason
-                    - message
+                  - type
+                  - status
+                  - reason
+                  - message
+                  - lastTransitionTime
                   type: object
-                cost:
-                  description: Hourly costs.
+                type: array
+                x-kubernetes-list-map-keys:
+                - type
+                x-kubernetes-list-type: map
+              cooldown:
+                description: The latest cause of a cool-down, which lasts for spec.cooldown.
+                properties:
+                  message:
+                    description: What happened.
+                    type: string
+                  reason:
+                    description: ScaleUp or DrainFailed.
+                    type: string
+                  since:
+                    description: When it began.
+                    format: date-time
+                    type: string
+                required:
+                - since
+                - reason
+                - message
+                type: object
+              cost:
+                description: Hourly costs.
+                properties:
+                  current:
+                    description: The nodes in scope that are not parked.
+                    type: number
+                  estimated:
+                    description: Some prices are estimates from rates.
+                    type: boolean
+                  gapPercent:
+                    description: How far from the best the plan can be, charges for
+                      moves included.
+                    type: number
+                  lowerBound:
+                    description: The planned cost less the most that any allowed plan
+                      could gain over this one.
+                    type: number
+                  parked:
+                    description: Parked nodes. They are paid for until something removes
+                      them.
+                    type: number
+                  planned:
+                    description: The same after the plan.
+                    type: number
+                  saving:
+                    description: Current less planned.
+                    type: number
+                required:
+                - current
+                - planned
+                - lowerBound
+                - saving
+                - parked
+                - gapPercent
+                - estimated
+                type: object
+              drain:
+                description: The drain under way.
+                properties:
+                  lastProgressTime:
+                    description: The drain is undone when this is older than drainTimeout.
+                    format: date-time
+                    type: string
+                  movesDone:
+                    description: Evictions so far.
+                    maximum: 2147483647
+                    minimum: 0
+                    type: integer
+                  movesPlanned:
+                    description: Evictions in all.
+                    maximum: 2147483647
+                    minimum: 0
+                    type: integer
+                  planId:
+                    description: The plan being carried out.
+                    type: string
+                  startTime:
+                    description: When its nodes were cordoned.
+                    format: date-time
+                    type: string
+                required:
+                - planId
+                - startTime
+                - lastProgressTime
+                - movesDone
+                - movesPlanned
+                type: object
+              drains:
+                description: Drains started so far.
+                maximum: 2147483647
+                minimum: 0
+                type: integer
+              evictions:
+                description: Evictions whose replacements are not yet Ready.
+                items:
                   properties:
-                    current:
-                      description: The nodes in scope that are not parked.
-                      type: number
-                    estimated:
-                      description: Some prices are estimates from rates.
+                    controllerUid:
+                      description: Its controller's UID.
+                      type: string
+                    from:
+                      description: The node that it leaves.
+                      type: string
+                    keepsName:
+                      description: The replacement will have the same name.
                       type: boolean
-                    gapPercent:
-                      description: How far from the best the plan can be, charges for
-                        moves included.
-                      type: number
-                    lowerBound:
-                      description: The planned cost less the most that any allowed plan
-                        could gain over this one.
-                      type: number
-                    parked:
-                      description: Parked nodes. They are paid for until something removes
-                        them.
-                      type: number
-                    planned:
-                      description: The same after the plan.
-                      type: number
-                    saving:
-                      description: Current less planned.
-                      type: number
+                    namespace:
+                      description: The pod's namespace.
+                      type: string
+                    newestReplicaTime:
+                      description: When the newest replica before the eviction was created.
+                      format: date-time
+                      type: string
+                    newestReplicas:
+                      description: The UIDs of the replicas created in that second.
+                      items:
+                        type: string
+                      type: array
+                    pod:
+                      description: The pod's name.
+                      type: string
+                    replacementUid:
+                      description: The replacement, once it is bound.
+                      type: string
+                    steered:
+                      description: The replacement is to be nominated to the planned
+                        node.
+                      type: boolean
+                    time:
+                      description: When the eviction was requested.
+                      format: date-time
+                      type: string
+                    to:
+                      description: The node that its replacement is planned for.
+                      type: string
+                    uid:
+                      description: The evicted pod's UID.
+                      type: string
                   required:
-                    - current
-                    - planned
-                    - lowerBound
-                    - saving
-                    - parked
-                    - gapPercent
-                    - estimated
+                  - namespace
+                  - pod
+                  - from
+                  - to
+                  - uid
+                  - controllerUid
+                  - keepsName
+                  - steered
+                  - time
+                  - newestReplicaTime
+                  - newestReplicas
                   type: object
-                drain:
-                  description: The drain under way.
+                type: array
+              held:
+                description: The draining and parked nodes, kept to notice their removal.
+                items:
                   properties:
-                    lastProgressTime:
-                      description: The drain is undone when this is older than drainTimeout.
-                      format: date-time
-                      type: string
-                    movesDone:
-                      description: Evictions so far.
-                      maximum: 2147483647
-                      minimum: 0
-                      type: integer
-                    movesPlanned:
-                      description: Evictions in all.
-                      maximum: 2147483647
-                      minimum: 0
-                      type: integer
-                    planId:
-                      description: The plan being carried out.
-                      type: string
-                    startTime:
-                      description: When its nodes were cordoned.
-                      format: date-time
+                    hourlyCost:
+                      description: Its price.
+                      type: number
+                    node:
+                      description: The node's name.
                       type: string
                   required:
-                    - planId
-                    - startTime
-                    - lastProgressTime
-                    - movesDone
-                    - movesPlanned
+                  - node
+                  - hourlyCost
                   type: object
-                drains:
-                  description: Drains started so far.
-                  maximum: 2147483647
-                  minimum: 0
-                  type: integer
-                evictions:
-                  description: Evictions whose replacements are not yet Ready.
-                  items:
-                    properties:
-                      controllerUid:
-                        description: Its controller's UID.
-                        type: string
-                      from:
-                        description: The node that it leaves.
-                        type: string
-                      keepsName:
-                        description: The replacement will have the same name.
-                        type: boolean
-                      namespace:
-                        description: The pod's namespace.
-                        type: string
-                      newestReplicaTime:
-                        description: When the newest replica before the eviction was created.
-                        format: date-time
-                        type: string
-                      newestReplicas:
-                        description: The UIDs of the replicas created in that second.
-                        items:
+                type: array
+              lastDrainTime:
+                description: When the last drain ended. The next starts no sooner than
+                  an interval later.
+                format: date-time
+                type: string
+              nextPlanTime:
+                description: When the next plan is due.
+                format: date-time
+                type: string
+              nodes:
+                description: Node counts.
+                properties:
+                  current:
+                    description: Nodes in scope that are not parked.
+                    maximum: 2147483647
+                    minimum: 0
+                    type: integer
+                  draining:
+                    description: Nodes that are cordoned and not yet empty.
+                    maximum: 2147483647
+                    minimum: 0
+                    type: integer
+                  parked:
+                    description: Nodes that are cordoned and empty.
+                    maximum: 2147483647
+                    minimum: 0
+                    type: integer
+                  planned:
+                    description: The same after the plan.
+                    maximum: 2147483647
+                    minimum: 0
+                    type: integer
+                required:
+                - current
+                - planned
+                - draining
+                - parked
+                type: object
+              observedGeneration:
+                description: The generation of the spec that this status describes.
+                type: number
+              plan:
+                description: The latest plan.
+                properties:
+                  activate:
+                    description: Parked nodes to uncordon.
+                    items:
+                      type: string
+                    type: array
+                  blockers:
+                    description: The ten costliest things that keep nodes on.
+                    items:
+                      properties:
+                        hourlyCost:
+                          description: What those nodes cost.
+                          type: number
+                        message:
+                          description: What to change.
                           type: string
-                        type: array
-                      pod:
-                        description: The pod's name.
-                        type: string
-                      replacementUid:
-                        description: The replacement, once it is bound.
-                        type: string
-                      steered:
-                        description: The replacement is to be nominated to the planned
-                          node.
-                        type: boolean
-                      time:
-                        description: When the eviction was requested.
-                        format: date-time
-                        type: string
-                      to:
-                        description: The node that its replacement is planned for.
-                        type: string
-                      uid:
-                        description: The evicted pod's UID.
-                        type: string
-                    required:
+                        nodes:
+                          description: How many nodes it keeps.
+                          maximum: 2147483647
+                          minimum: 0
+                          type: integer
+                        reason:
+                          description: A reason code.
+                          type: string
+                        subject:
+                          description: The pod, budget, claim or rule at fault.
+                          type: string
+                      required:
+                      - reason
+                      - subject
+                      - message
+                      - nodes
+                      - hourlyCost
+                      type: object
+                    type: array
+                  firstMoves:
+                    description: The first 50 moves.
+                    items:
+                      properties:
+                        from:
+                          description: The node that it leaves.
+                          type: string
+                        namespace:
+                          description: The pod's namespace.
+                          type: string
+                        pod:
+                          description: The pod's name.
+                          type: string
+                        to:
+                          description: The node that its replacement is planned for.
+                          type: string
+                      required:
                       - namespace
                       - pod
                       - from
                       - to
-                      - uid
-                      - controllerUid
-                      - keepsName
-                      - steered
-                      - time
-                      - newestReplicaTime
-                      - newestReplicas
-                    type: object
-                  type: array
-                held:
-                  description: The draining and parked nodes, kept to notice their removal.
-                  items:
-                    properties:
-                      hourlyCost:
-                        description: Its price.
-                        type: number
-                      node:
-                        description: The node's name.
-                        type: string
-                    required:
-                      - node
-                      - hourlyCost
-                    type: object
-                  type: array
-                lastDrainTime:
-                  description: When the last drain ended. The next starts no sooner than
-                    an interval later.
-                  format: date-time
-                  type: string
-                nextPlanTime:
-                  description: When the next plan is due.
-                  format: date-time
-                  type: string
-                nodes:
-                  description: Node counts.
-                  properties:
-                    current:
-                      description: Nodes in scope that are not parked.
-                      maximum: 2147483647
-                      minimum: 0
-                      type: integer
-                    draining:
-                      description: Nodes that are cordoned and not yet empty.
-                      maximum: 2147483647
-                      minimum: 0
-                      type: integer
-                    parked:
-                      description: Nodes that are cordoned and empty.
-                      maximum: 2147483647
-                      minimum: 0
-                      type: integer
-                    planned:
-                      description: The same after the plan.
-                      maximum: 2147483647
-                      minimum: 0
-                      type: integer
-                  required:
-                    - current
-                    - planned
-                    - draining
-                    - parked
-                  type: object
-                observedGeneration:
-                  description: The generation of the spec that this status describes.
-                  type: number
-                plan:
-                  description: The latest plan.
-                  properties:
-                    activate:
-                      description: Parked nodes to uncordon.
-                      items:
-                        type: string
-                      type: array
-                    blockers:
-                      description: The ten costliest things that keep nodes on.
-                      items:
-                        properties:
-                          hourlyCost:
-                            description: What those nodes cost.
-                            type: number
-                          message:
-                            description: What to change.
-                            type: string
-                          nodes:
-                            description: How many nodes it keeps.
-                            maximum: 2147483647
-                            minimum: 0
-                            type: integer
-                          reason:
-                            description: A reason code.
-                            type: string
-                          subject:
-                            description: The pod, budget, claim or rule at fault.
-                            type: string
-                        required:
-                          - reason
-                          - subject
-                          - message
-                          - nodes
-                          - hourlyCost
-                        type: object
-                      type: array
-                    firstMoves:
-                      description: The first 50 moves.
-                      items:
-                        properties:
-                          from:
-                            description: The node that it leaves.
-                            type: string
-                          namespace:
-                            description: The pod's namespace.
-                            type: string
-                          pod:
-                            description: The pod's name.
-                            type: string
-                          to:
-                            description: The node that its replacement is planned for.
-                            type: string
-                        required:
-                          - namespace
-                          - pod
-                          - from
-                          - to
-                        type: object
-                      type: array
-                    id:
-                      description: Names the nodes to release and activate. Approving
-                        a plan takes this id.
+                      type: object
+                    type: array
+                  id:
+                    description: Names the nodes to release and activate. Approving
+                      a plan takes this id.
+                    type: string
+                  moveCount:
+                    description: Pods to move.
+                    maximum: 2147483647
+                    minimum: 0
+                    type: integer
+                  release:
+                    description: Nodes to cordon and empty.
+                    items:
                       type: string
-                    moveCount:
-                      description: Pods to move.
-                      maximum: 2147483647
-                      minimum: 0
-                      type: integer
-                    release:
-                      description: Nodes to cordon and empty.
-                      items:
-                        type: string
-                      type: array
-                    solveSeconds:
-                      description: How long the search took.
-                      type: number
-                    status:
-                      description: Optimal only when proven.
-                      enum:
-                        - optimal
-                        - feasible
+                    type: array
+                  solveSeconds:
+                    description: How long the search took.
+                    type: number
+                  status:
+                    description: Optimal only when proven.
+                    enum:
+                    - optimal
+                    - feasible
+                    type: string
+                  time:
+                    description: When the plan was made.
+                    format: date-time
+                    type: string
+                  warnings:
+                    description: The first ten warnings.
+                    items:
+                      type: string
+                    type: array
+                required:
+                - id
+                - time
+                - status
+                - release
+                - activate
+                - moveCount
+                - firstMoves
+                - blockers
+                - warnings
+                - solveSeconds
+                type: object
+              recentEvictions:
+                description: The last hour's evictions, kept while an hourly limit is
+                  set.
+                items:
+                  properties:
+                    namespace:
+                      description: The pod's namespace.
                       type: string
                     time:
-                      description: When the plan was made.
+                      description: When the eviction was requested.
                       format: date-time
                       type: string
-                    warnings:
-                      description: The first ten warnings.
-                      items:
-                        type: string
-                      type: array
-                  required:
-                    - id
-                    - time
-                    - status
-                    - release
-                    - activate
-                    - moveCount
-                    - firstMoves
-                    - blockers
-                    - warnings
-                    - solveSeconds
-                  type: object
-                recentEvictions:
-                  description: The last hour's evictions, kept while an hourly limit is
-                    set.
-                  items:
-                    properties:
-                      namespace:
-                        description: The pod's namespace.
-                        type: string
-                      time:
-                        description: When the eviction was requested.
-                        format: date-time
-                        type: string
-                      workload:
-                        description: The kind and name of the pod's workload.
-                        type: string
-                    required:
-                      - time
-                      - namespace
-                      - workload
-                    type: object
-                  type: array
-                removed:
-                  description: Emptied nodes that have since been deleted, less the nodes
-                    that have joined since.
-                  properties:
-                    hourlyCost:
-                      description: What they cost.
-                      type: number
-                    newestNodeTime:
-                      description: Nodes created up to this time have been accounted for.
-                      format: date-time
+                    workload:
+                      description: The kind and name of the pod's workload.
                       type: string
-                    nodes:
-                      description: How many.
-                      maximum: 2147483647
-                      minimum: 0
-                      type: integer
                   required:
-                    - nodes
-                    - hourlyCost
-                    - newestNodeTime
+                  - time
+                  - namespace
+                  - workload
                   type: object
-                steering:
-                  description: How well steering works.
-                  properties:
-                    landed:
-                      description: Steered replacements that were bound to their planned
-                        node.
-                      maximum: 2147483647
-                      minimum: 0
-                      type: integer
-                    missed:
-                      description: Steered replacements that were bound elsewhere.
-                      maximum: 2147483647
-                      minimum: 0
-                      type: integer
-                    pausedUntil:
-                      description: Too many missed, so the policy acts without steering
-                        until then.
-                      format: date-time
-                      type: string
-                    recent:
-                      description: Whether each of the last 20 landed.
-                      items:
-                        type: boolean
-                      type: array
-                  required:
-                    - landed
-                    - missed
-                    - recent
-                  type: object
-              type: object
-          type: object
-      served: true
-      storage: true
-      subresources:
-        status: {}
+                type: array
+              removed:
+                description: Emptied nodes that have since been deleted, less the nodes
+                  that have joined since.
+                properties:
+                  hourlyCost:
+                    description: What they cost.
+                    type: number
+                  newestNodeTime:
+                    description: Nodes created up to this time have been accounted for.
+                    format: date-time
+                    type: string
+                  nodes:
+                    description: How many.
+                    maximum: 2147483647
+                    minimum: 0
+                    type: integer
+                required:
+                - nodes
+                - hourlyCost
+                - newestNodeTime
+                type: object
+              steering:
+                description: How well steering works.
+                properties:
+                  landed:
+                    description: Steered replacements that were bound to their planned
+                      node.
+                    maximum: 2147483647
+                    minimum: 0
+                    type: integer
+                  missed:
+                    description: Steered replacements that were bound elsewhere.
+                    maximum: 2147483647
+                    minimum: 0
+                    type: integer
+                  pausedUntil:
+                    description: Too many missed, so the policy acts without steering
+                      until then.
+                    format: date-time
+                    type: string
+                  recent:
+                    description: Whether each of the last 20 landed.
+                    items:
+                      type: boolean
+                    type: array
+                required:
+                - landed
+                - missed
+                - recent
+                type: object
+            type: object
+        type: object
+    served: true
+    storage: true
+    subresources:
+      status: {}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
@@ -1237,7 +1237,7 @@ spec:
             allowPrivilegeEscalation: false
             capabilities:
               drop:
-                - ALL
+              - ALL
             readOnlyRootFilesystem: true
 ---
 # The operator fills in its webhook while a policy is in Apply mode.

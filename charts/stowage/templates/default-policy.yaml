@@ -14,7 +14,7 @@ metadata:
     {{- include "stowage.labels" . | nindent 4 }}
   {{- if not $isServed }}
   annotations:
-    helm.sh/hook: post-install,post-upgrade
+    helm.sh/hook: post-install,post-upgrade,post-rollback
     meta.helm.sh/release-name: {{ quote .Release.Name }}
     meta.helm.sh/release-namespace: {{ quote .Release.Namespace }}
   {{- end }}
