@@ -179,7 +179,11 @@ function parse(text: string, firstLine: (faultPosition: number) => number): unkn
   } catch (error) {
     const fault = messageOf(error).replace(/( in JSON)? at position \d+.*|, (\.\.\.)?".*/s, '');
     const position = faultPosition(text, messageOf(error));
-    throw new TextError(`invalid JSON: ${fault}`, firstLine(position) + countLines(text, position));
+    const strayComma = /^[}\]]?$/.test(text.charAt(position)) && /^,?$/.test(text.slice(0, position).trim().slice(-1));
+    throw new TextError(
+      `invalid JSON: ${strayComma ? 'a stray comma' : fault}`,
+      firstLine(position) + countLines(text, position),
+    );
   }
 }
 

@@ -13,6 +13,7 @@ import {
   LineCounter,
   type Node,
   Parser,
+  type YAMLError,
   type YAMLMap,
 } from 'yaml';
 import { messageOf } from '../errors.js';
@@ -29,7 +30,7 @@ export function parseYaml(text: string, firstLine: number): unknown[] {
   // The library's own check for repeated keys takes quadratic time.
   const composer = new Composer({ merge: true, uniqueKeys: false, logLevel: 'error' });
   return [...composer.compose(tokens(text, new Parser(lines.addNewLine), lineAt))]
-    .map((document) => toValue(document, lineAt))
+    .map((document) => toValue(document, text, lineAt))
     .filter((value) => value !== null);
 }
 
@@ -42,15 +43,31 @@ function* tokens(text: string, parser: Parser, lineAt: LineAt): Generator<CST.To
   yield* parser.end();
 }
 
-function toValue(document: Document.Parsed, lineAt: LineAt): unknown {
+function toValue(document: Document.Parsed, text: string, lineAt: LineAt): unknown {
   const [error] = document.errors;
-  if (error) throw new TextError(`invalid YAML: ${error.message.slice(0, 200)}`, lineAt(error.pos[0]));
+  if (error) throw syntaxError(error, text, lineAt);
   new StructureCheck(lineAt).measure(document.contents);
   try {
     return document.toJS({ maxAliasCount: -1 });
   } catch (cause) {
     throw new TextError(`invalid YAML: ${messageOf(cause)}`, lineAt(document.contents?.range[0] ?? 0));
   }
+}
+
+/** Slips of copying and pasting, which the parser's own message does not point to. */
+const SLIPS: [RegExp, string][] = [
+  [/^```/m, 'remove the Markdown fence'],
+  [/^ *\/[/*]/m, 'neither JSON nor YAML has comments that start with a slash'],
+  [/^ *\u00a0|:\u00a0/m, 'replace the no-break space with a plain one'],
+];
+
+function syntaxError({ message, pos }: YAMLError, text: string, lineAt: LineAt): TextError {
+  const faultLine = lineAt(pos[0]);
+  for (const [pattern, advice] of SLIPS) {
+    const at = text.search(pattern);
+    if (at >= 0 && Math.abs(lineAt(at) - faultLine) <= 1) return new TextError(advice, lineAt(at));
+  }
+  return new TextError(`invalid YAML: ${message.slice(0, 200)}`, faultLine);
 }
 
 interface Extent {

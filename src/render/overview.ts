@@ -127,7 +127,7 @@ export function summary({ plan, nodes, before }: Overview): string {
   sentences.push(
     plan.status === 'optimal'
       ? 'Proven optimal: no plan that the policy allows is cheaper, counting the charge for each move.'
-      : `Proven within ${gapPercent(plan.gap)} of the best plan that the policy allows.`,
+      : `Proven: no plan that the policy allows is more than ${gapPercent(plan.gap)} cheaper.`,
   );
   const parked = nodes.filter((node) => node.fate === 'parked');
   if (parked.length > 0) {

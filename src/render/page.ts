@@ -57,7 +57,7 @@ function blockersCard({ plan, blockers }: Overview): Markup | undefined {
   if (blockers.length === 0) return undefined;
   const entry = (blocker: BlockerView) => html`<li>
 <div><span>${blocker.subject}</span><span>${monthly(blocker.hourlyCost, blocker.estimated)} a month</span></div>
-<p>${blocker.message}</p><p class="faint">Keeps ${someOf(blocker.nodes, 5)}</p></li>`;
+<p>${blocker.message}</p><p class="faint">${blocker.reason}, keeps ${someOf(blocker.nodes, 5)}</p></li>`;
   const list = (entries: BlockerView[]) => html`<ol class="blockers">${entries.map(entry)}</ol>`;
   const rest = blockers.slice(MOST_OPEN_BLOCKERS);
   return html`<section class="card">

@@ -61,7 +61,7 @@ function blockers({ plan, blockers: ranked }: Overview, most: number): string[] 
     const held = `${counted(blocker.nodes.length, 'node')}, ${monthly(blocker.hourlyCost, blocker.estimated)} a month`;
     return [
       ...paragraph(`${blocker.subject} keeps ${held}: ${someOf(blocker.nodes)}`, rank),
-      ...paragraph(blocker.message, ' '.repeat(rank.length)),
+      ...paragraph(`${blocker.reason}: ${blocker.message}`, ' '.repeat(rank.length)),
     ];
   });
   return [plan.release.length > 0 ? 'Why not more' : 'What stands in the way', ...entries, ...more(ranked, most)];

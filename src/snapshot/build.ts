@@ -24,7 +24,7 @@ export class SnapshotBuilder {
   readonly conflicts = new Set<string>();
   readonly #entries = new Map<string, Entry>();
 
-  /** With `strict`, a quantity or price that cannot be read throws an InputError. */
+  /** With `strict`, a name, quantity or price that cannot be read throws an InputError. */
   constructor(private readonly options: { strict?: boolean } = {}) {}
 
   /** Takes an object, a list or an array. Anything of another kind is ignored. */
@@ -64,7 +64,7 @@ export class SnapshotBuilder {
   }
 
   #addObject(object: Record<string, unknown>, type: TypeMeta): void {
-    if (type.kind === POLICY_KIND) this.policies.push(object);
+    if (type.kind === POLICY_KIND) this.policies.push(withoutNulls(object));
     const kind = snapshotKindOf(type);
     if (kind) this.#store(object, kind);
   }
@@ -75,12 +75,25 @@ export class SnapshotBuilder {
     const opened = open(object, kind, namespaced);
     const subject = subjectOf(opened);
     const entry = { field, item: reduce(object), version: Number(opened.metadata.get('resourceVersion').text()) };
-    const unreadable = entry.item && 'unreadable' in entry.item && entry.item.unreadable;
-    if (unreadable && this.options.strict) throw new InputError(unreadable);
+    if (this.options.strict) refuseUnreadable(subject, entry.item);
     const earlier = this.#entries.get(subject);
     if (earlier && !isDeepStrictEqual(earlier.item, entry.item)) this.conflicts.add(subject);
     if (!(earlier && earlier.version > entry.version)) this.#entries.set(subject, entry);
   }
+}
+
+/** The API server drops them too, so a key left empty in YAML gets its default. */
+function withoutNulls(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(withoutNulls);
+  if (!isRecord(value) || value instanceof Date) return value;
+  const entries = Object.entries(value).filter(([, field]) => field !== null);
+  return Object.fromEntries(entries.map(([key, field]) => [key, withoutNulls(field)]));
+}
+
+function refuseUnreadable(subject: string, item: Item | undefined): void {
+  if (subject.includes('\ufffd'))
+    throw new InputError(`${subject}: the name is not valid UTF-8; save the file as UTF-8`);
+  if (item && 'unreadable' in item && item.unreadable) throw new InputError(item.unreadable);
 }
 
 /** The snapshot of some raw Kubernetes objects or lists of them. Throws an InputError for a malformed one. */

@@ -108,7 +108,7 @@ export class Field {
     if (this.value === undefined) return undefined;
     // Other YAML parsers turn timestamps into dates.
     if (this.value instanceof Date) return this.value.getTime();
-    const rfc3339 = typeof this.value === 'string' && /^\d{4}-\d\d-\d\d([T ].+(Z|[+-]\d\d:\d\d))?$/i.test(this.value);
+    const rfc3339 = typeof this.value === 'string' && /^\d{4}-\d\d-\d\d([T ].+(Z|[+-]\d\d:?\d\d))?$/i.test(this.value);
     const time = rfc3339 ? Date.parse(this.value as string) : Number.NaN;
     if (Number.isNaN(time)) throw this.mustBe('a time such as 2026-01-31T09:00:00Z');
     return time;

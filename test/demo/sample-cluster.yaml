@@ -8,7 +8,6 @@ items:
     kind: ConsolidationPolicy
     metadata: { name: default }
     spec:
-      headroom: { cpuPercent: 10, memoryPercent: 10 }
       cost:
         prices:
           - { matchLabels: { node.kubernetes.io/instance-type: general-4 }, hourly: 0.19 }
@@ -181,7 +180,6 @@ items:
   - { <<: *api, metadata: { <<: *api-meta, name: api-7d4b-vbn }, spec: { <<: *api-spec, nodeName: apps-a3 } }
   - { <<: *api, metadata: { <<: *api-meta, name: api-7d4b-6sh }, spec: { <<: *api-spec, nodeName: apps-b1 } }
   - { <<: *api, metadata: { <<: *api-meta, name: api-7d4b-ggg }, spec: { <<: *api-spec, nodeName: apps-b3 } }
-  - { <<: *api, metadata: { <<: *api-meta, name: api-7d4b-p5k }, spec: { <<: *api-spec, nodeName: apps-c1 } }
 
   # Plain replicas that can go anywhere.
   - &checkout
@@ -246,7 +244,7 @@ items:
     spec: &vault-spec
       nodeName: apps-a2
       containers: [{ name: vault, resources: { requests: { cpu: 250m, memory: 512Mi } } }]
-  - { <<: *vault, metadata: { <<: *vault-meta, name: vault-1 }, spec: { <<: *vault-spec, nodeName: apps-c1 } }
+  - { <<: *vault, metadata: { <<: *vault-meta, name: vault-1 }, spec: { <<: *vault-spec, nodeName: apps-c2 } }
   - apiVersion: policy/v1
     kind: PodDisruptionBudget
     metadata: { name: vault, namespace: security }
@@ -261,7 +259,7 @@ items:
       labels: { app: grafana }
       ownerReferences: [{ apiVersion: apps/v1, kind: ReplicaSet, name: grafana-7b6f, controller: true }]
     spec:
-      nodeName: apps-b1
+      nodeName: apps-b2
       containers: [{ name: grafana, resources: { requests: { cpu: 250m, memory: 1Gi } } }]
 
   # Blocker: a Job that is still running.
@@ -274,7 +272,7 @@ items:
       ownerReferences: [{ apiVersion: batch/v1, kind: Job, name: ledger-export, controller: true }]
     spec:
       nodeName: apps-c3
-      containers: [{ name: ledger-export, resources: { requests: { cpu: 1, memory: 2Gi } } }]
+      containers: [{ name: ledger-export, resources: { requests: { cpu: 2, memory: 4Gi } } }]
 
   # Blocker: opted out with an annotation.
   - &postgres
@@ -288,7 +286,7 @@ items:
       ownerReferences: [{ apiVersion: apps/v1, kind: StatefulSet, name: postgres, controller: true }]
     spec: &postgres-spec
       nodeName: data-a1
-      containers: [{ name: postgres, resources: { requests: { cpu: 2, memory: 20Gi } } }]
+      containers: [{ name: postgres, resources: { requests: { cpu: 3, memory: 24Gi } } }]
   - {
       <<: *postgres,
       metadata: { <<: *postgres-meta, name: postgres-1 },

@@ -122,6 +122,7 @@ test('an empty typed list shows that the cluster has none of its kind', async ()
 
 test.each([
   [/no Node objects/, PODS],
+  [/the name is not valid UTF-8/, [node('z\ufffdrich')]],
   [
     /input, line 2: Pod shop\/big: spec.containers\[0\].resources.requests.memory is "1GB"/,
     [pod('big', { spec: { containers: [{ resources: { requests: { memory: '1GB' } } }] } })],

@@ -39,6 +39,7 @@ test('refuses an unknown name, and two policies of one name', () => {
 test('a policy file may be a list, and its faults name the file and the field', async () => {
   const read = (value) => readPolicyFile(fileWith(stringify(value), 'policy.yaml'));
   expect(await read({ kind: 'List', items: BOTH })).toEqual(BOTH);
+  expect(await read(policy('x', { limits: null }))).toEqual([policy('x')]);
   await expect(read(policy('x', { mode: 'Go' }))).rejects.toThrow(/policy\.yaml: ConsolidationPolicy x: spec\.mode/);
   await expect(read(node('a'))).rejects.toThrow('policy.yaml: holds no ConsolidationPolicy');
 });

@@ -48,7 +48,7 @@ describe('the table', () => {
   test('says optimal only when it is proven, and rounds a gap up', () => {
     expect(renderTable(planOf(2))).toContain('Proven optimal');
     const table = renderTable(planOf(2, { status: 'feasible', gap: 0.02001 }));
-    expect(table).toContain('within 2.1%');
+    expect(table).toMatch(/more than 2\.1%\scheaper/);
     expect(table).not.toMatch(/optimal/i);
   });
 
