@@ -259,7 +259,7 @@ items:
       labels: { app: grafana }
       ownerReferences: [{ apiVersion: apps/v1, kind: ReplicaSet, name: grafana-7b6f, controller: true }]
     spec:
-      nodeName: apps-b2
+      nodeName: apps-b1
       containers: [{ name: grafana, resources: { requests: { cpu: 250m, memory: 1Gi } } }]
 
   # Blocker: a Job that is still running.
@@ -286,7 +286,7 @@ items:
       ownerReferences: [{ apiVersion: apps/v1, kind: StatefulSet, name: postgres, controller: true }]
     spec: &postgres-spec
       nodeName: data-a1
-      containers: [{ name: postgres, resources: { requests: { cpu: 3, memory: 24Gi } } }]
+      containers: [{ name: postgres, resources: { requests: { cpu: 3500m, memory: 26Gi } } }]
   - {
       <<: *postgres,
       metadata: { <<: *postgres-meta, name: postgres-1 },

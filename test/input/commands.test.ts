@@ -28,7 +28,10 @@ describe('stowage plan', () => {
     expect(plan).toMatchObject({ status: 'optimal', estimated: false, warnings: [] });
     expect(plan.plannedCost).toBeLessThan(0.8 * plan.currentCost);
     expect(plan.release.length + plan.kept.length).toBe(13);
-    expect(plan.blockers[0].subject).toBe('PodDisruptionBudget security/vault');
+    expect(plan.blockers.slice(0, 2)).toMatchObject([
+      { subject: 'StatefulSet shop/postgres' },
+      { subject: 'PodDisruptionBudget security/vault' },
+    ]);
   });
 
   test('reads gzipped UTF-16 from standard input, and reports what the input lacks', () => {
@@ -76,7 +79,7 @@ describe('stowage plan', () => {
 
 test('stowage explain tells why a node stays', () => {
   const { stdout } = stowage(['explain', 'node/apps-a2', '-f', '-'], readFileSync(SAMPLE));
-  expect(stdout).toMatch(/^Node apps-a2 stays.*BudgetExhausted.*security\/vault.*apps-c1/s);
+  expect(stdout).toMatch(/^Node apps-a2 stays.*BudgetExhausted.*security\/vault.*apps-c2/s);
   expect(answer(['explain', 'b', '-f', '-'])).toMatchObject({ fate: 'release', pods: [{ move: { to: 'a' } }] });
 });
 
