@@ -1,4 +1,4 @@
-# Generated from charts/stowage by `npm run generate`.
+# biome-ignore-all format: generated from charts/stowage by `npm run generate`
 apiVersion: v1
 kind: Namespace
 metadata:

@@ -6,7 +6,9 @@ import { plainManifests } from './manifests.js';
 import { policyReference } from './policy-reference.js';
 import { VALUES_SCHEMA } from './values-schema.js';
 
-const header = (source: string): string => `# Generated from ${source} by \`npm run generate\`.\n`;
+/** Keeps the formatter from rewriting a generated file, which would then count as drift. */
+const notice = (source: string): string => `biome-ignore-all format: generated from ${source} by \`npm run generate\``;
+const header = (source: string): string => `# ${notice(source)}\n`;
 const yaml = (source: string, value: unknown): string =>
   header(source) + stringify(value, { lineWidth: 120, aliasDuplicateObjects: false });
 const json = (value: unknown): string => `${JSON.stringify(value, null, 2)}\n`;
@@ -21,7 +23,7 @@ export const FROM_SOURCE: Files = {
   'charts/stowage/files/dashboards/operator.json': () => json(OPERATOR_DASHBOARD),
   'charts/stowage/values.schema.json': () => json(VALUES_SCHEMA),
   'docs/policy.md': () =>
-    `<!-- Generated from the CRD and deploy/generate/policy.template.md by \`npm run generate\`. -->\n${policyReference()}`,
+    `<!-- ${notice('the CRD and deploy/generate/policy.template.md')} -->\n\n${policyReference()}`,
 };
 
 /** These need helm, and the files above in place. */

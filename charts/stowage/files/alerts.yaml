@@ -1,4 +1,4 @@
-# Generated from deploy/generate/alerts.ts by `npm run generate`.
+# biome-ignore-all format: generated from deploy/generate/alerts.ts by `npm run generate`
 groups:
   - name: stowage
     rules:

@@ -1,4 +1,4 @@
-# Generated from src/policy by `npm run generate`.
+# biome-ignore-all format: generated from src/policy by `npm run generate`
 apiVersion: apiextensions.k8s.io/v1
 kind: CustomResourceDefinition
 metadata:
