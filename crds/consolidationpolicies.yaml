@@ -504,14 +504,14 @@ spec:
                   description: The generation of the spec that this status describes.
                   type: number
                 conditions:
-                  description: The state of planning, draining and steering.
+                  description: The state of planning, draining, steering and prices.
                   type: array
                   items:
                     type: object
                     properties:
                       type:
                         type: string
-                        description: Ready, Draining or Steering.
+                        description: Ready, Draining, Steering or Prices.
                       status:
                         type: string
                         enum:

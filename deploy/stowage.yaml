@@ -589,7 +589,7 @@ spec:
                   everything back.
                 type: boolean
               conditions:
-                description: The state of planning, draining and steering.
+                description: The state of planning, draining, steering and prices.
                 items:
                   properties:
                     lastTransitionTime:
@@ -613,7 +613,7 @@ spec:
                       - Unknown
                       type: string
                     type:
-                      description: Ready, Draining or Steering.
+                      description: Ready, Draining, Steering or Prices.
                       type: string
                   required:
                   - type

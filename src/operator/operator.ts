@@ -5,6 +5,7 @@ import { LiveReader } from '../cluster/live.js';
 import { ClusterWriter } from '../cluster/writer.js';
 import { messageOf } from '../errors.js';
 import { createLog } from '../log.js';
+import { OpenCostPrices } from '../prices/opencost.js';
 import { Events } from '../report/events.js';
 import { Metrics } from '../report/metrics.js';
 import { GateSweeper } from '../steering/gate-sweeper.js';
@@ -59,6 +60,8 @@ export async function runOperator(options: OperatorOptions, signal: AbortSignal)
       onGate: () => sweeper?.expectGate(),
     });
 
+  const prices = options.prometheusUrl ? new OpenCostPrices({ url: options.prometheusUrl, log }) : undefined;
+
   const tools = {
     cache,
     live,
@@ -68,7 +71,7 @@ export async function runOperator(options: OperatorOptions, signal: AbortSignal)
     readOnly,
     events: new Events(writer, log),
     planner: new Planner({ heapMiB: options.solverHeapMib }),
-    measuredPrices: () => undefined,
+    prices,
     nudge: (): void => loop.nudge(),
   };
   const loop: Loop = new Loop({ cache, election, log, newLeader: (term) => new Leader(tools, term) });
@@ -80,6 +83,10 @@ export async function runOperator(options: OperatorOptions, signal: AbortSignal)
     [Number(cache.staleKinds.length === 0)],
   ]);
 
+  metrics.gauge('stowage_prices_age_seconds', 'Time since OpenCost last gave prices, or since start-up.', [], () => [
+    [prices && (Date.now() - (prices.fetchedAt ?? performance.timeOrigin)) / 1000],
+  ]);
+
   const endpoints = createEndpoints(metrics.registry, {
     whyUnhealthy: () => (loop.isStuck ? 'the control loop is stuck' : undefined),
     whyUnready: () => (cache.staleKinds.length > 0 ? `not watching ${cache.staleKinds.join(', ')}` : undefined),
@@ -88,7 +95,7 @@ export async function runOperator(options: OperatorOptions, signal: AbortSignal)
     await listen(endpoints, options.listen);
     await steering?.listen();
     log.info({ namespace, readOnly, steering: Boolean(steering) }, 'started');
-    await Promise.all([cache, election, loop, sweeper, steering].map((part) => part?.run(signal)));
+    await Promise.all([cache, election, loop, sweeper, steering, prices].map((part) => part?.run(signal)));
     const farewells = await Promise.allSettled([sweeper?.liftAll(AbortSignal.timeout(FAREWELL_MS)), election.resign()]);
     for (const farewell of farewells) {
       if (farewell.status === 'rejected')

@@ -4,6 +4,7 @@ import { idle } from '../drain/pace.js';
 import { announce, heldNodes, type Pass, type Tools } from '../drain/pass.js';
 import { messageOf } from '../errors.js';
 import type { Plan } from '../plan/types.js';
+import { timestamp } from '../policy/status.js';
 import { isRunning, type StoredPolicy } from '../policy/stored.js';
 import { liveFigures, removals, rounded } from '../report/figures.js';
 import { type State, StatusDraft } from '../report/status-draft.js';
@@ -16,6 +17,8 @@ import { type PlanningTools, Rounds } from './rounds.js';
 export interface ControllerTools extends Tools, PlanningTools {
   readOnly: boolean;
 }
+
+const STALE_PRICES_MS = 180_000;
 
 /** Everything that the leader does for one policy. Each pass starts from observed state, so repeating one is harmless. */
 export class PolicyController {
@@ -45,6 +48,7 @@ export class PolicyController {
     const steering = this.steeringState(policy, now);
     const pass = { ...this.tools, policy, spec: policy.spec, status, now, governorOf, steered: steering.holds };
     status.setCondition('Steering', steering, now);
+    status.setCondition('Prices', this.pricesState(now), now);
     try {
       status.setCondition('Draining', await this.advance(pass), now);
     } catch (error) {
@@ -81,6 +85,7 @@ export class PolicyController {
     const state = policy.fault ? idle('InvalidSpec', policy.fault) : idle('Suspended', 'Unset spec.suspend to go on.');
     if (policy.fault) announce({ ...this.tools, policy }, 'InvalidSpec', policy.fault);
     for (const type of ['Ready', 'Draining', 'Steering'] as const) status.setCondition(type, state, now);
+    status.setCondition('Prices', undefined, now);
     for (const field of ['plan', 'cost', 'nodes', 'nextPlanTime', 'held'] as const) status.value[field] = undefined;
   }
 
@@ -106,10 +111,19 @@ export class PolicyController {
       : { holds: true, reason: 'Steering', message: 'Replacements go to their planned nodes.' };
   }
 
+  private pricesState(now: number): State | undefined {
+    if (!this.tools.prices) return undefined;
+    const { fetchedAt } = this.tools.prices;
+    if (fetchedAt === undefined) return idle('NoPrices', 'Prometheus has given no prices yet, so other sources count.');
+    return now - fetchedAt > STALE_PRICES_MS
+      ? idle('PricesStale', `Keeping the prices that Prometheus gave at ${timestamp(fetchedAt)}.`)
+      : { holds: true, reason: 'PricesCurrent', message: 'The prices from OpenCost are under three minutes old.' };
+  }
+
   private reportFigures(pass: Pass): void {
     const { cache, spec, policy, governorOf } = pass;
     const status = pass.status.value;
-    const prices = this.tools.measuredPrices();
+    const prices = this.tools.prices?.prices;
     const price = (node: Node): number => priceOf(node, spec, prices).hourly;
     const exists = (name: string): boolean => cache.node(name) !== undefined;
     const held = heldNodes(pass)

@@ -5,13 +5,15 @@ import type { Plan, PlanRequest } from '../plan/types.js';
 import { durationMs } from '../policy/duration.js';
 import { governedByOthers } from '../policy/precedence.js';
 import { timestamp } from '../policy/status.js';
+import type { OpenCostPrices } from '../prices/opencost.js';
 import { planSummary, rounded } from '../report/figures.js';
 import type { State } from '../report/status-draft.js';
 import type { Planner } from './planner.js';
 
 export interface PlanningTools {
   planner: Planner;
-  measuredPrices: () => ReadonlyMap<string, number> | undefined;
+  /** Absent without a Prometheus. */
+  prices?: OpenCostPrices;
   /** Asks for another pass soon. */
   nudge: () => void;
 }
@@ -65,7 +67,7 @@ export class Rounds {
   /** Takes in a finished plan, and starts the next if it is due. */
   advance(pass: Pass): void {
     const governed = [...pass.governorOf].filter(([, governor]) => governor !== pass.policy.name).length;
-    const basis = `${pass.policy.generation} ${governed}`;
+    const basis = `${pass.policy.generation} ${governed} ${this.tools.prices?.prices !== undefined}`;
     if (basis !== this.basis) this.outdate();
     this.basis = basis;
     if (this.regular?.done) this.accept(pass, this.regular);
@@ -119,7 +121,7 @@ export class Rounds {
       snapshot: pass.cache.snapshot,
       now: Date.now(),
       timeLimitSeconds: durationMs(spec.timeLimit) / 1000,
-      measuredPrices: this.tools.measuredPrices(),
+      measuredPrices: this.tools.prices?.prices,
       governedElsewhere: governedByOthers(name, pass.governorOf),
       ...overrides,
       policy: { name, spec: { ...spec, allow: { ...spec.allow, movesBetweenKeptNodes } } },

@@ -6,7 +6,7 @@ const time = z.iso.datetime({ offset: true });
 const count = z.int32().min(0);
 
 const condition = z.object({
-  type: z.string().describe('Ready, Draining or Steering.'),
+  type: z.string().describe('Ready, Draining, Steering or Prices.'),
   status: z.enum(['True', 'False', 'Unknown']).describe('Whether the condition holds.'),
   reason: z.string().describe('Why, as a CamelCase code.'),
   message: z.string().describe('Why, as a sentence.'),
@@ -86,7 +86,7 @@ export const policyStatusSchema = z.object({
     .array(condition)
     .meta({ 'x-kubernetes-list-type': 'map', 'x-kubernetes-list-map-keys': ['type'] })
     .optional()
-    .describe('The state of planning, draining and steering.'),
+    .describe('The state of planning, draining, steering and prices.'),
   nodes: nodes.optional().describe('Node counts.'),
   cost: cost.optional().describe('Hourly costs.'),
   plan: plan.optional().describe('The latest plan.'),

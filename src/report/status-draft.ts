@@ -33,9 +33,13 @@ export class StatusDraft {
     this.resourceVersion = policy.resourceVersion;
   }
 
-  setCondition(type: 'Ready' | 'Draining' | 'Steering', { holds, reason, message }: State, now: number): void {
+  /** Undefined removes the condition. */
+  setCondition(type: 'Ready' | 'Draining' | 'Steering' | 'Prices', state: State | undefined, now: number): void {
     const others = this.value.conditions?.filter((condition) => condition.type !== type) ?? [];
     const before = this.value.conditions?.find((condition) => condition.type === type);
+    this.value.conditions = others;
+    if (!state) return;
+    const { holds, reason, message } = state;
     const status = holds ? ('True' as const) : ('False' as const);
     const lastTransitionTime = before?.status === status ? before.lastTransitionTime : timestamp(now);
     const condition = { type, status, reason, message, lastTransitionTime, observedGeneration: this.policy.generation };

@@ -75,7 +75,7 @@ export class Testbed {
     try {
       return await until(what, check, timeoutMs);
     } catch (error) {
-      const logs = this.operators.map((operator) => operator.log.split('\n').slice(-25).join('\n'));
+      const logs = this.operators.map((operator) => operator.log.split('\n').slice(-12).join('\n'));
       throw new Error(
         `${error.message}\n${JSON.stringify((await this.status()).conditions)}\n${logs.join('\n---\n')}`,
         { cause: error.cause },
@@ -112,7 +112,7 @@ export class Testbed {
     await this.#stopScenario();
     this.kubelets.mend();
     await this.client.delete('ConsolidationPolicy');
-    await this.client.delete('Lease', { namespace: NAMESPACE });
+    await this.client.patch('Lease', { namespace: NAMESPACE, name: 'stowage' }, { spec: { holderIdentity: null } });
     await this.client.patch('MutatingWebhookConfiguration', { name: 'stowage-steering' }, { webhooks: null });
     await this.client.delete('Node');
     // A controller may make one more pod while it is being deleted.
