@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { KubeApi } from '../cluster/api.js';
 import { ClusterCache } from '../cluster/cache.js';
 import { type Connection, loadKubeConfig } from '../cluster/connection.js';
@@ -30,10 +31,13 @@ export interface OperatorOptions extends Connection {
 }
 
 const FAREWELL_MS = 10_000;
+/** Each watch and each background task listens for the end. */
+const SIGNAL_LISTENERS = 50;
 
 /** Wires the operator together, and runs it until the signal aborts. */
 export async function runOperator(options: OperatorOptions, signal: AbortSignal): Promise<void> {
   const { readOnly, leaseSeconds } = options;
+  setMaxListeners(SIGNAL_LISTENERS, signal);
   const log = createLog(options.logLevel);
   const api = new KubeApi(loadKubeConfig(options));
   const namespace = options.namespace ?? api.contextNamespace ?? 'default';
