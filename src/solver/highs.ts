@@ -120,18 +120,24 @@ export function solveMip(highs: Highs, program: Program, deadline: Deadline, opt
     if (start?.length) model.setSolution({ colValue: Float64Array.from(start) });
     const outcome = run(highs, model, deadline, mipCallbacks(highs, deadline, options));
     const found =
-      outcome === 'optimal' || model.info.get('primal_solution_status') === highs.constants.solutionStatus.feasible;
+      outcome === 'optimal' || info(model, 'primal_solution_status') === highs.constants.solutionStatus.feasible;
     const objective = found ? objectiveOf(model) : Infinity;
     const searched = program.integer.includes(true);
-    const open = searched ? Number(model.info.get('mip_dual_bound')) : -Infinity;
+    const open = searched ? info(model, 'mip_dual_bound') : undefined;
     return {
       status: outcome === 'optimal' && objective >= cutoff ? 'infeasible' : outcome,
       values: found ? model.getSolution().colValue : undefined,
       objective,
       bound: Math.min(cutoff, objective, outcome === 'stopped' ? trusted(open) : Infinity),
-      nodes: searched ? Math.max(0, Number(model.info.get('mip_node_count'))) : 0,
+      nodes: searched ? Math.max(0, info(model, 'mip_node_count') ?? 0) : 0,
     };
   });
+}
+
+/** After a run that never began, HiGHS warns and hands back whatever was in memory. */
+function info(model: Model, name: string): number | undefined {
+  const { status, value } = model.raw.getInfoValue(name);
+  return status === 0 ? Number(value) : undefined;
 }
 
 /** HiGHS reports an infinite bound when it stops before it has one. */

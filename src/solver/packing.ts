@@ -156,6 +156,11 @@ export function fillingCost(host: Host, counts: ArrayLike<number>): number {
   return cost;
 }
 
+/** Whether only the hosts that are on matter, and not where VMs are now or which host they go to. */
+export function isBinPacking({ hosts, maxArrivals }: Packing): boolean {
+  return maxArrivals === Infinity && hosts.every((host) => sum(host.price) === 0);
+}
+
 export function isOn(counts: readonly number[]): boolean {
   return counts.some((count) => count > 0);
 }

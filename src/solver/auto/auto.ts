@@ -10,7 +10,7 @@ import { repack } from './repack.js';
 import { Tree } from './tree.js';
 
 // The work allowed at an effort of 1.
-const REPACK_STEPS = 2_000_000;
+const REPACK_STEPS = 10_000_000;
 const COMPACT_NODES = 100;
 
 /** Past this many hosts times items, HiGHS spends minutes on the root of the compact model. */
@@ -35,13 +35,15 @@ export function solveAuto(search: Search): void {
       master.add(fillings.filter(({ counts }) => isOn(counts)));
     };
     // The root's bound comes early, as it often shows that there is nothing left to improve.
-    improve(0.05);
+    improve(0.02);
     tree.explore(1, 1);
     for (let effort = 1; !search.finished; effort = Math.min(4 * effort, 2 ** 20)) {
       improve(effort);
       tree.explore(effort);
       const small = packing.hosts.length * packing.items.length <= MAX_COMPACT_SIZE;
-      if (effort > 1 && small && !search.finished) solveCompact(search, COMPACT_NODES * effort);
+      // The compact model wins where hosts hold so many VMs that fillings are hard to price. On like hosts it is lost in symmetry.
+      const promising = tree.rooted ? effort > 4 && groups.length > 1 : effort > 1;
+      if (promising && small && !search.finished) solveCompact(search, COMPACT_NODES * effort);
     }
   });
 }

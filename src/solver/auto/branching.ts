@@ -1,4 +1,5 @@
-import { fractionality, indicesByKey } from '../numbers.js';
+import { fractionality, gcd, indicesByKey, range, sum } from '../numbers.js';
+import { isBinPacking, type Packing, totalDemand } from '../packing.js';
 import type { Group, Use } from './groups.js';
 import { type Limit, share, type Tally } from './tallies.js';
 
@@ -9,22 +10,27 @@ export interface Branch {
 
 /** A count this close to an integer is taken for one. */
 const WHOLE = 1e-4;
+const MAX_UNITS = 64;
 
 /** The tallies to branch on. Branching on one host achieves nothing while another like it can take its place. */
 export class Branching {
-  /** From coarse to fine: all hosts, those of one size, and those of one size and run cost. */
+  /** From coarse to fine: the scarcest capacity, all hosts, those of one size, and those of one size and run cost. */
   private readonly tiers: Tally[][];
+  private readonly models: Tally[];
   private readonly arrivals = new Map<string, Tally>();
 
-  constructor(private readonly groups: readonly Group[]) {
-    const keys = [
-      () => '',
-      (group: Group) => `${group.capacity}`,
-      (group: Group) => `${group.capacity};${group.runCost}`,
-    ];
-    this.tiers = keys.map((keyOf) =>
-      indicesByKey(groups, keyOf).map((members) => ({ groups: new Set(members), perHost: 1, perArrival: [] })),
-    );
+  constructor(
+    packing: Packing,
+    private readonly groups: readonly Group[],
+  ) {
+    const tier = (keyOf: (group: Group) => string) =>
+      indicesByKey(groups, keyOf).map((members) => hostTally(members, () => 1));
+    this.models = tier((group) => `${group.capacity};${group.runCost}`);
+    // Where the number of hosts is the cost, rounding the bound does all that branching would, and keeps the duals.
+    const countIsCost = this.models.length === 1 && isBinPacking(packing);
+    this.tiers = countIsCost
+      ? []
+      : [scarcestCapacity(packing, groups), tier(() => ''), tier((group) => `${group.capacity}`), this.models];
   }
 
   /** The most fractional count of hosts in the coarsest tier that has one. */
@@ -39,14 +45,13 @@ export class Branching {
   /** The most fractional count of the arrivals of one item on hosts of one size and run cost. */
   byArrivals(used: readonly Use[]): Branch | undefined {
     const candidates = new Set<Tally>();
-    const models = this.tiers[this.tiers.length - 1];
+    const { models } = this;
     for (const { group, counts } of used.filter(({ hosts }) => fractionality(hosts) > WHOLE)) {
       const model = models.findIndex((tally) => tally.groups.has(group));
       for (const j of counts.keys()) {
         if (counts[j] <= this.groups[group].free[j]) continue;
         const tally = this.arrivals.get(`${model};${j}`) ?? {
-          groups: models[model].groups,
-          perHost: 0,
+          groups: hostTally([...models[model].groups.keys()], () => 0).groups,
           perArrival: [[j, 1]],
         };
         this.arrivals.set(`${model};${j}`, tally);
@@ -67,11 +72,25 @@ export class Branching {
 
   private count(tally: Tally, used: readonly Use[]): number {
     let total = 0;
-    for (const { group, counts, hosts } of used) {
-      if (tally.groups.has(group)) total += hosts * share(tally, this.groups[group], counts);
-    }
+    for (const use of used) total += use.hosts * share(tally, this.groups, use);
     return total;
   }
+}
+
+function hostTally(members: readonly number[], perHost: (group: number) => number): Tally {
+  return { groups: new Map(members.map((group) => [group, perHost(group)])), perArrival: [] };
+}
+
+/** The capacity that is on, of the scarcest resource, if every host has a small multiple of one unit of it. */
+function scarcestCapacity(packing: Packing, groups: readonly Group[]): Tally[] {
+  const usage = totalDemand(packing).map(
+    (demand, r) => demand / (sum(packing.hosts.map((host) => host.capacity[r])) || 1),
+  );
+  const scarcest = usage.indexOf(Math.max(...usage));
+  const capacities = groups.map((group) => group.capacity[scarcest]);
+  const unit = capacities.every(Number.isInteger) ? capacities.reduce(gcd, 0) : 0;
+  const coarse = unit > 0 && capacities.every((capacity) => capacity <= unit * MAX_UNITS);
+  return coarse ? [hostTally(range(groups.length), (group) => capacities[group] / unit)] : [];
 }
 
 /** The two sets of limits that together leave out only the fractional value. */

@@ -71,14 +71,14 @@ export class FillingSearch {
    * All fillings that gain more than `floor` and have no room for another free VM, as the rest are no better.
    * Returns nothing if there are more than `most` or the steps run out.
    */
-  all(group: Group, gains: Gains, floor: number, most: number, maxSteps: number): number[][] | undefined {
-    const found: number[][] = [];
+  all(group: Group, gains: Gains, floor: number, most: number, maxSteps: number) {
+    const found: { counts: number[]; gain: number }[] = [];
     const pieces = this.pieces(group, gains);
     if (pieces.length > 12) tune(pieces, group.capacity);
     else weigh(pieces, group.capacity, evenShares(group.capacity));
-    const keep: Visitor = (counts) => {
+    const keep: Visitor = (counts, gain) => {
       const roomy = this.items.some(({ demand }, j) => counts[j] < group.free[j] && fits(demand, this.room));
-      if (!roomy) found.push([...counts]);
+      if (!roomy) found.push({ counts: [...counts], gain });
       return found.length > most ? Infinity : floor;
     };
     return this.run(group, pieces, floor, keep, maxSteps) && found.length <= most ? found : undefined;

@@ -8,7 +8,8 @@ import type { Prices } from './prices.js';
 import { type Limit, share, type Tally } from './tallies.js';
 
 /** The column of a filling, in a program whose rows are the items, then the groups, then the tallies. */
-export function columnOf({ group, counts }: Filling, groups: readonly Group[], tallies: readonly Tally[]): Column {
+export function columnOf(filling: Filling, groups: readonly Group[], tallies: readonly Tally[]): Column {
+  const { group, counts } = filling;
   const indices: number[] = [];
   const values: number[] = [];
   const put = (row: number, value: number) => {
@@ -18,9 +19,7 @@ export function columnOf({ group, counts }: Filling, groups: readonly Group[], t
   };
   for (let j = 0; j < counts.length; j++) put(j, counts[j]);
   put(counts.length + group, 1);
-  for (const [t, tally] of tallies.entries()) {
-    if (tally.groups.has(group)) put(counts.length + groups.length + t, share(tally, groups[group], counts));
-  }
+  for (const [t, tally] of tallies.entries()) put(counts.length + groups.length + t, share(tally, groups, filling));
   return { cost: fillingCost(groups[group], counts), indices, values };
 }
 
@@ -117,9 +116,8 @@ export class Master {
   private rowOf(tally: Tally): number {
     const first = this.search.packing.items.length + this.groups.length;
     if (this.tallies.includes(tally)) return first + this.tallies.indexOf(tally);
-    const counted = range(this.fillings.length)
-      .filter((at) => tally.groups.has(this.fillings[at].group))
-      .map((at) => [this.columns[at], share(tally, this.groups[this.fillings[at].group], this.fillings[at].counts)])
+    const counted = this.fillings
+      .map((filling, at) => [this.columns[at], share(tally, this.groups, filling)])
       .filter(([, value]) => value !== 0);
     this.lp.addRows([{ indices: counted.map(([column]) => column), values: counted.map(([, value]) => value) }]);
     const row = first + this.tallies.push(tally) - 1;

@@ -35,8 +35,9 @@ export function priceGroup(prices: Prices, group: Group, index: number, gains: G
     gains.arrive[j] = prices.items[j] - group.price[j];
   }
   for (const { tally, dual } of prices.limits) {
-    if (dual === 0 || !tally.groups.has(index)) continue;
-    rent -= dual * tally.perHost;
+    const perHost = dual === 0 ? undefined : tally.groups.get(index);
+    if (perHost === undefined) continue;
+    rent -= dual * perHost;
     for (const [j, weight] of tally.perArrival) gains.arrive[j] += dual * weight;
   }
   return rent;

@@ -12,6 +12,11 @@ export interface Relaxed {
   settled: boolean;
 }
 
+export interface Listed extends Filling {
+  /** How far its reduced cost lies above the least of its group. */
+  excess: number;
+}
+
 const QUICK_STEPS = 2000;
 const FILLINGS_A_ROUND = 10;
 const DUAL_TOLERANCE = 1e-7;
@@ -57,14 +62,15 @@ export class Pricer {
   }
 
   /** Every filling that a placement within `width` of the certificate's bound can use, unless they are too many. */
-  within({ prices, least }: Certificate, width: number, most: number, maxSteps: number): Filling[] | undefined {
+  within({ prices, least }: Certificate, width: number, most: number, maxSteps: number): Listed[] | undefined {
     const lastStep = this.fillings.steps + maxSteps;
-    const listed: Filling[] = [];
+    const listed: Listed[] = [];
     for (const [index, group] of this.groups.entries()) {
-      const floor = priceGroup(prices, group, index, this.gains) - least[index] - width - DUAL_TOLERANCE;
+      const top = priceGroup(prices, group, index, this.gains) - least[index];
+      const floor = top - width - DUAL_TOLERANCE;
       const found = this.fillings.all(group, this.gains, floor, most - listed.length, lastStep - this.fillings.steps);
       if (!found) return undefined;
-      for (const counts of found) listed.push({ group: index, counts });
+      for (const { counts, gain } of found) listed.push({ group: index, counts, excess: top - gain });
     }
     return listed;
   }

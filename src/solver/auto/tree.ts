@@ -4,9 +4,9 @@ import type { Search } from '../search.js';
 import { type Branch, Branching, split } from './branching.js';
 import { type Group, spread, type Use } from './groups.js';
 import type { Master } from './master.js';
+import { Neighbourhoods } from './neighbourhoods.js';
 import type { Certificate } from './prices.js';
-import { Pricer } from './pricing.js';
-import { solveSparse } from './sparse.js';
+import { Pricer, type Relaxed } from './pricing.js';
 import { type Limit, migrationLimits } from './tallies.js';
 
 /** The placements within some limits. None of them that is still of interest costs less than `bound`. */
@@ -26,13 +26,13 @@ interface Leaf {
 }
 
 // The work allowed at an effort of 1.
-const NODES = 1000;
+const VISITS = 1000;
 const PRICING_STEPS = 3_000_000;
-const SPARSE_FILLINGS = 10_000;
-const SPARSE_NODES = 200;
 
+/** Costs are scaled to about 64 for a typical price. */
 const FIRST_WIDTH = 0.01;
-const NODES_BETWEEN_ROUNDINGS = 16;
+const LEAST_WIDENING = 0.25;
+const NODES_BETWEEN_CORNERS = 8;
 
 /** Best-first branch and price on counts of hosts, with cut and solve on reduced costs at the leaves. */
 export class Tree {
@@ -42,7 +42,8 @@ export class Tree {
   private readonly waiting: Node[];
   private readonly pricer: Pricer;
   private readonly branching: Branching;
-  private relaxed = 0;
+  private readonly neighbourhoods: Neighbourhoods;
+  private settledNodes = 0;
 
   constructor(
     private readonly search: Search,
@@ -50,12 +51,18 @@ export class Tree {
     private readonly master: Master,
   ) {
     this.pricer = new Pricer(search, groups);
-    this.branching = new Branching(groups);
+    this.branching = new Branching(search.packing, groups);
+    this.neighbourhoods = new Neighbourhoods(search, groups, this.pricer);
     this.waiting = [{ limits: migrationLimits(search.packing, groups), bound: search.lower }];
   }
 
+  /** Whether column generation has solved the first relaxation. */
+  get rooted(): boolean {
+    return this.settledNodes > 0;
+  }
+
   /** Carries on until the search is finished or the work that `effort` allows is done. */
-  explore(effort: number, maxVisits = NODES * effort): void {
+  explore(effort: number, maxVisits = VISITS * effort): void {
     const { search } = this;
     for (const node of this.waiting.splice(0)) this.push(node);
     for (let visits = 0; visits < maxVisits && this.waiting.length < effort + 2 && !search.finished; visits++) {
@@ -70,7 +77,7 @@ export class Tree {
   }
 
   private lowestBound(): number {
-    return Math.min(this.open.at(-1)?.bound ?? Infinity, ...this.waiting.map((node) => node.bound));
+    return this.waiting.reduce((lowest, node) => Math.min(lowest, node.bound), this.open.at(-1)?.bound ?? Infinity);
   }
 
   /** Among nodes of equal bound the newest goes first, so that the search dives. */
@@ -80,30 +87,36 @@ export class Tree {
   }
 
   private relax(node: Node, effort: number): void {
-    const { search } = this;
+    const { search, master } = this;
     search.statistics.nodes++;
-    this.master.restrict(node.limits);
+    master.restrict(node.limits);
     const elsewhere = this.lowestBound();
-    const relaxed = this.pricer.relax(this.master, PRICING_STEPS * effort, (bound) =>
+    const relaxed = this.pricer.relax(master, PRICING_STEPS * effort, (bound) =>
       search.raise(Math.min(bound, elsewhere)),
     );
-    if (!relaxed) return void this.waiting.push(node);
-    const { certificate, solution, settled } = relaxed;
-    const bound = Math.max(node.bound, certificate.bound);
-    if (this.relaxed === 0) search.rootBound = bound;
-    if (bound >= search.cutoff) return;
+    node.bound = Math.max(node.bound, relaxed?.certificate.bound ?? 0);
+    if (relaxed?.settled && !this.rooted) search.rootBound = node.bound;
+    if (node.bound >= search.cutoff) return;
+    if (relaxed?.settled) this.divide(node, relaxed);
+    else {
+      if (relaxed) this.round(relaxed.solution.used);
+      this.waiting.push(node);
+    }
+  }
 
-    const branch = settled ? this.branching.byHosts(solution.used) : undefined;
-    const whole = solution.used.every(({ hosts }) => fractionality(hosts) < 1e-6);
-    if (this.relaxed++ % NODES_BETWEEN_ROUNDINGS === 0 || whole || !branch) this.round(solution.used);
-    if (!settled) this.waiting.push({ limits: node.limits, bound });
-    else if (branch) this.branch({ ...node, bound }, branch);
-    else
-      this.push({
-        ...node,
-        bound,
-        leaf: { certificate, width: FIRST_WIDTH, branch: this.branching.byArrivals(solution.used) },
-      });
+  private divide(node: Node, { certificate, solution: { used } }: Relaxed): void {
+    const branch = this.branching.byHosts(used);
+    const due = this.settledNodes++ % NODES_BETWEEN_CORNERS === 0 || !branch;
+    const whole = used.every(({ hosts }) => fractionality(hosts) < 1e-6);
+    if (due || whole) this.round(used);
+    const proven = due ? this.neighbourhoods.searchCorner(certificate, used) : certificate.bound;
+    node.bound = Math.max(node.bound, proven);
+    if (node.bound >= this.search.cutoff) return;
+    if (branch) this.branch(node, branch);
+    else {
+      const width = proven - certificate.bound + FIRST_WIDTH;
+      this.push({ ...node, leaf: { certificate, width, branch: this.branching.byArrivals(used) } });
+    }
   }
 
   private round(used: readonly Use[]): void {
@@ -121,11 +134,12 @@ export class Tree {
     const { certificate } = leaf;
     const gap = search.cutoff - certificate.bound;
     const width = Math.min(leaf.width, gap);
-    const fillings = this.pricer.within(certificate, width, SPARSE_FILLINGS * effort, PRICING_STEPS * effort);
-    const result = fillings && solveSparse(search, this.groups, fillings, certificate, width, SPARSE_NODES * effort);
-    if (result && result.status !== 'stopped') {
+    if (this.neighbourhoods.solveSparse(certificate, width, effort)) {
       const bound = Math.max(node.bound, certificate.bound + width);
-      if (width < gap) this.push({ ...node, bound, leaf: { ...leaf, width: Math.max(1, width * 3) } });
+      // Up to the next cost that a placement can have, and only then beyond it.
+      const next = search.roundUp(bound) - certificate.bound + FIRST_WIDTH;
+      const wider = Math.min(Math.max(LEAST_WIDENING, 2 * width), next > width + 2 * FIRST_WIDTH ? next : Infinity);
+      if (width < gap) this.push({ ...node, bound, leaf: { ...leaf, width: wider } });
     } else if (leaf.branch && !search.finished) this.branch(node, leaf.branch);
     else this.waiting.push(node);
   }
