@@ -1,0 +1,176 @@
+import { describe, expect, test } from 'vitest';
+import { CompactModel } from '../../src/solver/compact.js';
+import { Deadline } from '../../src/solver/deadline.js';
+import { solveLp, withRelaxation } from '../../src/solver/highs.js';
+import { dot } from '../../src/solver/numbers.js';
+import { roomLeft, toPacking } from '../../src/solver/packing.js';
+import { HullCuts } from '../../src/solver/paper/cuts.js';
+import { Frontier, maximise } from '../../src/solver/paper/knapsack.js';
+import { lift } from '../../src/solver/paper/lifting.js';
+import { Separator } from '../../src/solver/paper/separation.js';
+import { Program } from '../../src/solver/program.js';
+import { Random } from '../../src/solver/random.js';
+import { Search } from '../../src/solver/search.js';
+import { forSeeds, highs, points, smallInstance } from './support.js';
+
+const never = Deadline.after(Infinity);
+const separator = new Separator(highs, never);
+
+/** A knapsack, a third of the time in bytes, with all of its integer points. */
+function drawKnapsack(random: Random, distinct = false) {
+  const size = random.chance(1 / 3) ? (gib) => gib && gib * 2 ** 30 + random.below(1000) : (amount) => amount;
+  const sizes = distinct ? random.shuffle([1, 2, 3, 4, 5, 6, 7, 8, 9]) : [0, 0, 0, 0].map(() => random.below(8));
+  const weights = sizes.slice(0, 2 + random.below(3)).map(size);
+  const capacity = size(10 + random.below(12));
+  const bounds = weights.map((weight) => Math.min(1 + random.below(4), Math.floor(capacity / weight)));
+  return {
+    knapsack: { weights, bounds, capacity },
+    inside: [...points(bounds)].filter((x) => dot(weights, x) <= capacity),
+  };
+}
+
+/** A point of the LP relaxation that fills the knapsack where it can, often with variables at their bounds. */
+function drawPoint(random: Random, { weights, bounds, capacity }) {
+  const point = weights.map(() => 0);
+  for (const i of random.shuffle([...weights.keys()])) {
+    const wanted = bounds[i] * random.pick([0, 1, 1, random.next()]);
+    point[i] = Math.max(0, Math.min(wanted, (capacity - dot(weights, point)) / (weights[i] || 1e-9)));
+  }
+  return point;
+}
+
+function isInHull(inside, point) {
+  const program = new Program();
+  for (const value of point) program.addRow({ lower: value - 1e-4 });
+  program.addRow({ upper: 1 });
+  for (const x of inside) program.addColumn({ cost: 0, indices: [...x.keys(), x.length], values: [...x, 1] });
+  return solveLp(highs, program, never).status === 'optimal';
+}
+
+const highest = (inside, coefficients) => Math.max(...inside.map((x) => dot(coefficients, x)));
+
+describe('the bounded knapsack', () => {
+  test('returns a best point with no room for another unit', () => {
+    forSeeds(300, (seed) => {
+      const random = new Random(seed);
+      const { knapsack, inside } = drawKnapsack(random);
+      const profits = knapsack.weights.map(() => random.below(5));
+      const { point, profit } = maximise(knapsack, profits);
+      expect(inside).toContainEqual(point);
+      expect([profit, dot(profits, point)]).toEqual([highest(inside, profits), profit]);
+      for (const i of point.keys()) expect(inside).not.toContainEqual(point.with(i, point[i] + 1));
+    });
+  });
+
+  test('errs upwards when it has too many states', () => {
+    forSeeds(200, (seed) => {
+      const random = new Random(seed);
+      const { knapsack, inside } = drawKnapsack(random);
+      const profits = knapsack.weights.map(() => random.below(9));
+      const frontier = new Frontier(knapsack.capacity, 4);
+      for (const [i, weight] of knapsack.weights.entries()) frontier.add(i, weight, profits[i], knapsack.bounds[i]);
+      for (const x of inside)
+        expect(frontier.profitWithin(dot(knapsack.weights, x))).toBeGreaterThanOrEqual(dot(profits, x));
+    });
+  });
+
+  test('copes with sixty unrelated sizes in bytes, whose sums are all different', () => {
+    const random = new Random(1);
+    const weights = Array.from({ length: 60 }, () => 2 ** 30 + random.below(2 ** 34));
+    const { profit } = maximise({ weights, bounds: weights.map(() => 1), capacity: 2 ** 38 }, weights);
+    expect(profit / 2 ** 38).toBeGreaterThan(0.999);
+    expect(profit / 2 ** 38).toBeLessThan(1.02);
+  });
+});
+
+describe('separation', () => {
+  test('gives cuts that hold for every integer point and not for the given one', () => {
+    let cuts = 0;
+    forSeeds(600, (seed) => {
+      const random = new Random(seed);
+      const { knapsack, inside } = drawKnapsack(random);
+      const point = drawPoint(random, knapsack);
+      const cut = separator.separate(knapsack, point);
+      if (!cut) return;
+      cuts++;
+      expect(highest(inside, cut.coefficients)).toBeLessThanOrEqual(cut.limit + 1e-9);
+      expect(dot(cut.coefficients, point)).toBeGreaterThan(cut.limit);
+    });
+    expect(cuts).toBeGreaterThan(50);
+  });
+
+  test('is exact: it finds a cut for every point outside the hull', () => {
+    forSeeds(300, (seed) => {
+      const random = new Random(seed);
+      const { knapsack, inside } = drawKnapsack(random, true);
+      const point = drawPoint(random, knapsack);
+      expect(separator.separate(knapsack, point) !== undefined || isInHull(inside, point)).toBe(true);
+    });
+  });
+
+  test('gives variables of equal weight one coefficient', () => {
+    const cut = separator.separate({ weights: [4, 4, 4], bounds: [1, 1, 1], capacity: 10 }, [1, 1, 0.5]);
+    expect(cut).toEqual({ coefficients: [1, 1, 1], limit: 2 });
+  });
+
+  test('lifts from both bounds', () => {
+    // With x0 = 1 and x3 = 0, only one of x1 and x2 fits. Without x0 both do, and x3 leaves room for no other.
+    const knapsack = { weights: [5, 4, 4, 9], bounds: [1, 1, 1, 1], capacity: 12 };
+    expect(lift(knapsack, { coefficients: [0, 1, 1, 0], limit: 1 }, [0], [3])).toEqual({
+      coefficients: [1, 1, 1, 2],
+      limit: 2,
+    });
+  });
+});
+
+function* placements(packing, k, left) {
+  if (k === packing.hosts.length) {
+    if (left.every((count) => count === 0)) yield [];
+    return;
+  }
+  const host = packing.hosts[k];
+  for (const counts of points(left.map((count, j) => Math.min(count, host.most[j])))) {
+    if (roomLeft(packing.items, host, counts).some((room) => room < 0)) continue;
+    for (const rest of placements(
+      packing,
+      k + 1,
+      left.map((count, j) => count - counts[j]),
+    ))
+      yield [counts, ...rest];
+  }
+}
+
+test('every row that cut-and-solve adds holds for every placement', () => {
+  let rows = 0;
+  forSeeds(150, (seed) => {
+    const instance = smallInstance(seed);
+    const packing = toPacking({ ...instance, servers: instance.servers.slice(0, 3) }, false);
+    const model = new CompactModel(packing);
+    const hulls = new HullCuts(new Search(highs, packing, never), model);
+    const cuts = withRelaxation(highs, model.program(), (lp) =>
+      [1, 2, 3].flatMap(() => {
+        const { status, values } = lp.solve(never);
+        const found = status === 'optimal' ? hulls.violatedBy(values) : [];
+        lp.addRows(found);
+        return found;
+      }),
+    );
+    rows += cuts.length;
+    for (const placement of placements(
+      packing,
+      0,
+      packing.items.map((item) => item.count),
+    )) {
+      const values = model.encode(placement);
+      const broken = cuts.find(({ indices, values: coefficients, lower = -Infinity, upper = Infinity }) => {
+        const activity = dot(
+          coefficients,
+          indices.map((column) => values[column]),
+        );
+        return activity < lower - 1e-9 || activity > upper + 1e-9;
+      });
+      if (broken) expect.fail(`${JSON.stringify(broken)} cuts off ${JSON.stringify(placement)}`);
+    }
+  });
+  expect(rows).toBeGreaterThan(100);
+});
