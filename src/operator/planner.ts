@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import type { Plan, PlanRequest } from '../plan/types.js';
 
@@ -9,13 +10,18 @@ export interface PlannerOptions {
 }
 
 const DEFAULT_GRACE_MS = 60_000;
+/** Plans often come in quick succession. After that, ending the thread returns all of the solver's memory. */
+const IDLE_MS = 5000;
+const MAX_TIMER_MS = 2 ** 31 - 1;
 
 /**
- * Makes plans one at a time, each in a thread of its own. That keeps the lease renewed during a search, returns all
- * of the solver's memory afterwards, and confines a crash, a hang or an exhausted heap to one round.
+ * Makes plans one at a time in a worker thread. That keeps the lease renewed during a search, and confines a crash,
+ * a hang or an exhausted heap to one round.
  */
 export class Planner {
   private queue: Promise<unknown> = Promise.resolve();
+  private worker: Worker | undefined;
+  private idleTimer: NodeJS.Timeout | undefined;
 
   constructor(private readonly options: PlannerOptions) {}
 
@@ -30,28 +36,45 @@ export class Planner {
   }
 
   private async inWorker(request: PlanRequest, signal: AbortSignal): Promise<Plan> {
-    const {
-      heapMiB,
-      graceMs = DEFAULT_GRACE_MS,
-      script = new URL('./planner-worker.js', import.meta.url),
-    } = this.options;
-    const worker = new Worker(script, { resourceLimits: { maxOldGenerationSizeMb: heapMiB } });
-    const limitMs = Math.min(request.timeLimitSeconds * 1000 + graceMs, 2 ** 31 - 1);
-    const finished = new AbortController();
-    let timer: NodeJS.Timeout | undefined;
+    clearTimeout(this.idleTimer);
+    this.worker ??= this.startWorker();
+    const worker = this.worker;
+    const limitMs = Math.min(
+      request.timeLimitSeconds * 1000 + (this.options.graceMs ?? DEFAULT_GRACE_MS),
+      MAX_TIMER_MS,
+    );
+    const ended = new AbortController();
+    const onExit = (code: number): void => ended.abort(new Error(`the solver exited with status ${code}`));
+    const timer = setTimeout(() => ended.abort(new Error(`the solver gave no answer in ${limitMs / 1000} s`)), limitMs);
+    signal.addEventListener('abort', () => ended.abort(signal.reason), { signal: ended.signal });
+    worker.once('exit', onExit).postMessage(request);
     try {
-      return await new Promise<Plan>((resolve, reject) => {
-        timer = setTimeout(() => reject(new Error(`the solver gave no answer within ${limitMs / 1000} s`)), limitMs);
-        signal.addEventListener('abort', () => reject(signal.reason), { signal: finished.signal });
-        worker.once('message', resolve);
-        worker.on('error', reject);
-        worker.once('exit', (code) => reject(new Error(`the solver exited with status ${code}`)));
-        worker.postMessage(request);
-      });
+      const [plan] = await once(worker, 'message', { signal: ended.signal });
+      this.idleTimer = setTimeout(() => this.endWorker(), IDLE_MS).unref();
+      return plan as Plan;
+    } catch (error) {
+      const cause = ended.signal.aborted ? ended.signal.reason : error;
+      await this.endWorker();
+      throw cause;
     } finally {
       clearTimeout(timer);
-      finished.abort();
-      await worker.terminate();
+      ended.abort();
+      worker.off('exit', onExit).unref();
     }
+  }
+
+  private startWorker(): Worker {
+    const { heapMiB, script = new URL('./planner-worker.js', import.meta.url) } = this.options;
+    const worker = new Worker(script, { resourceLimits: { maxOldGenerationSizeMb: heapMiB } });
+    // A round reports its own errors. One between rounds only means that the next gets a new thread.
+    return worker.on('error', () => {
+      if (this.worker === worker) this.worker = undefined;
+    });
+  }
+
+  private async endWorker(): Promise<void> {
+    const worker = this.worker;
+    this.worker = undefined;
+    await worker?.terminate();
   }
 }

@@ -4,7 +4,7 @@ import { Planner } from '../../src/operator/planner.js';
 // A worker that fails as its request tells it to.
 const FAULTY_WORKER = `
   import { parentPort } from 'node:worker_threads';
-  parentPort.once('message', ({ fault }) => {
+  parentPort.on('message', ({ fault }) => {
     if (fault === 'throws') throw new Error('broken');
     if (fault === 'exits') process.exit(3);
     while (fault === 'hangs');
