@@ -7,7 +7,7 @@ import { holdOn } from '../snapshot/holds.js';
 import type { Node, Pod } from '../snapshot/types.js';
 import { endDrain, failDrain, retryTime } from './ending.js';
 import { type Attempt, attemptEviction } from './evict.js';
-import { idle, pauseOf, quotaPause } from './pace.js';
+import { busy, idle, pauseOf, quotaPause } from './pace.js';
 import { announce, announceOnNode, forEachDespiteErrors, giveBack, heldNodes, type Pass, type Step } from './pass.js';
 import { chargeFor } from './quota.js';
 import { noteProgress } from './replacements.js';
@@ -22,10 +22,6 @@ const SETTLE_MS = 1000;
 /** Most of the plan still stands, so repairing it takes less than making it. */
 const REPLAN_SECONDS = 5;
 const MAX_REPLANS_IN_A_ROW = 3;
-
-function busy(reason: string, message: string): State {
-  return { holds: true, reason, message };
-}
 
 function isResident(pod: Pod): boolean {
   return !isDaemon(pod) && !pod.terminating;

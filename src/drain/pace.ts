@@ -9,6 +9,10 @@ export function idle(reason: string, message: string): State {
   return { holds: false, reason, message };
 }
 
+export function busy(reason: string, message: string): State {
+  return { holds: true, reason, message };
+}
+
 export function startCooldown({ status, now }: Pass, reason: 'ScaleUp' | 'DrainFailed', message: string): void {
   status.value.cooldown = { since: timestamp(now), reason, message };
 }

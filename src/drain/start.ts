@@ -6,7 +6,7 @@ import { rounded } from '../report/figures.js';
 import type { State } from '../report/status-draft.js';
 import { foreignWork, nodeOptOut } from '../rules/nodes.js';
 import { holdOn } from '../snapshot/holds.js';
-import { idle, pauseOf, quotaPause } from './pace.js';
+import { busy, idle, pauseOf, quotaPause } from './pace.js';
 import { announce, forEachDespiteErrors, giveBack, heldNodes, type Pass } from './pass.js';
 import { chargeFor } from './quota.js';
 import { landableUnsteered, podsOf, type Selection, wholePlan, withinQuota } from './selection.js';
@@ -91,6 +91,7 @@ export async function startDrain(pass: Pass, plan: Plan, planId: string): Promis
     movesPlanned: selection.steps.length,
   };
   status.drains = (status.drains ?? 0) + 1;
+  pass.status.setCondition('Draining', busy('Draining', 'Cordoning the nodes to release.'), pass.now);
   await pass.status.save();
   announce(
     pass,

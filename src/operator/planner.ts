@@ -53,9 +53,8 @@ export class Planner {
       this.idleTimer = setTimeout(() => this.endWorker(), IDLE_MS).unref();
       return plan as Plan;
     } catch (error) {
-      const cause = ended.signal.aborted ? ended.signal.reason : error;
       await this.endWorker();
-      throw cause;
+      throw (error as Error).name === 'AbortError' ? ended.signal.reason : error;
     } finally {
       clearTimeout(timer);
       ended.abort();

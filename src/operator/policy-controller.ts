@@ -49,6 +49,10 @@ export class PolicyController {
     const pass = { ...this.tools, policy, spec: policy.spec, status, now, governorOf, steered: steering.holds };
     status.setCondition('Steering', steering, now);
     status.setCondition('Prices', this.pricesState(now), now);
+    status.complete = (): void => {
+      status.setCondition('Ready', this.rounds.report(pass), now);
+      this.reportFigures(pass);
+    };
     try {
       status.setCondition('Draining', await this.advance(pass), now);
     } catch (error) {
@@ -61,8 +65,6 @@ export class PolicyController {
       }
       throw error;
     } finally {
-      status.setCondition('Ready', this.rounds.report(pass), now);
-      this.reportFigures(pass);
       await status.save();
     }
   }

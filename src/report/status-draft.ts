@@ -20,6 +20,8 @@ function canonical(status: PolicyStatus): string {
 /** A policy's status while one pass edits it. */
 export class StatusDraft {
   readonly value: PolicyStatus;
+  /** Fills in the fields that follow from the others, so that no saved status is half done. */
+  complete: () => void = () => {};
   private saved: string;
   private resourceVersion: string;
   private readonly effects: (() => void)[] = [];
@@ -53,6 +55,7 @@ export class StatusDraft {
 
   /** Writes if anything changed. Throws if the policy has changed since this pass read it. */
   async save(): Promise<void> {
+    this.complete();
     const current = canonical(this.value);
     if (current === this.saved) return;
     const { metadata } = await this.writer.saveStatus(
