@@ -20,9 +20,10 @@ const options = new Command('npm run bench:scale --')
   .option('--nodes <counts>', 'the sizes to run', (text) => text.split(',').map(Number), [500, 5000])
   .option('--time-limit <seconds>', 'passed to stowage plan', parseSeconds, 30)
   .option('--seed <number>', 'of the generator', Number, 1)
+  .option('--compact', 'write JSON without indentation, as the API server does')
   .option('--keep <folder>', 'leave the generated files here')
   .parse()
-  .opts<{ nodes: number[]; timeLimit: number; seed: number; keep?: string }>();
+  .opts<{ nodes: number[]; timeLimit: number; seed: number; compact?: boolean; keep?: string }>();
 
 function* objectsOf({ machines, services, pods }: Cluster): Iterable<object> {
   for (const machine of machines) yield nodeObject(machine);
@@ -31,11 +32,11 @@ function* objectsOf({ machines, services, pods }: Cluster): Iterable<object> {
   for (const service of services) if (service.maxUnavailable !== undefined) yield budgetObject(service);
 }
 
-/** Laid out as `kubectl get -o json` does. */
+/** Laid out as `kubectl get -o json` does, unless it is to be compact. */
 function* listText(cluster: Cluster): Iterable<string> {
   let separator = '{\n    "apiVersion": "v1",\n    "items": [';
   for (const object of objectsOf(cluster)) {
-    yield separator + `\n${JSON.stringify(object, null, 4)}`.replaceAll('\n', '\n        ');
+    yield separator + `\n${JSON.stringify(object, null, options.compact ? 0 : 4)}`.replaceAll('\n', '\n        ');
     separator = ',';
   }
   yield '\n    ],\n    "kind": "List"\n}\n';

@@ -5,6 +5,8 @@ import { parseYaml } from './yaml-document.js';
 
 /** A list is parsed in batches of items past this size. */
 const BATCH_LENGTH = 256 * 1024;
+/** An alias cannot reach into an earlier batch, so one that seems to hold an anchor grows as long as it may. */
+const ANCHORED_BATCH_LENGTH = 0.75 * LIMITS.yamlValueBytes;
 const DOCUMENT_START = /^---(\s|$)/;
 const NO_CONTENT = /^\s*(#|$)|^%|^---\s*$/;
 const ITEMS_KEY = /^items:\s*(#.*)?$/;
@@ -53,7 +55,7 @@ export class YamlSplitter implements Splitter {
     if (DOCUMENT_START.test(line) && this.#document.contentLine) this.#endDocument();
     const document = this.#document;
     if (!NO_CONTENT.test(line)) {
-      if (this.sink.item && document.divisible) this.#followList(line);
+      if (this.sink.item) this.#followList(line);
       document.contentLine ??= this.#line;
     }
     document.lines.push(line);
@@ -66,7 +68,7 @@ export class YamlSplitter implements Splitter {
     const { list } = document;
     const dash = ITEM_START.exec(line)?.[0];
     if (list && dash === list.dash) {
-      if (document.length > BATCH_LENGTH) this.#endBatch(list);
+      if (document.length > (document.anchored ? ANCHORED_BATCH_LENGTH : BATCH_LENGTH)) this.#endBatch(list);
       list.lines.push(this.#line);
     } else if (list && /^\S/.test(line)) {
       if (document.divided) this.#endBatch(list);
@@ -75,7 +77,7 @@ export class YamlSplitter implements Splitter {
       document.list = { dash, start: document.lines.length, lines: [this.#line] };
     }
     document.afterItemsKey = ITEMS_KEY.test(line);
-    if (!document.divided && ANCHOR.test(line)) document.divisible = false;
+    document.anchored ||= line.includes('&') && ANCHOR.test(line);
   }
 
   #endBatch(list: List): void {
@@ -85,6 +87,7 @@ export class YamlSplitter implements Splitter {
     for (const [index, item] of items.entries()) this.sink.item?.(item, list.lines[index]);
     document.length -= text.length;
     document.divided = true;
+    document.anchored = false;
     list.lines = [];
   }
 
@@ -111,11 +114,11 @@ interface HeldDocument {
   contentLine?: number;
   afterItemsKey: boolean;
   list?: List;
-  /** No anchor has been seen, so no item depends on an earlier one. */
-  divisible: boolean;
+  anchored: boolean;
+  /** Some of its items have gone out already. */
   divided: boolean;
 }
 
 function newDocument(firstLine: number): HeldDocument {
-  return { lines: [], length: 0, firstLine, afterItemsKey: false, divisible: true, divided: false };
+  return { lines: [], length: 0, firstLine, afterItemsKey: false, anchored: false, divided: false };
 }

@@ -68,6 +68,15 @@ export class Field {
     return this.map((element) => element);
   }
 
+  /** The first element of a list whose `key` has this value. */
+  entryWith(key: string, wanted: unknown): Field | undefined {
+    const { value } = this;
+    if (value === undefined) return undefined;
+    if (!Array.isArray(value)) throw this.mustBe('a list');
+    const index = value.findIndex((element) => element?.[key] === wanted);
+    return index < 0 ? undefined : new Field(value[index], index, this);
+  }
+
   ifPresent<T>(read: (field: Field) => T): T | undefined {
     return this.present ? read(this) : undefined;
   }

@@ -102,8 +102,7 @@ export function cameFromServer(metadata: Field): boolean {
 }
 
 export function conditionOf(status: Field, type: string): Field | undefined {
-  const conditions = status.get('conditions').list();
-  return conditions.find((condition) => condition.get('type').text() === type);
+  return status.get('conditions').entryWith('type', type);
 }
 
 /** An unquoted `True` reaches us as a boolean. */

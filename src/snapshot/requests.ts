@@ -97,8 +97,7 @@ function showsResize(pod: Field): boolean {
   const status = pod.get('status');
   if (status.get('resize').text()) return true;
   if (conditionOf(status, 'PodResizePending') || conditionOf(status, 'PodResizeInProgress')) return true;
-  const writers = pod.get('metadata').get('managedFields').list();
-  return writers.some((writer) => writer.get('subresource').text() === 'resize');
+  return pod.get('metadata').get('managedFields').entryWith('subresource', 'resize') !== undefined;
 }
 
 function isHugePages(name: string): boolean {

@@ -144,6 +144,12 @@ describe('splitting lists', () => {
     expect(result.documents).toEqual([{ apiVersion: 'v1', items: null, kind: 'List' }]);
   });
 
+  test('resolves an anchor that first appears late in a long YAML list', () => {
+    const filler = `- ${'y'.repeat(300_000)}\n`;
+    const result = split(YamlSplitter, `items:\n${filler}- &a {x: 1}\n${filler}- *a\nkind: List\n`, 100_000);
+    expect(result.items.at(-1)).toEqual({ x: 1 });
+  });
+
   test('keeps a long YAML list whole when its items share anchors', () => {
     const result = split(YamlSplitter, `items:\n- &a {x: 1}\n- ${'y'.repeat(300_000)}\n- z\n- *a\n`, 1000);
     expect(result.documents[0].items.at(-1)).toEqual({ x: 1 });
