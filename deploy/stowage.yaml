@@ -1094,6 +1094,10 @@ rules:
     resources: [leases]
     resourceNames: [stowage]
     verbs: [get, patch]
+  # Argo CD skips Leases, so the operator may have to make its own. RBAC cannot confine a create to a name.
+  - apiGroups: [coordination.k8s.io]
+    resources: [leases]
+    verbs: [create]
   - apiGroups: [""]
     resources: [secrets]
     resourceNames: [stowage-steering-tls]

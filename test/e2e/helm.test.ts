@@ -108,6 +108,8 @@ describe('a release', () => {
     await deploy(run.plane.client, cluster);
     const release = new Release(run.plane, 'look', 'audit');
     expect(await release.deploy({ ...applying, readOnly: true, replicas: 0 })).toContain('read-only');
+    // As under a GitOps tool that skips Leases.
+    await run.plane.client.delete('Lease', { namespace: 'audit', name: 'stowage' });
     run.operators.push(await release.startOperator());
     const { status } = await until('there is a plan', async () => (await stored()).status.plan && stored());
     expect(status.cost).toMatchObject({ current: 1.2, planned: 0.4 });
@@ -133,7 +135,7 @@ describe('a release', () => {
     run.witness = await Witness.start(run.plane);
     run.operators.push(await run.release.startOperator());
     const { uid } = (await stored()).metadata;
-    await run.release.deploy(applying);
+    expect(await run.release.deploy(applying)).toContain('The policy is in Apply mode');
     expect((await stored()).metadata.uid).toBe(uid);
     await until('four nodes are parked', () => run.witness.parked.length === 4 && run.witness.allReady, 240_000);
     expect(harmDone(run.witness, cluster.apps)).toEqual([]);

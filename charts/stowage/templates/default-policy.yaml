@@ -19,7 +19,7 @@ metadata:
     meta.helm.sh/release-namespace: {{ quote .Release.Namespace }}
   {{- end }}
 spec:
-  {{- toYaml .Values.defaultPolicy.spec | nindent 2 }}
+  {{- .Values.defaultPolicy.spec | default dict | toYaml | nindent 2 }}
 {{- if not $isServed }}
 ---
 # An uninstall leaves behind what a hook made. This one replaces the policy and then goes itself.
