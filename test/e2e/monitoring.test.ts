@@ -36,6 +36,7 @@ function cluster() {
 
 const run = { operators: [] };
 const statusOf = async (name) => (await run.plane.client.get('ConsolidationPolicy', { name })).status;
+const pricesReason = async () => (await statusOf('cloud')).conditions.find(({ type }) => type === 'Prices').reason;
 const fill = (expr, policies = '.+') => expr.replaceAll('$policy', policies);
 const scrape = async (operator) => (await operator.fetch('/metrics')).text();
 
@@ -113,9 +114,11 @@ describe('two replicas that a real Prometheus scrapes', () => {
 
   test("estimate prices until Prometheus is up, and then take OpenCost's", async () => {
     await until('the prices are estimated', async () => (await statusOf('cloud')).cost.estimated);
+    expect(await pricesReason()).toBe('NoPrices');
     await restartPrometheus();
     await until('the prices are measured', async () => !(await statusOf('cloud')).cost.estimated);
     expect((await statusOf('cloud')).cost).toMatchObject({ current: 5 * OPENCOST_PRICE, planned: 2 * OPENCOST_PRICE });
+    expect(await pricesReason()).toBe('PricesCurrent');
   });
 
   test("show the policies' status in the headline panels, before and after a drain", async () => {
