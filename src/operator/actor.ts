@@ -8,6 +8,7 @@ import { activate, startDrain } from '../drain/start.js';
 import { Waker } from '../drain/wake.js';
 import type { Plan } from '../plan/types.js';
 import type { State } from '../report/status-draft.js';
+import { landingTrouble } from '../steering/landing-rate.js';
 import type { Round, Rounds, Search } from './rounds.js';
 
 /** Without steering, a plan may not land. Then we look for one that leaves out the nodes at fault. */
@@ -35,6 +36,7 @@ export class Actor {
     status.acting = true;
     status.recentEvictions = hasHourlyLimit(pass.spec.limits) ? lastHour(status.recentEvictions, pass.now) : undefined;
     const failure = await followEvictions(pass);
+    pass.steered &&= !landingTrouble(status, pass.now);
     const woke = await this.waker.wake(pass);
     const failed = failure && (await failDrain(pass, failure));
     if (status.drain) {

@@ -12,7 +12,7 @@ export function recordLanding(status: PolicyStatus, landed: boolean, now: number
   status.steering =
     recent.filter((hit) => !hit).length >= MISSES_THAT_PAUSE
       ? { ...counts, recent: [], pausedUntil: timestamp(now + PAUSE_MS) }
-      : { ...counts, recent };
+      : { ...before, ...counts, recent };
 }
 
 /** Why steering is paused, if it is. */
