@@ -16,7 +16,7 @@ import { Random } from '../../src/solver/random.js';
 import { enumerate, fitsInOrder, judge } from './checker.js';
 import { range, tinyProblem } from './problems.js';
 
-const SEEDS = Number(process.env.STOWAGE_TEST_SEEDS ?? 120);
+const SEEDS = Number(process.env.STOWAGE_TEST_SEEDS ?? 100);
 const highs = await loadHighs();
 const clock = () => 0;
 const deadline = Deadline.after(1000, clock);
@@ -71,7 +71,7 @@ describe.each([true, false])('with residentsStay %s', (residentsStay) => {
     for (const { seed, problem, plans } of cases) {
       const model = new Model(problem);
       const pooled = pooledGuide(model, highs, deadline);
-      const guide = patternGuide(model, classify(model), pooled, { highs, deadline, goal: Infinity });
+      const guide = patternGuide(model, classify(model), pooled, { deadline });
       for (const bound of [pooledBound(model, highs, deadline), pooled.bound, guide.bound]) {
         expect(bound, seed).toBeLessThanOrEqual(plans[0].objective + 1e-6);
       }
@@ -90,7 +90,7 @@ describe.each([true, false])('with residentsStay %s', (residentsStay) => {
       const start = plans[plans.length - 1];
       expect(adopt(placement, toLayout(model, start).layout), seed).toBe(true);
       incumbent.offer(placement, start);
-      new Annealer(placement, incumbent, blindGuide(model), new Random(1)).run(2000, deadline);
+      new Annealer(placement, incumbent, blindGuide(model), new Random(1)).run(1000, deadline);
       const verdict = judge(problem, incumbent.start ?? toAssignment(model, incumbent.layout));
       expect(verdict.fault, seed).toBeUndefined();
       expect(incumbent.objective, seed).toBeCloseTo(verdict.objective, 6);

@@ -14,8 +14,17 @@ const SIZE_SHARE = 0.15;
 /** At each repricing, types left out rise by this share of their base price, and others fall back by this share. */
 const RISE = 0.05;
 const DECAY = 0.01;
+/** Added to the base price in a rise, as a share of a typical server's cost, so that tiny VMs come to count too. */
+const FLAT_RISE = 0.1;
 /** Steps for each active server between repricings. */
 const REPRICING_STEPS = 2;
+const MAX_PERIOD = 300;
+/** Pressure builds up while the unplaced VMs would fill more servers than this, plus this share of all. */
+const BACKLOG = 1;
+const BACKLOG_SHARE = 0.001;
+const PRESSURE_STEP = 1.02;
+/** Each VM left out may cost a server to place, so the search never strays further than this from a whole plan. */
+const MAX_UNPLACED = 24;
 /** Polishing makes it dear to leave a VM out, and to move one. */
 const POLISH_MARKUP = 3;
 const POLISH_MOVE_PRICE = 0.02;
@@ -23,6 +32,8 @@ const POLISH_MOVE_PRICE = 0.02;
 const SWITCH_SHARE = 0.3;
 /** The share of emptied servers that are chosen for their free room. */
 const ROOMY_SHARE = 0.3;
+/** The share of the servers switched on that are chosen as the home of an unplaced VM. */
+const HOMEWARD_SHARE = 0.25;
 const RUIN_SPREAD = 3;
 const TOURNAMENT = 8;
 /** Untouched servers that are offered what is left after a switch. */
@@ -39,7 +50,10 @@ export class Annealer {
   private readonly refill: Refill;
   private readonly movePrice: number;
   private readonly touched: number[] = [];
+  private readonly period: number;
   private sinceRepricing = 0;
+  /** A factor on all base prices, which rises while too much is left out. */
+  private pressure = 1;
 
   constructor(
     private readonly placement: Placement,
@@ -52,6 +66,7 @@ export class Annealer {
     const sizes = typeSizes(model);
     const scale = Math.max(guide.bound - model.baseCost, model.costScale) / model.servers;
     this.model = model;
+    this.period = Math.min(MAX_PERIOD, 30 + REPRICING_STEPS * placement.active.items.length);
     this.basePrices = sizes.map(
       (size, type) =>
         (polishing ? POLISH_MARKUP : 1) * ((1 - SIZE_SHARE) * guide.prices[type] + SIZE_SHARE * scale * size),
@@ -64,11 +79,12 @@ export class Annealer {
   run(steps: number, deadline: Deadline): void {
     const { placement } = this;
     placement.commit();
+    placement.setPrices(this.prices);
     for (let step = 0; step < steps; step++) {
       if (!this.polishing && this.incumbent.isProven) return;
       if (step % 32 === 0 && deadline.expired()) return;
       if (this.step() && placement.unplaced.items.length === 0) this.harvest();
-      if (++this.sinceRepricing > 30 + REPRICING_STEPS * placement.active.items.length) this.reprice();
+      if (++this.sinceRepricing > this.period) this.reprice();
     }
   }
 
@@ -81,34 +97,43 @@ export class Annealer {
   }
 
   private reprice(): void {
-    const { prices, basePrices } = this;
-    const waiting = new Set(this.placement.unplaced.items.map((vm) => this.model.typeOf[vm]));
+    const { prices, basePrices, placement, model } = this;
+    const unplaced = placement.unplaced.items.map((vm) => model.typeOf[vm]);
+    const backlog = unplaced.reduce((sum, type) => sum + basePrices[type], 0) / model.costScale;
+    const crowded = backlog > BACKLOG + BACKLOG_SHARE * model.servers;
+    const pressure = Math.max(1, this.pressure * (crowded ? PRESSURE_STEP : 1 / Math.sqrt(PRESSURE_STEP)));
+    const waiting = new Set(unplaced);
     for (let type = 0; type < prices.length; type++) {
-      if (waiting.has(type)) prices[type] += RISE * (basePrices[type] + 0.1 * this.model.costScale);
-      else prices[type] += DECAY * (basePrices[type] - prices[type]);
+      prices[type] += (pressure - this.pressure) * basePrices[type];
+      if (waiting.has(type))
+        prices[type] += RISE * (Math.min(prices[type], model.costScale) + FLAT_RISE * model.costScale);
+      else prices[type] += DECAY * (pressure * basePrices[type] - prices[type]);
     }
+    placement.setPrices(prices);
+    this.pressure = pressure;
     this.sinceRepricing = 0;
   }
 
   private energy(): number {
-    const { placement } = this;
-    const { typeOf } = this.model;
-    let energy = placement.objective + this.movePrice * placement.migrations;
-    for (const vm of placement.unplaced.items) energy += this.prices[typeOf[vm]];
-    return energy;
+    const { objective, migrations, penalty } = this.placement;
+    return objective + this.movePrice * migrations + penalty;
   }
 
   private step(): boolean {
     const { placement, random, model } = this;
     const { objective, migrations } = placement;
     const limit = this.energy() - TEMPERATURE * model.costScale * Math.log(1 - random.next());
+    const mostUnplaced = Math.max(placement.unplaced.items.length, MAX_UNPLACED);
     this.touched.length = 0;
     const switching = random.chance(SWITCH_SHARE);
     let accepted = false;
     if (!switching || (this.switchServers() && this.isWithinLimits(objective, migrations))) {
       this.ruin(switching ? random.below(3) : 2 + random.below(RUIN_SPREAD));
       this.recreate(switching);
-      accepted = this.energy() <= limit && this.isWithinLimits(objective, migrations);
+      accepted =
+        placement.unplaced.items.length <= mostUnplaced &&
+        this.energy() <= limit &&
+        this.isWithinLimits(objective, migrations);
     }
     if (accepted) placement.commit();
     else placement.undo();
@@ -130,9 +155,9 @@ export class Annealer {
     const closes = opens === 0 ? 1 : random.chance(0.7) ? 1 : 2 * random.below(2);
     const opened: number[] = [];
     for (let count = 0; count < opens && placement.inactive.items.length > 0; count++) {
-      const server = this.tournament(placement.inactive.items, (candidate) => -this.guide.reducedCosts[candidate]);
+      const server = this.chooseToOpen();
       this.touchHosts(server);
-      if (!placement.open(server)) return false;
+      placement.open(server);
       opened.push(server);
       this.touch(server);
     }
@@ -142,6 +167,16 @@ export class Annealer {
       placement.close(server);
     }
     return true;
+  }
+
+  private chooseToOpen(): number {
+    const { placement, random, model, prices } = this;
+    const pool = placement.unplaced.items;
+    if (pool.length > 0 && random.chance(HOMEWARD_SHARE)) {
+      const home = model.homeOf[this.tournament(pool, (vm) => prices[model.typeOf[vm]])];
+      if (placement.on[home] === 0) return home;
+    }
+    return this.tournament(placement.inactive.items, (server) => -this.guide.reducedCosts[server]);
   }
 
   private touchHosts(server: number): void {
@@ -167,7 +202,7 @@ export class Annealer {
     return loss;
   }
 
-  private tournament(servers: readonly number[], merit: (server: number) => number): number {
+  private tournament(servers: readonly number[], merit: (candidate: number) => number): number {
     const { random } = this;
     let best = random.pick(servers);
     let bestMerit = merit(best);
@@ -190,7 +225,10 @@ export class Annealer {
     const { placement, random, model } = this;
     const servers = placement.active.items;
     const pool = placement.unplaced.items;
-    const wanted = pool.length > 0 ? model.typeOf[random.pick(pool)] : NOWHERE;
+    const waiting = pool.length > 0 ? random.pick(pool) : NOWHERE;
+    const wanted = waiting === NOWHERE ? NOWHERE : model.typeOf[waiting];
+    // To the end of the pool, where a refill looks first.
+    if (waiting !== NOWHERE) placement.move(waiting, NOWHERE);
     for (let index = 0; index < count && servers.length > 0; index++) {
       let server = random.pick(servers);
       if (index === 0 && wanted !== NOWHERE) {

@@ -4,9 +4,13 @@ import { beats } from './incumbent.js';
 import { type Model, NOWHERE } from './model.js';
 import type { Placement } from './placement.js';
 
-/** The scan for a server ends at this many that would do, or at the first beyond `PATIENCE` servers. */
+/** The scan for a server ends at this many that would do, at the first beyond `PATIENCE` tries, or at `MAX_TRIES`. */
 const CHOICES = 12;
-const PATIENCE = 150;
+const PATIENCE = 100;
+const MAX_TRIES = 400;
+/** After this many passes of completion, VMs that are still in the way of a rule are sent home. */
+const FREE_PASSES = 3;
+const MAX_PASSES = 50;
 
 /** Builds plans one VM at a time, largest first, without going back on a choice. */
 export class Greedy {
@@ -64,11 +68,14 @@ export class Greedy {
   complete(deadline?: Deadline): boolean {
     const { placement } = this;
     this.meetLimits();
-    for (let pass = 0; pass < 20 && !placement.isComplete(); pass++) {
+    for (let pass = 0; pass < MAX_PASSES && !placement.isComplete(); pass++) {
       placement.evictOffenders();
       for (const [index, vm] of this.largestFirst().entries()) {
-        if (index % 256 === 0 && deadline?.expired()) return false;
-        if (placement.at[vm] === NOWHERE && !this.place(vm) && !this.makeRoom(vm)) return false;
+        if (index % 64 === 0 && deadline?.expired()) return false;
+        const home = this.model.homeOf[vm];
+        if (placement.at[vm] !== NOWHERE || ((pass < FREE_PASSES || home === NOWHERE) && this.place(vm))) continue;
+        if (home !== NOWHERE) this.reopen(home);
+        else if (!this.openFor(vm)) return false;
       }
     }
     return placement.isComplete();
@@ -78,30 +85,28 @@ export class Greedy {
     return (this.model.problem.servers[server].runCost + this.model.tolerance) / this.model.residentCount(server);
   }
 
-  private makeRoom(vm: number): boolean {
+  /** Switches on the cheapest server that can take an incoming VM. */
+  private openFor(vm: number): boolean {
     const { placement, model } = this;
-    const [type, home] = [model.typeOf[vm], model.homeOf[vm]];
-    if (home !== NOWHERE) return this.reopen(home);
     const { servers } = model.problem;
-    const suits = (server: number): boolean => model.allows(type, server) && model.fits(type, server, model.spare);
-    for (const server of placement.inactive.items
-      .filter(suits)
-      .sort((a, b) => servers[a].runCost - servers[b].runCost)) {
+    const type = model.typeOf[vm];
+    const suited = placement.inactive.items.filter((s) => model.allows(type, s) && model.fits(type, s, model.spare));
+    for (const server of suited.sort((a, b) => servers[a].runCost - servers[b].runCost)) {
       const mark = placement.mark();
-      if (placement.open(server) && this.place(vm)) return true;
+      placement.open(server);
+      if (placement.accepts(type, server)) {
+        placement.move(vm, server);
+        return true;
+      }
       placement.undo(mark);
     }
     return false;
   }
 
   /** Puts a server back as it was at first: on, with its residents and no others. */
-  private reopen(server: number): boolean {
-    const { placement } = this;
-    const mark = placement.mark();
-    if (placement.on[server]) placement.close(server);
-    if (placement.open(server)) return true;
-    placement.undo(mark);
-    return false;
+  private reopen(server: number): void {
+    if (this.placement.on[server]) this.placement.close(server);
+    this.placement.open(server);
   }
 
   private largestFirst(): number[] {
@@ -113,10 +118,14 @@ export class Greedy {
     const { placement, model } = this;
     const servers = placement.active.items;
     const type = model.typeOf[vm];
+    const allowed = model.problem.serverSets[model.problem.types[type].allowed];
     let [best, bestMerit, choices] = [NOWHERE, -Infinity, 0];
-    for (let scanned = 0; scanned < servers.length && choices < (scanned < PATIENCE ? CHOICES : 1); scanned++) {
+    for (let left = servers.length, tries = 0; left > 0 && tries < MAX_TRIES; left--) {
+      if (choices >= (tries < PATIENCE ? CHOICES : 1)) break;
       if (++this.cursor >= servers.length) this.cursor = 0;
       const server = servers[this.cursor];
+      if (!allowed[server]) continue;
+      tries++;
       if (!placement.accepts(type, server)) continue;
       const merit = this.alignment(type, server) - (1e3 * model.surcharge(type, server)) / model.costScale;
       if (merit > bestMerit) [best, bestMerit] = [server, merit];

@@ -58,6 +58,12 @@ export class KnapsackDuals {
     for (let q = 0; q < resources; q++) if (!(duals[q] > 0 && duals[q] < Infinity)) duals[q] = 0;
   }
 
+  /** How many whole copies of an item the last solution takes. */
+  wholeCopies(item: number, count: number): number {
+    if (this.ways[item] !== 0) return this.ways[item] < 0 ? count : 0;
+    return Math.max(0, Math.floor(this.levels[this.basis.indexOf(item)] + EPSILON)) || 0;
+  }
+
   private chooseEntering(items: Items, capacity: Float64Array, duals: Float64Array): number | undefined {
     const { resources } = this;
     let best: number | undefined;

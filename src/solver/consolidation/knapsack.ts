@@ -1,5 +1,7 @@
 import { KnapsackDuals } from './knapsack-duals.js';
 
+const COMPLETION_NODES = 15;
+
 /**
  * A bounded knapsack in several resources, solved by depth-first branch and bound within a limit on nodes.
  * One instance is filled and solved over and over, so that the search allocates nothing.
@@ -13,8 +15,6 @@ export class Knapsack {
   profit = 0;
   /** No filling has more profit. */
   bound = 0;
-  /** Nodes searched over all solves. */
-  work = 0;
 
   private readonly free: Float64Array;
   readonly profits: Float64Array;
@@ -30,7 +30,7 @@ export class Knapsack {
   private readonly laterRatios: Float64Array;
   /** The items that still fit at each level of the search, one level after another. */
   private lists: Int32Array;
-  private lastNode = 0;
+  private nodesLeft = 0;
   private slack = 0;
 
   constructor(
@@ -77,17 +77,32 @@ export class Knapsack {
   solve(maxNodes: number, proof?: { floor: number; slack: number }): void {
     this.taken.fill(0, 0, this.size);
     this.profit = proof?.floor ?? 0;
-    this.bound = this.profit;
+    this.bound = 0;
     if (this.size === 0) return;
     this.slack = proof?.slack ?? 0;
-    this.lastNode = this.work + maxNodes;
     for (let item = 0; item < this.size; item++) this.lists[item] = item;
     if (proof) this.duals.solve(this, this.free, this.mix);
     else this.mixByScarcity();
     this.sortItems();
     this.findLaterRatios();
+    if (proof) this.completeRelaxed();
+    this.bound = 0;
+    this.nodesLeft = maxNodes;
     this.branch(0, this.size, 0);
-    this.bound = Math.max(this.bound, this.profit);
+  }
+
+  /** Rounds the relaxed filling down and searches the rest. From scratch, the search is slow to mix many small items. */
+  private completeRelaxed(): void {
+    let profit = 0;
+    for (let item = 0; item < this.size; item++) {
+      for (let copies = this.duals.wholeCopies(item, this.counts[item]); copies > 0 && this.fits(item); copies--) {
+        this.take(item, 1);
+        profit += this.profits[item];
+      }
+    }
+    this.nodesLeft = COMPLETION_NODES;
+    this.branch(this.size, this.listFitting(0, this.size), profit);
+    for (let item = 0; item < this.size; item++) if (this.current[item] > 0) this.take(item, -this.current[item]);
   }
 
   private mixByScarcity(): void {
@@ -161,20 +176,21 @@ export class Knapsack {
       longer.set(this.lists);
       this.lists = longer;
     }
+    if (profit > this.bound) this.bound = profit;
     if (profit > this.profit) {
       this.profit = profit;
       for (let item = 0; item < this.size; item++) this.taken[item] = this.current[item];
     }
     for (let at = from; at < to; at++) {
       const hope = profit + this.outlook(at, to);
-      if (hope <= this.profit + this.slack || this.work >= this.lastNode) {
+      if (hope <= this.profit + this.slack || this.nodesLeft === 0) {
         if (hope > this.bound) this.bound = hope;
         return;
       }
       const item = this.lists[at];
-      this.work++;
+      this.nodesLeft--;
       this.take(item, 1);
-      this.branch(to, this.listFitting(this.counts[item] > 0 ? at : at + 1, to), profit + this.profits[item]);
+      this.branch(to, this.listFitting(at, to), profit + this.profits[item]);
       this.take(item, -1);
     }
   }
@@ -188,14 +204,15 @@ export class Knapsack {
 
   /** Appends the listed items that still fit as the next level, and returns where that ends. */
   private listFitting(from: number, to: number): number {
-    const { resources, lists, weights, free } = this;
+    const { lists } = this;
     let end = to;
-    for (let at = from; at < to; at++) {
-      const item = lists[at];
-      let q = 0;
-      while (q < resources && weights[item * resources + q] <= free[q]) q++;
-      if (q === resources) lists[end++] = item;
-    }
+    for (let at = from; at < to; at++) if (this.fits(lists[at])) lists[end++] = lists[at];
     return end;
+  }
+
+  private fits(item: number): boolean {
+    const { resources, weights, free } = this;
+    for (let q = 0; q < resources; q++) if (weights[item * resources + q] > free[q]) return false;
+    return this.counts[item] > 0;
   }
 }

@@ -1,27 +1,6 @@
+import { IndexedSet } from './indexed-set.js';
 import { type Model, NOWHERE } from './model.js';
-import { Rulebook } from './rulebook.js';
-
-/** A set of small integers that can be indexed, for drawing members at random. */
-export class IndexedSet {
-  readonly items: number[] = [];
-  private readonly positions: Int32Array;
-
-  /** Sets that never share a member may share `positions`. */
-  constructor(positions: Int32Array) {
-    this.positions = positions;
-  }
-
-  add(item: number): void {
-    this.positions[item] = this.items.push(item) - 1;
-  }
-
-  delete(item: number): void {
-    const last = this.items.pop() as number;
-    if (last === item) return;
-    this.items[this.positions[item]] = last;
-    this.positions[last] = this.positions[item];
-  }
-}
+import { type Breach, Rulebook } from './rulebook.js';
 
 /** Where every VM is and which servers are on. */
 export interface Layout {
@@ -47,6 +26,9 @@ export class Placement implements Layout {
   woken = 0;
   /** Arrivals on servers that they do not prefer. */
   unpreferred = 0;
+  /** The sum of `prices` over the unplaced VMs. */
+  penalty = 0;
+  private prices: Float64Array;
   private cost = 0;
   private readonly quotaSurplus: Int32Array;
   /** Pairs of a VM and where it was, or of a server's complement and nothing. */
@@ -56,6 +38,7 @@ export class Placement implements Layout {
     const vmPositions = new Int32Array(model.vms);
     const serverPositions = new Int32Array(model.servers);
     this.model = model;
+    this.prices = new Float64Array(model.vmsOf.length);
     this.rules = new Rulebook(model);
     this.at = new Int32Array(model.vms).fill(NOWHERE);
     this.on = new Uint8Array(model.servers);
@@ -94,6 +77,12 @@ export class Placement implements Layout {
     return model.fits(type, server, this.free) && model.allows(type, server) && this.rules.admits(type, server, true);
   }
 
+  /** Sets the price of leaving a VM of each type unplaced. Call it again whenever they change. */
+  setPrices(prices: Float64Array): void {
+    this.prices = prices;
+    this.penalty = this.unplaced.items.reduce((sum, vm) => sum + prices[this.model.typeOf[vm]], 0);
+  }
+
   mayClose(server: number): boolean {
     if (this.model.problem.servers[server].mustStayOn) return false;
     return this.model.quotasOf[server].every((quota) => this.quotaSurplus[quota] > 0);
@@ -110,7 +99,7 @@ export class Placement implements Layout {
   }
 
   /** Switches a server on or off, and leaves the VMs to the caller. */
-  toggle(server: number): void {
+  private toggle(server: number): void {
     this.log.push(~server, 0);
     this.flip(server);
   }
@@ -125,18 +114,17 @@ export class Placement implements Layout {
     this.toggle(server);
   }
 
-  /** Switches a server on and brings its residents back. False, with the work half done, if a rule forbids that. */
-  open(server: number): boolean {
+  /** Switches a server on and brings its residents back, unplacing the arrivals that they repel. */
+  open(server: number): void {
     const { firstResident, typeOf } = this.model;
     this.toggle(server);
     for (let vm = firstResident[server]; vm < firstResident[server + 1]; vm++) {
       if (this.at[vm] !== NOWHERE) this.move(vm, NOWHERE);
     }
     for (let vm = firstResident[server]; vm < firstResident[server + 1]; vm++) {
-      if (!this.rules.admits(typeOf[vm], server, false)) return false;
+      this.evictWhile(() => this.rules.obstacle(typeOf[vm], server));
       this.move(vm, server);
     }
-    return true;
   }
 
   evictGuests(server: number): void {
@@ -146,8 +134,12 @@ export class Placement implements Layout {
 
   /** Unplaces arrivals that later changes have put in breach of a rule, until all rules hold. */
   evictOffenders(): void {
+    this.evictWhile(() => this.rules.breach());
+  }
+
+  private evictWhile(nextBreach: () => Breach | undefined): void {
     const { problem, vmsOf, homeOf } = this.model;
-    for (let breach = this.rules.breach(); breach; breach = this.rules.breach()) {
+    for (let breach = nextBreach(); breach; breach = nextBreach()) {
       const { rule, domain } = breach;
       const { domainOf } = problem.topologies[rule.topology];
       const offends = (vm: number): boolean => this.at[vm] !== homeOf[vm] && domainOf[this.at[vm]] === domain;
@@ -214,6 +206,7 @@ export class Placement implements Layout {
     const type = model.typeOf[vm];
     const arrives = server !== model.homeOf[vm];
     for (let q = 0; q < resources; q++) free[server * resources + q] -= change * demand[type * resources + q];
+    this.penalty -= change * this.prices[type];
     if (!arrives) this.migrations -= change;
     else if (!model.prefers(type, server)) this.unpreferred += change;
     this.cost += change * model.surcharge(type, server);

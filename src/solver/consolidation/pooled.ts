@@ -9,6 +9,14 @@ const MAX_POOLED_SETS = 12;
 /** HiGHS does not watch the clock closely enough while it presolves more kinds of server than this. */
 const MAX_INTEGER_KINDS = 600;
 const MAX_NODES = 2000;
+/** On a model of a few rows, sub-MIPs and restarts cost far more than the search that they save. */
+const BOUND_ONLY = {
+  mip_heuristic_run_rins: false,
+  mip_heuristic_run_rens: false,
+  mip_heuristic_run_root_reduced_cost: false,
+  mip_heuristic_run_feasibility_jump: false,
+  mip_allow_restart: false,
+};
 
 /** The active servers have to supply at least `need` between them. */
 interface Pool {
@@ -24,7 +32,7 @@ export function pooledBound(model: Model, highs: Highs, deadline: Deadline): num
   const pools = [...capacityPools(model), ...countPools(model)];
   const { program } = coverProgram(model, pools);
   if (program.columns > MAX_INTEGER_KINDS) return -Infinity;
-  return solveMip(highs, program, deadline, { maxNodes: MAX_NODES }).bound * model.costScale;
+  return solveMip(highs, program, deadline, { maxNodes: MAX_NODES, settings: BOUND_ONLY }).bound * model.costScale;
 }
 
 /** The linear relaxation of the pooled bound, with a pool for the VMs confined to each of the main server sets. */

@@ -13,6 +13,10 @@ export interface Pattern {
   kept: number;
 }
 
+export function emptyPattern(): Pattern {
+  return { classes: [], counts: [], kept: 0 };
+}
+
 export function addToPattern(pattern: Pattern, group: number, count: number, atHome: boolean): void {
   const index = pattern.classes.indexOf(group);
   if (index >= 0) pattern.counts[index] += count;
@@ -25,9 +29,8 @@ export function addToPattern(pattern: Pattern, group: number, count: number, atH
 
 /** The best use of a server at given prices. */
 export interface Offer {
-  /** Empty if none was found that beats those known. */
-  pattern: Pattern;
-  profit: number;
+  /** Absent if none was found that earns more than the floor. */
+  pattern?: Pattern;
   /** No pattern earns more. */
   bound: number;
 }
@@ -51,7 +54,12 @@ export class Pricer {
   }
 
   /** `stayBonus` is what a resident earns on top by not migrating. */
-  price(server: number, prices: Float64Array, stayBonus: number, maxNodes: number, known: readonly Pattern[]): Offer {
+  price(
+    server: number,
+    prices: Float64Array,
+    stayBonus: number,
+    { maxNodes, floor }: { maxNodes: number; floor: number },
+  ): Offer {
     const { model, knapsack, capacity } = this;
     const { samples, limits, classOf } = this.classes;
     const itemClasses: number[] = [];
@@ -68,25 +76,13 @@ export class Pricer {
     if (!model.problem.residentsStay) {
       for (const { type, count } of model.problem.servers[server].residents) offer(classOf[type], stayBonus, count);
     }
-    const profits = known.map((pattern) => this.profitOf(pattern, server, prices, stayBonus));
-    const floor = Math.max(0, ...profits);
-    knapsack.solve(maxNodes, { slack: SLACK * model.costScale, floor });
+    // Rounding must not let a known pattern pass for a better one.
+    knapsack.solve(maxNodes, { slack: SLACK * model.costScale, floor: floor + model.tolerance / 100 });
 
-    const pattern: Pattern = { classes: [], counts: [], kept: 0 };
+    const pattern = emptyPattern();
     for (const [item, group] of itemClasses.entries()) {
       if (knapsack.taken[item] > 0) addToPattern(pattern, group, knapsack.taken[item], item >= firstResident);
     }
-    return { pattern, profit: knapsack.profit, bound: knapsack.bound };
-  }
-
-  private profitOf(
-    { classes, counts, kept }: Pattern,
-    server: number,
-    prices: Float64Array,
-    stayBonus: number,
-  ): number {
-    const earning = (group: number): number =>
-      prices[group] - this.model.surcharge(this.classes.samples[group], server);
-    return classes.reduce((sum, group, index) => sum + counts[index] * earning(group), kept * stayBonus);
+    return { pattern: pattern.classes.length > 0 ? pattern : undefined, bound: knapsack.bound };
   }
 }

@@ -48,12 +48,19 @@ export interface Repel extends DomainRule {
   kind: 'repel';
 }
 
-/** A VM arrives in a domain only if that holds another counted VM, or it is the only counted VM anywhere. */
+/**
+ * A VM arrives in a domain only if that holds another counted VM, or it is the only counted VM anywhere. Arrivals that
+ * have only each other for company also need a first: the domain held a counted VM before, or there was at most one
+ * anywhere. None arrives on a server in no domain.
+ */
 export interface Attract extends DomainRule {
   kind: 'attract';
 }
 
-/** A VM arrives in a domain only if its count ends at most `maxSkew` above that of the emptiest domain. */
+/**
+ * A VM arrives in a domain only if its count ends at most `maxSkew` above that of the emptiest domain. None arrives on
+ * a server in no domain.
+ */
 export interface Balance extends DomainRule {
   kind: 'balance';
   maxSkew: number;
@@ -75,7 +82,7 @@ export interface Problem {
   minActive: readonly { servers: readonly number[]; count: number }[];
   migrationCost: number;
   maxMigrations?: number;
-  /** Only the VMs of servers that go off may move. False gives the paper's full model. */
+  /** Only the VMs of servers that go off may move. False gives the paper's full model, less plans that deadlock. */
   residentsStay: boolean;
 }
 
@@ -96,11 +103,17 @@ export interface ConsolidateOptions {
   timeLimitSeconds: number;
   /** Milliseconds on a clock that never goes back. */
   clock: () => number;
-  /** Feasible assignments to start from. The first of the best is returned unchanged unless the search beats it. */
+  /**
+   * Assignments to start from; those that are not feasible are repaired. The first of the best is returned unchanged
+   * unless the search beats it on cost, then on servers switched on, then on migrations.
+   */
   starts: readonly Assignment[];
 }
 
-/** The objective is run costs, plus unit costs in the final placement, plus `migrationCost` for each migration. */
+/**
+ * The objective is run costs, plus unit costs in the final placement, plus `migrationCost` for each migration.
+ * Unless a start is returned, each transfer has room once those before it are done.
+ */
 export interface Consolidation extends Assignment {
   status: 'optimal' | 'feasible';
   objective: number;

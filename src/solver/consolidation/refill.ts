@@ -6,12 +6,15 @@ import type { Placement } from './placement.js';
 
 /** A server chooses among at most this many of the unplaced VMs. */
 const MAX_OFFERED = 64;
+/** It looks at no more than this many to find them. */
+const MAX_SEEN = 200;
 const MAX_NODES = 40;
+/** Profits are shaken by this share, so that the same VMs give different fillings. */
 const NOISE = 0.1;
 
 /** Fills one server at a time with the unplaced VMs that are worth most together. */
 export class Refill {
-  readonly knapsack: Knapsack;
+  private readonly knapsack: Knapsack;
   private readonly model: Model;
   /** The knapsack item of each group of alike VMs; valid where `stamps` has the current stamp. */
   private readonly itemOf: Int32Array;
@@ -56,9 +59,9 @@ export class Refill {
     let count = 0;
     this.stamp++;
     this.knapsack.reset(placement.free, server);
-    // From the end, where the VMs that were just taken off a server are.
-    for (let index = pool.length - 1; index >= 0 && count < MAX_OFFERED; index--) {
-      const vm = pool[index];
+    for (let seen = 0; seen < Math.min(pool.length, MAX_SEEN) && count < MAX_OFFERED; seen++) {
+      // From the end, where the VMs that were just taken off a server are.
+      const vm = pool[pool.length - 1 - seen];
       const [type, home] = [model.typeOf[vm], model.homeOf[vm]];
       if (!model.fits(type, server, placement.free)) continue;
       if (home !== server && isDisplaced(model, placement, vm) && (waitsOn?.has(home) ?? true)) continue;

@@ -35,6 +35,12 @@ export function countsAtStart(model: Model, rule: Rule): Map<number, number> {
   return counts;
 }
 
+/** A domain in which a rule is against one of its arrivals. */
+export interface Breach {
+  rule: Rule;
+  domain: number;
+}
+
 /** A topology whose domains come and go with their servers, and the balance rules that mind. */
 interface Census {
   domainOf: readonly number[];
@@ -83,10 +89,16 @@ export class Rulebook {
     return true;
   }
 
+  /** What keeps a resident from returning to its server. */
+  obstacle(type: number, server: number): Breach | undefined {
+    const tally = this.entries[type].find(({ tally, role }) => !tally.admits(role & COUNTED, server))?.tally;
+    return tally && { rule: tally.rule, domain: tally.domainOf[server] };
+  }
+
   /** Whether at most one VM of the type can arrive on the server. */
   isSolitary(type: number, server: number): boolean {
     for (const { tally, role } of this.entries[type]) {
-      if (role === BOTH && tally instanceof RepelTally && tally.covers(server)) return true;
+      if (role === BOTH && tally instanceof RepelTally && tally.domainOf[server] >= 0) return true;
     }
     return false;
   }
@@ -119,7 +131,7 @@ export class Rulebook {
   }
 
   /** A rule that the placement breaks as it stands, and where. */
-  breach(): { rule: Rule; domain: number } | undefined {
+  breach(): Breach | undefined {
     for (let tally = this.suspects.at(-1); tally; tally = this.suspects.at(-1)) {
       const domain = tally.breach();
       if (domain !== undefined) return { rule: tally.rule, domain };

@@ -10,6 +10,8 @@ import { blindGuide, type Guide } from './guide.js';
 import { Incumbent } from './incumbent.js';
 import { rematch } from './matching.js';
 import type { Model } from './model.js';
+import { solveNeighbourhood } from './neighbourhood.js';
+import { solvePaperModel, suitsPaperModel } from './paper-model.js';
 import { type PatternGuide, patternGuide } from './patterns.js';
 import { type Layout, Placement } from './placement.js';
 import { pooledBound, pooledGuide } from './pooled.js';
@@ -20,13 +22,20 @@ import { followPatterns, roundGuide } from './seed.js';
 /** Types times servers up to which the MILP is tried at once, and at all. */
 const TINY = 120;
 const SMALL = 2500;
+/** With more servers, a first round of annealing on pooled prices takes longer than it is worth. */
+const LARGE = 2000;
 const TINY_NODES = 500;
 const TIE_NODES = 2000;
-/** Annealing steps a server in one round, and the fewest in a round. */
+/** Annealing steps a server in one round, the least for all but a handful of servers, and the most. */
 const ROUND_STEPS = 20;
-const MIN_ROUND_STEPS = 3000;
+const USUAL_ROUND_STEPS = 3000;
+const MAX_ROUND_STEPS = 10_000;
 /** Rounds without a better plan after which the annealing starts afresh. */
 const PATIENCE = 15;
+const ROUNDS_BEFORE_MILP = 6;
+/** Annealing starts with at most this many VMs unplaced, plus this share of all. */
+const MAX_BACKLOG = 100;
+const BACKLOG_SHARE = 0.005;
 
 /**
  * Runs the stages in order of their cost, and stops at the first proof. Stages are limited by counted work, so that a
@@ -37,6 +46,7 @@ export class Search {
   private readonly placement: Placement;
   private readonly greedy: Greedy;
   private readonly random = new Random(1);
+  private readonly size: number;
   private guide: Guide;
   private patterns: PatternGuide | undefined;
   /** The MILP has run to its end, so the bound is as high as it gets. */
@@ -46,6 +56,7 @@ export class Search {
     private readonly model: Model,
     private readonly deadline: Deadline,
   ) {
+    this.size = exactSize(model);
     this.incumbent = new Incumbent(model);
     this.placement = new Placement(model);
     this.greedy = new Greedy(this.placement);
@@ -71,7 +82,7 @@ export class Search {
   async run(): Promise<void> {
     const { incumbent, placement } = this;
     if (this.restore()) {
-      this.greedy.descend(this.share(0.15));
+      this.greedy.descend(this.budget(0.15));
       incumbent.offer(placement);
     }
     if (this.isSettled() || this.deadline.expired()) return;
@@ -82,74 +93,81 @@ export class Search {
 
   private minimise(highs: Highs): void {
     const { model, incumbent } = this;
-    const size = exactSize(model);
     const stages = [
-      () => size <= TINY && this.solveExactly(highs, 0.5, TINY_NODES),
+      () => this.size <= TINY && this.solveExactly(highs, this.deadline, TINY_NODES),
       () => this.relaxToPools(highs),
-      () => this.anneal(this.share(0.08), 1),
-      () => this.relaxToPatterns(highs),
-      () => size <= SMALL && this.anneal(this.share(0.25), 10),
-      () => size <= SMALL && this.solveExactly(highs, 0.6),
-      () => this.anneal(this.share(0.95), Infinity),
+      () => model.servers <= LARGE && this.anneal(highs, this.budget(0.08), 1),
+      () => suitsPaperModel(model) && solvePaperModel(model, incumbent, highs, this.share(0.4)),
+      () => this.relaxToPatterns(),
+      () => this.size <= SMALL && this.anneal(highs, this.deadline, ROUNDS_BEFORE_MILP),
+      () => this.size <= SMALL && this.solveExactly(highs, this.share(0.7)),
+      () => this.anneal(highs, this.share(0.95), Infinity),
     ];
     for (const stage of stages) {
       if (incumbent.isProven || this.exhausted || this.deadline.expired()) break;
       stage();
     }
     // The optimum had no order for its moves. A plan that has one may still be found.
-    if (this.exhausted && !incumbent.isProven && incumbent.bound < Infinity) this.anneal(this.deadline, 3);
+    if (this.exhausted && !incumbent.isProven && incumbent.bound < Infinity)
+      this.anneal(highs, this.deadline, ROUNDS_BEFORE_MILP);
   }
 
-  private solveExactly(highs: Highs, share: number, maxNodes?: number): void {
-    const options = { highs, deadline: this.share(share), guide: this.patterns, maxNodes };
-    this.exhausted = minimiseCost(this.model, this.incumbent, options);
+  private solveExactly(highs: Highs, deadline: Deadline, maxNodes?: number): void {
+    this.exhausted = minimiseCost(this.model, this.incumbent, { highs, deadline, guide: this.patterns, maxNodes });
   }
 
   private relaxToPools(highs: Highs): void {
     this.guide = pooledGuide(this.model, highs, this.deadline) ?? this.guide;
     this.incumbent.raiseBound(this.guide.bound);
-    if (!this.incumbent.isProven) this.incumbent.raiseBound(pooledBound(this.model, highs, this.share(0.25)));
+    if (!this.incumbent.isProven) this.incumbent.raiseBound(pooledBound(this.model, highs, this.budget(0.25)));
   }
 
-  private relaxToPatterns(highs: Highs): void {
+  private relaxToPatterns(): void {
     const { model, incumbent } = this;
     const classes = classify(model);
-    if (!classes) return;
-    const options = {
-      highs,
-      deadline: this.share(0.4),
-      goal: incumbent.objective - model.tolerance,
-      layout: incumbent.layout,
-    };
-    this.patterns = patternGuide(model, classes, this.guide, options);
+    this.patterns =
+      classes && patternGuide(model, classes, this.guide, { deadline: this.budget(0.4), layout: incumbent.layout });
     if (!this.patterns) return;
     incumbent.raiseBound(this.patterns.bound);
-    if (this.patterns.converged || this.patterns.bound > this.guide.bound) this.guide = this.patterns;
+    if (this.patterns.bound > 0.995 * this.guide.bound) this.guide = this.patterns;
   }
 
-  /** Anneals from the rounded relaxation, and starts afresh when that has stopped paying. */
-  private anneal(deadline: Deadline, rounds: number): void {
-    const { placement, incumbent } = this;
+  /** Anneals from the rounded relaxation. When that stalls, it tries the MILP on a neighbourhood, and starts afresh. */
+  private anneal(highs: Highs, deadline: Deadline, rounds: number): void {
+    const { model, placement, incumbent, guide, random } = this;
     let annealer: Annealer | undefined;
     for (let round = 0, idle = 0, starts = 0; round < rounds && !incumbent.isProven && !deadline.expired(); round++) {
       const before = incumbent.objective;
+      if (idle === PATIENCE && this.restore()) {
+        solveNeighbourhood(placement, incumbent, { highs, deadline: this.share(0.1), guide, random });
+      }
       if (!annealer || idle === PATIENCE) {
-        if (starts++ % 2 === 0 || !this.restore()) this.seed();
-        annealer = new Annealer(placement, incumbent, this.guide, this.random);
+        if (starts++ % 2 === 0 || !this.restore()) this.seed(deadline);
+        annealer = new Annealer(placement, incumbent, guide, random);
         idle = 0;
       }
       annealer.run(this.roundSteps(), deadline);
       this.harvest();
-      idle = incumbent.objective < before - this.model.tolerance ? 0 : idle + 1;
+      idle = incumbent.objective < before - model.tolerance ? 0 : idle + 1;
     }
   }
 
-  private seed(): void {
-    roundGuide(this.placement, this.guide);
-    if (this.guide === this.patterns) followPatterns(this.placement, this.patterns);
-    this.greedy.scatter(this.deadline);
-    this.greedy.meetLimits();
-    this.harvest();
+  private seed(deadline: Deadline): void {
+    const { model, placement, greedy } = this;
+    roundGuide(placement, this.guide);
+    if (this.guide === this.patterns) followPatterns(placement, this.patterns);
+    greedy.scatter(deadline);
+    greedy.meetLimits();
+    if (placement.unplaced.items.length > MAX_BACKLOG + BACKLOG_SHARE * model.vms) {
+      // The relaxation was too hopeful for annealing to make up the difference.
+      if (greedy.complete(deadline)) {
+        greedy.descend(deadline);
+        this.incumbent.offer(placement);
+      }
+      this.restore();
+    } else {
+      this.harvest();
+    }
   }
 
   /** Offers the plan that the placement comes to if servers are switched on for its unplaced VMs. */
@@ -162,14 +180,13 @@ export class Search {
 
   /** Looks for the plan that ranks first among those of the incumbent's cost. */
   private polish(highs: Highs): void {
-    const { model, incumbent, placement, deadline } = this;
-    const size = exactSize(model);
+    const { model, incumbent, placement, deadline, size } = this;
     const solve = (maxNodes: number): boolean =>
       breakTies(model, incumbent, { highs, deadline, guide: this.patterns, maxNodes });
     if (!incumbent.layout || incumbent.isUndisturbed || (size <= TINY && solve(TINY_NODES))) return;
     this.restore();
     const annealer = new Annealer(placement, incumbent, this.guide, this.random, true);
-    const annealing = this.share(0.8);
+    const annealing = this.budget(0.8);
     for (let before: Layout | undefined; before !== incumbent.layout && !annealing.expired(); ) {
       before = incumbent.layout;
       annealer.run(2 * this.roundSteps(), annealing);
@@ -200,7 +217,13 @@ export class Search {
   }
 
   private roundSteps(): number {
-    return Math.max(MIN_ROUND_STEPS, ROUND_STEPS * this.model.servers);
+    const { servers } = this.model;
+    return Math.min(MAX_ROUND_STEPS, Math.max(ROUND_STEPS * servers, Math.min(USUAL_ROUND_STEPS, 8 * servers ** 2)));
+  }
+
+  /** The deadline of a stage whose work is counted. On a small problem that work is brief, and never cut short. */
+  private budget(part: number): Deadline {
+    return this.size <= SMALL ? this.deadline : this.share(part);
   }
 
   /** A deadline after this share of the time that is left. */

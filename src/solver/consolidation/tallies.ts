@@ -32,7 +32,7 @@ export abstract class Tally {
   /** Whether a change since the last check may have broken the rule. */
   suspect = false;
   readonly rule: Rule;
-  protected readonly domainOf: readonly number[];
+  readonly domainOf: readonly number[];
   protected readonly counted: Counts;
   /** Arrivals that the rule restricts, apart by whether it counts them too. */
   protected readonly countedArrivals: Counts;
@@ -67,10 +67,6 @@ export abstract class Tally {
 }
 
 export class RepelTally extends Tally {
-  covers(server: number): boolean {
-    return this.domainOf[server] >= 0;
-  }
-
   admits(role: number, server: number): boolean {
     const domain = this.domainOf[server];
     if (domain < 0) return true;
