@@ -3,11 +3,11 @@ import { cause, nameOf } from '../rules/causes.js';
 import { cached, groupBy, sumOf } from '../rules/collections.js';
 import { totalRequests } from '../rules/placement.js';
 import type { Simulation } from '../rules/simulation.js';
-import { workloadKey } from '../rules/workloads.js';
 import { own } from '../snapshot/labels.js';
 import type { Pod } from '../snapshot/types.js';
 import type { Cluster } from './cluster.js';
 import type { Draft, Step } from './draft.js';
+import { isConstrained } from './order.js';
 import type { Host } from './scope.js';
 import type { Cause } from './types.js';
 
@@ -24,6 +24,8 @@ interface Candidates {
 const CHECKS = 600_000;
 const MIN_SAMPLE = 16;
 const MAX_STUCK_PODS = 3;
+/** Pods examined for all explanations together, and at least for each host. */
+const PODS = { total: 20_000, perHost: 6 };
 
 function noRoom(subject: string, fault: string): Cause {
   return cause('NoRoom', subject, `${fault} Lower the requests, or use larger nodes.`);
@@ -37,6 +39,7 @@ export class Obstacles {
   private readonly free = new Map<string, { amounts: Float64Array; total: number }>();
   private readonly candidates = new Map<Pod['requests'], Map<number, Candidates>>();
   private readonly arrivals: Map<Host, Step[]>;
+  private readonly residents = new Map<Host, Pod[]>();
   private readonly moved: Set<Pod>;
 
   constructor(
@@ -61,8 +64,10 @@ export class Obstacles {
   }
 
   /** The pods that would need a move of their own, on top of the plan's. */
-  residentsOf(host: Host): Pod[] {
-    return host.movable.filter((pod) => !this.moved.has(pod)).sort(this.cluster.bySize);
+  residentsOf(host: Host): readonly Pod[] {
+    return cached(this.residents, host, () =>
+      host.movable.filter((pod) => !this.moved.has(pod)).sort(this.cluster.bySize),
+    );
   }
 
   /** Even pooled, the other hosts lack the room. */
@@ -82,7 +87,9 @@ export class Obstacles {
   /** Why single pods of the host have nowhere to go. With `together`, each takes its room before the next looks. */
   stuckOn(host: Host, together: boolean): Cause[] {
     const residents = this.residentsOf(host);
-    const pods = together ? residents : [...groupBy(residents, workloadKey).values()].flatMap(representatives);
+    const most = Math.max(PODS.perHost, PODS.total / this.hosts.length);
+    if (together && residents.length > most) return [];
+    const pods = together ? residents : likeliestStuck(residents, most);
     const causes: Cause[][] = [];
     const tried: Pod[] = [];
     this.simulation.cordon(host.name);
@@ -151,7 +158,14 @@ export class Obstacles {
   }
 }
 
-/** Replicas differ only in their volumes. */
-function representatives(replicas: Pod[]): Pod[] {
-  return replicas[0].volumes.length > 0 ? replicas : [replicas[0]];
+/** The largest pod, then those with constraints. Replicas differ only in their volumes, so one speaks for the others. */
+function likeliestStuck(residents: readonly Pod[], most: number): Pod[] {
+  const workloads = [
+    ...groupBy(residents, (pod) =>
+      pod.volumes.length > 0 ? pod : `${pod.namespace}/${pod.controller?.name}`,
+    ).values(),
+  ];
+  const pods = workloads.map(([first]) => first);
+  if (pods.length <= most) return pods;
+  return [...new Set([pods[0], ...pods.filter(isConstrained)])].slice(0, most);
 }

@@ -25,7 +25,7 @@ function untilStuck<T>(items: readonly T[], attempt: (item: T) => boolean): read
   return left;
 }
 
-function isConstrained({ scheduling, volumes }: Pod): boolean {
+export function isConstrained({ scheduling, volumes }: Pod): boolean {
   const { nodeSelector, nodeAffinity = [], podAffinity, podAntiAffinity, spread, hostPorts } = scheduling;
   const lists = [Object.keys(nodeSelector), nodeAffinity, podAffinity, podAntiAffinity, spread, hostPorts, volumes];
   return lists.some((list) => list.length > 0);
@@ -41,6 +41,8 @@ class Sequence<S extends Step> {
     private readonly draft: Draft,
     private readonly simulation: Simulation,
     private readonly confinements: Confinements,
+    /** Steps that fit at any point in the order, and so need no check here. */
+    private readonly isSafe: (step: S) => boolean = () => false,
   ) {}
 
   /** Takes all the steps, or none. */
@@ -63,7 +65,7 @@ class Sequence<S extends Step> {
   private attempt(step: S): Violation | undefined {
     const confinement = this.confinements.get(step.pod);
     if (confinement && !inArea(confinement.area, step.to)) return { ...confinement.violation, step };
-    const cause = whyNotStep(this.cluster, this.draft, this.simulation, step);
+    const cause = this.isSafe(step) ? undefined : whyNotStep(this.cluster, this.draft, this.simulation, step);
     if (cause) return { step, cause };
     this.simulation.move(step.pod, step.to.name);
     this.done.push(step);
@@ -86,25 +88,30 @@ class Sequence<S extends Step> {
 
 /** The moves of each source, largest pod first. The hardest source comes first, while there is most room. */
 function bySource(cluster: Cluster, moves: readonly Migration[]): Migration[][] {
-  const sorted = moves.toSorted((a, b) => cluster.bySize(a.pod, b.pod));
   const difficulty = ({ pod }: Migration) => cluster.sizeOf(pod) * (isConstrained(pod) ? 2 : 1);
-  return [...groupBy(sorted, ({ from }) => from)]
+  return [...groupBy(moves, ({ from }) => from)]
     .map(([host, group]) => ({ host, group, hardness: Math.max(...group.map(difficulty)) }))
     .sort((a, b) => b.hardness - a.hardness || a.host.index - b.host.index)
-    .map(({ group }) => group);
+    .map(({ group }) => group.sort((a, b) => cluster.bySize(a.pod, b.pod)));
 }
 
 /**
  * Orders a draft's steps so that each fits once those before it are done, node by node where the rules allow.
+ * `fitsInTheEnd` says that the final placement is known to be within capacity, as the solver's is.
  * A step that never fits gets another target. If none has room, it is left out and reported.
  */
 export function order(
   cluster: Cluster,
   draft: Draft,
   confinements: Confinements,
+  fitsInTheEnd: boolean,
 ): { draft: Draft; stuck: Violation[] } {
   const simulation = cluster.simulate(draft);
-  const moves = new Sequence<Migration>(cluster, draft, simulation, confinements);
+  // Where targets only gain pods, room in the end is room all along. The verifier checks these moves anyway.
+  const onlyGains = fitsInTheEnd && draft.moves.every(({ from }) => draft.release.has(from));
+  const isSafe = ({ pod }: Step) =>
+    onlyGains && pod.volumes.length + cluster.rulesOf(pod).length + cluster.rulebook.rulesAgainst(pod).length === 0;
+  const moves = new Sequence<Migration>(cluster, draft, simulation, confinements, isSafe);
   const tangled = untilStuck(bySource(cluster, draft.moves), (group) => moves.takeTogether(group));
   const stuckMoves = moves.takeSingly(tangled.flat());
   const placements = new Sequence<Step>(cluster, draft, simulation, confinements);

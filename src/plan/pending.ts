@@ -20,6 +20,8 @@ interface Tier {
 
 /** Keeps the work linear when thousands of different pods are Pending on thousands of nodes. */
 const MAX_CHECKS = 4_000_000;
+/** The tightest fit is sought among this many hosts at a time. */
+const BLOCK = 100;
 const MAX_NAMES = 20;
 const MAX_WARNINGS = 50;
 const SETTLING_ROUNDS = 3;
@@ -68,7 +70,9 @@ class Seating {
       { hosts: open, underPolicy: false },
     ];
     let classes = this.classify(waiting).map((like) => this.seat(like, tiers));
-    const parked = hosts.filter((host) => host.usable && host.state === 'parked');
+    const parked = hosts
+      .filter((host) => host.usable && host.state === 'parked')
+      .sort((a, b) => a.price.hourly - b.price.hourly);
     for (const { name } of parked) this.simulation.uncordon(name);
     // The open hosts get a second turn, since the pods seated so far may be the partners that a rule was missing.
     const retries = (like: Pod[]) => (this.cluster.rulebook.rulesOf(like[0]).length > 0 ? tiers : []);
@@ -109,22 +113,32 @@ class Seating {
 
   /** Seats as many of some interchangeable pods as fit, and returns the rest. */
   private seat(like: readonly Pod[], tiers: readonly Tier[]): Pod[] {
-    let seated = 0;
+    const waiting = like.toReversed();
     for (const { hosts, underPolicy } of tiers) {
-      if (seated === like.length || this.checksLeft <= 0) break;
-      const queue = this.tightestLast(like[0], hosts);
-      for (; seated < like.length; seated++) {
-        const pod = like[seated];
-        const to = this.pick(pod, queue, underPolicy);
-        if (!to) break;
-        if (to.state === 'parked') this.activate.add(to);
-        if (underPolicy) {
-          this.placements.push({ pod, to });
-          this.simulation.add(pod, to.name);
-        } else this.settle(pod, to);
+      // Under a spread rule, seats in one block open seats in another.
+      for (let before = Number.POSITIVE_INFINITY; waiting.length < before; ) {
+        before = waiting.length;
+        for (let start = 0; start < hosts.length && waiting.length > 0 && this.checksLeft > 0; start += BLOCK) {
+          this.fill(waiting, hosts.slice(start, start + BLOCK), underPolicy);
+        }
       }
     }
-    return like.slice(seated);
+    return waiting.reverse();
+  }
+
+  /** Takes pods off the end of `waiting` while they fit. */
+  private fill(waiting: Pod[], hosts: readonly Host[], underPolicy: boolean): void {
+    const queue = this.tightestLast(waiting[0], hosts);
+    while (waiting.length > 0 && queue.length > 0) {
+      const to = this.pick(waiting[waiting.length - 1], queue, underPolicy);
+      if (!to) return;
+      const pod = waiting.pop() as Pod;
+      if (to.state === 'parked') this.activate.add(to);
+      if (underPolicy) {
+        this.placements.push({ pod, to });
+        this.simulation.add(pod, to.name);
+      } else this.settle(pod, to);
+    }
   }
 
   private free({ name, node }: Host, resource: string): number {

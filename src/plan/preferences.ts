@@ -1,28 +1,34 @@
 import { Targets } from '../model/targets.js';
 import { verify } from '../verify/verify.js';
 import type { Cluster } from './cluster.js';
-import type { Draft } from './draft.js';
+import type { Draft, Migration } from './draft.js';
 import { repair } from './repair.js';
 import { isCheaper, type SearchRequest, search } from './search.js';
 
-const MAX_CHECKS = 1_000_000;
+const MAX_CHECKS = 300_000;
 
-function hasPreferences({ rulebook, hosts }: Cluster): boolean {
-  return (
-    hosts.some(({ node }) => node.taints.some(({ effect }) => effect === 'PreferNoSchedule')) ||
-    rulebook.snapshot.pods.some(
-      (pod) => pod.scheduling.preferredNodeAffinity.length > 0 || rulebook.rulesOf(pod).some(({ soft }) => soft),
-    )
-  );
+/** The moves that could break a preference, their pod's or another's. */
+function movesAtRisk({ rulebook }: Cluster, { moves }: Draft): Set<Migration> {
+  const atRisk = ({ pod, to }: Migration) =>
+    pod.scheduling.preferredNodeAffinity.length > 0 ||
+    to.node.taints.some(({ effect }) => effect === 'PreferNoSchedule') ||
+    rulebook.rulesOf(pod).some(({ soft }) => soft) ||
+    rulebook.rulesAgainst(pod).some(({ soft }) => soft);
+  return new Set(moves.filter(atRisk));
 }
 
 /** Sends each pod whose target breaks a preference to one that keeps them all, where one has room to spare. */
-function retarget(cluster: Cluster, draft: Draft): { draft: Draft; changed: number; broken: number } {
+function retarget(
+  cluster: Cluster,
+  draft: Draft,
+  atRisk: ReadonlySet<Migration>,
+): { draft: Draft; changed: number; broken: number } {
   const simulation = cluster.simulate(draft);
   for (const { pod, to } of [...draft.moves, ...draft.placements]) simulation.move(pod, to.name);
   const targets = cluster.targets(draft);
   let [checksLeft, changed, broken] = [MAX_CHECKS, 0, 0];
   const moves = draft.moves.map((move) => {
+    if (!atRisk.has(move)) return move;
     const { pod, from } = move;
     simulation.remove(pod);
     const whyNot = cluster.checkFor(simulation, pod, from, true);
@@ -52,16 +58,19 @@ async function searchStrictly(request: SearchRequest): Promise<Draft | undefined
 /** Keeps soft preferences where that costs neither money nor moves. `timeLimitSeconds` is what the search left over. */
 export async function keepPreferences(request: SearchRequest, draft: Draft): Promise<Draft> {
   const { cluster, baseline, timeLimitSeconds } = request;
-  if (cluster.strict || draft.moves.length === 0 || !hasPreferences(cluster)) return draft;
+  const atRisk = movesAtRisk(cluster, draft);
+  if (cluster.strict || atRisk.size === 0) return draft;
   const isAsGood = (other?: Draft): other is Draft =>
     other !== undefined &&
     other.moves.length <= draft.moves.length &&
     !isCheaper(cluster.objectiveOf(draft), cluster.objectiveOf(other));
-  const local = retarget(cluster, draft);
+  const local = retarget(cluster, draft, atRisk);
   if (local.broken > 0 && timeLimitSeconds > 0.1) {
     const strict = await searchStrictly(request);
     if (isAsGood(strict) && verify(cluster, strict).length === 0) return strict;
   }
-  const polished = local.changed > 0 ? repair(cluster, local.draft, baseline).draft : undefined;
+  if (local.changed === 0) return draft;
+  const polished =
+    verify(cluster, local.draft).length === 0 ? local.draft : repair(cluster, local.draft, baseline).draft;
   return isAsGood(polished) ? polished : draft;
 }

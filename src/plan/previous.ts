@@ -29,5 +29,5 @@ export function revive(
   }
   const activate = new Set([...parked, ...cluster.woken]);
   const draft = { release, activate, moves: [...moves.values()], placements: baseline.placements };
-  return verify(cluster, draft).length === 0 ? draft : repair(cluster, draft, baseline).draft;
+  return verify(cluster, draft).length === 0 ? draft : repair(cluster, draft, baseline, false).draft;
 }

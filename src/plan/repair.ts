@@ -80,12 +80,12 @@ function retreat(draft: Draft, violations: readonly Violation[], baseline: Draft
 }
 
 /** Orders and verifies a draft. What fails is sent elsewhere or given up, so that the rest of the saving stands. */
-export function repair(cluster: Cluster, proposal: Draft, baseline: Draft): Repaired {
+export function repair(cluster: Cluster, proposal: Draft, baseline: Draft, fitsInTheEnd = true): Repaired {
   const confinements = new Map<Pod, { area: Area; violation: Violation }>();
   const givenUp: Violation[] = [];
   let draft = proposal;
   for (let round = 0; round < MAX_ROUNDS; round++) {
-    const ordered = order(cluster, draft, confinements);
+    const ordered = order(cluster, draft, confinements, fitsInTheEnd);
     const violations =
       ordered.stuck.length > 0 ? ordered.stuck : blame(cluster, ordered.draft, verify(cluster, ordered.draft));
     if (violations.length === 0) return { draft: ordered.draft, violations: givenUp };

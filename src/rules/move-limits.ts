@@ -47,6 +47,7 @@ export function preferenceCondition(pod: Pod, from: Node | undefined, templateId
 export class MoveLimits {
   /** By platform label and workload: the values on which a replica is Ready. */
   private readonly provenPlatforms = new Map<string, Map<string, Set<string>>>();
+  private readonly limitedResources: string[];
   private readonly spotNodes: Set<Node>;
   private readonly hasDeletionCandidates: boolean;
 
@@ -54,6 +55,12 @@ export class MoveLimits {
     { nodes, pods }: Snapshot,
     private readonly spec: PolicySpec,
   ) {
+    const limits = {
+      cpu: spec.headroom.cpuPercent,
+      memory: spec.headroom.memoryPercent,
+      pods: spec.limits.maxPodsPerNode,
+    };
+    this.limitedResources = Object.entries(limits).flatMap(([resource, limit]) => (limit ? resource : []));
     this.spotNodes = new Set(spec.allow.onDemandToSpot ? [] : nodes.filter(isSpot));
     this.hasDeletionCandidates = nodes.some(isDeletionCandidate);
     for (const label of PLATFORM_LABELS) {
@@ -88,7 +95,7 @@ export class MoveLimits {
   }
 
   whyTooFull(simulation: Simulation, pod: Pod, node: Node): Cause | undefined {
-    return firstOf(['cpu', 'memory', 'pods'], (resource) => {
+    return firstOf(this.limitedResources, (resource) => {
       const amount = pod.requests[resource] ?? 0;
       const ceiling = this.ceiling(node, resource);
       if (amount === 0 || simulation.requestedAmount(node.name, resource) + amount <= ceiling) return undefined;

@@ -52,11 +52,11 @@ function whyUnsuited({ node }: Site, pod: Pod): Cause | undefined {
 }
 
 function roomFilter(placement: Placement, { pod, lingers }: Arrival): Filter {
-  const vacated = lingers ? undefined : placement.seatOf(pod);
+  const vacated = lingers ? undefined : placement.siteOf(pod);
   return (site) => {
     const requested = placement.requestedOn(site);
     for (const name in pod.requests) {
-      const freed = vacated?.site === site ? (own(vacated.pod.requests, name) ?? 0) : 0;
+      const freed = vacated === site ? pod.requests[name] : 0;
       const free = (own(site.node.allocatable, name) ?? 0) - (requested[name] ?? 0) + freed;
       if (pod.requests[name] <= free) continue;
       const what = name === 'pods' ? 'pod slots' : name;
@@ -86,7 +86,8 @@ function mountFilter(placement: Placement, { pod }: Arrival, { claimName, epheme
   }
   const holders = (isSingleNode(claim) ? placement.rulebook.storage.usersOf(claim) : [])
     .filter((user) => user.uid !== pod.uid && (isSinglePod(claim) || !user.terminating))
-    .flatMap((user) => placement.seatOf(user) ?? []);
+    .map((user) => ({ pod: user, site: placement.siteOf(user) }))
+    .filter(({ site }) => site);
   return (site) => {
     if (volume && !reaches(site.node, volume)) {
       const clause = `whose volume ${volume.name} is out of reach of node ${site.node.name}. It needs room in the volume's zone.`;

@@ -1,7 +1,7 @@
 import type { Cause } from '../plan/types.js';
 import type { Pod } from '../snapshot/types.js';
 import { nameOf, podCause } from './causes.js';
-import { belongs, type Placement, type Population } from './placement.js';
+import type { Placement } from './placement.js';
 import type { PodRule } from './rulebook.js';
 import { matches } from './selection.js';
 import type { Site, Tally } from './tally.js';
@@ -25,18 +25,12 @@ export function ruleCause(rule: PodRule, owner: Pod, predicate: string): Cause {
   return podCause('Preference', owner, `${predicate} It is a preference, which the policy makes Required.`);
 }
 
-/** Where a tally counts the pod itself, if it does. */
-function countedAt(placement: Placement, pod: Pod, rule: PodRule, population: Population): Site | undefined {
-  const seat = placement.seatOf(pod);
-  return seat && belongs(seat, population) && matches(rule.matcher, seat.pod) ? seat.site : undefined;
-}
-
 function rivalIn(tally: Tally, site: Site, { pod, lingers }: Arrival): Pod | undefined {
   return tally.around(site).find((other) => lingers || other.uid !== pod.uid);
 }
 
 function antiAffinityFilter(placement: Placement, arrival: Arrival, rule: PodRule): Filter {
-  const [tally] = placement.talliesFor(rule, 'all');
+  const tally = placement.tallyFor(rule, 'matched');
   const { pod } = arrival;
   return (site) => {
     const rival = rivalIn(tally, site, arrival);
@@ -47,7 +41,8 @@ function antiAffinityFilter(placement: Placement, arrival: Arrival, rule: PodRul
   };
 }
 
-function repelledFilter(arrival: Arrival, rule: PodRule, owners: Tally): Filter {
+function repelledFilter(placement: Placement, arrival: Arrival, rule: PodRule): Filter {
+  const owners = placement.tallyFor(rule, 'owners');
   return (site) => {
     const owner = rivalIn(owners, site, arrival);
     if (!owner) return undefined;
@@ -59,10 +54,10 @@ function repelledFilter(arrival: Arrival, rule: PodRule, owners: Tally): Filter 
 /** A terminating partner may vanish at any moment, so the rule has to hold both with and without those. */
 function affinityFilter(placement: Placement, arrival: Arrival, rule: PodRule): Filter {
   const { pod, lingers } = arrival;
-  const [lasting] = placement.talliesFor(rule, 'lasting');
-  const [all] = placement.talliesFor(rule, 'all');
-  const first = matches(rule.matcher, pod) && lasting.total === (countedAt(placement, pod, rule, 'lasting') ? 1 : 0);
-  const alone = first && all.total === (!lingers && countedAt(placement, pod, rule, 'all') ? 1 : 0);
+  const lasting = placement.tallyFor(rule, 'lasting');
+  const all = placement.tallyFor(rule, 'matched');
+  const first = matches(rule.matcher, pod) && lasting.total === (placement.countedAt(pod, rule, 'lasting') ? 1 : 0);
+  const alone = first && all.total === (!lingers && placement.countedAt(pod, rule, 'matched') ? 1 : 0);
   return (site) => {
     if (lasting.around(site).some((partner) => partner.uid !== pod.uid)) return undefined;
     if (first && all.domains.of(site) >= 0 && (alone || rivalIn(all, site, arrival))) return undefined;
@@ -73,22 +68,18 @@ function affinityFilter(placement: Placement, arrival: Arrival, rule: PodRule): 
 
 function spreadFilter(placement: Placement, { pod }: Arrival, rule: PodRule, tally: Tally): Filter {
   const { maxSkew, minDomains, domains, newcomers = rule.matcher } = rule;
-  const home = countedAt(placement, pod, rule, 'lasting');
+  const home = placement.countedAt(pod, rule, 'lasting');
   const homeDomain = home ? tally.domains.of(home) : -1;
   let minimum = tally.domains.size < minDomains ? 0 : tally.minimum();
   if (home && homeDomain >= 0) minimum = Math.min(minimum, tally.around(home).length - 1);
   const self = matches(newcomers, pod) ? 1 : 0;
-  const holdsRoom = (other: Pod) =>
-    other.nodeName === undefined &&
-    other.uid !== pod.uid &&
-    placement.seatOf(other)?.nominated &&
-    matches(newcomers, other);
+  const holdsRoom = (other: Pod) => other.uid !== pod.uid && matches(newcomers, other);
   return (site) => {
     const domain = tally.domains.of(site);
     if (domain < 0) {
       return ruleCause(rule, pod, `spreads over ${domains.topologyKey}, and node ${site.node.name} is in no domain.`);
     }
-    const others = tally.around(site).length - Number(domain === homeDomain) + site.pods.filter(holdsRoom).length;
+    const others = tally.around(site).length - Number(domain === homeDomain) + site.nominees.filter(holdsRoom).length;
     if (others + self - minimum <= maxSkew) return undefined;
     const fault = `would break its topology spread over ${domains.topologyKey} (maxSkew ${maxSkew}) on node ${site.node.name}.`;
     const remedy = domains.dropsCordoned
@@ -102,7 +93,7 @@ function spreadFilter(placement: Placement, { pod }: Arrival, rule: PodRule, tal
 export function ruleFilters(placement: Placement, arrival: Arrival, rule: PodRule): Filter[] {
   if (rule.kind === 'affinity') return [affinityFilter(placement, arrival, rule)];
   if (rule.kind === 'antiAffinity') return [antiAffinityFilter(placement, arrival, rule)];
-  return placement.talliesFor(rule, 'lasting').map((tally) => spreadFilter(placement, arrival, rule, tally));
+  return placement.spreadTallies(rule).map((tally) => spreadFilter(placement, arrival, rule, tally));
 }
 
 /** Pod affinity, anti-affinity in both directions, and topology spread. */
@@ -111,8 +102,8 @@ export function podFilters(placement: Placement, arrival: Arrival): Filter[] {
   for (const rule of placement.rulebook.rulesOf(arrival.pod)) {
     if (arrival.preferences || !rule.soft) filters.push(...ruleFilters(placement, arrival, rule));
   }
-  for (const { rule, tally } of placement.repellersOf(arrival.pod)) {
-    if (arrival.preferences || !rule.soft) filters.push(repelledFilter(arrival, rule, tally));
+  for (const rule of placement.rulesAgainst(arrival.pod)) {
+    if (arrival.preferences || !rule.soft) filters.push(repelledFilter(placement, arrival, rule));
   }
   return filters;
 }

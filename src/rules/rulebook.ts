@@ -9,9 +9,17 @@ import type {
   Snapshot,
   SpreadConstraint,
 } from '../snapshot/types.js';
-import { cached } from './collections.js';
+import { append, cached } from './collections.js';
 import { CORDON_TAINT, matchesNodeAffinity, tolerates, untoleratedTaint } from './node-match.js';
-import { intersection, NO_PODS, PodIndex, type PodMatcher, podMatcher, requirementsOf } from './selection.js';
+import {
+  intersection,
+  MatcherIndex,
+  NO_PODS,
+  PodIndex,
+  type PodMatcher,
+  podMatcher,
+  requirementsOf,
+} from './selection.js';
 import { Storage } from './storage.js';
 
 /** A division of the nodes by the value of a label. */
@@ -63,7 +71,9 @@ function labelKeyRequirements(pod: Pod, keys: readonly string[] = [], operator =
 export class Rulebook {
   readonly pods: PodIndex;
   readonly storage: Storage;
-  private members?: Set<Pod>;
+  private positions?: Map<string, number>;
+  private repulsion?: { owners: Map<PodRule, Pod[]>; index: MatcherIndex<PodRule> };
+  private readonly repelled = new Map<Pod, readonly PodRule[]>();
   private readonly rulesByPod = new Map<Pod, readonly PodRule[]>();
   private readonly rulesByTemplate = new Map<string, readonly PodRule[]>();
   private readonly templates = new Map<Scheduling, { id: number; labelKeys: string[] }>();
@@ -77,9 +87,21 @@ export class Rulebook {
     this.storage = new Storage(snapshot);
   }
 
-  contains(pod: Pod): boolean {
-    this.members ??= new Set(this.snapshot.pods);
-    return this.members.has(pod);
+  /** A pod's position in the snapshot, or -1. */
+  positionOf(uid: string): number {
+    this.positions ??= new Map(this.snapshot.pods.map((pod, position) => [pod.uid, position]));
+    return this.positions.get(uid) ?? -1;
+  }
+
+  /** The anti-affinity rules in the snapshot that match a pod. */
+  rulesAgainst(pod: Pod): readonly PodRule[] {
+    const { owners, index } = this.indexRepulsion();
+    return owners.size === 0 ? NO_RULES : cached(this.repelled, pod, () => index.matching(pod));
+  }
+
+  /** The pods of the snapshot that carry an anti-affinity rule. */
+  ownersOf(rule: PodRule): readonly Pod[] {
+    return this.indexRepulsion().owners.get(rule) ?? [];
   }
 
   /** The pod's affinity, anti-affinity and spread rules, hard and soft. */
@@ -97,6 +119,20 @@ export class Rulebook {
   /** Equal for pods whose scheduling fields are equal. */
   templateId(scheduling: Scheduling): number {
     return this.templateOf(scheduling).id;
+  }
+
+  private indexRepulsion(): NonNullable<Rulebook['repulsion']> {
+    if (this.repulsion) return this.repulsion;
+    const owners = new Map<PodRule, Pod[]>();
+    for (const pod of this.snapshot.pods) {
+      const { podAntiAffinity, preferredPodAntiAffinity } = pod.scheduling;
+      if (podAntiAffinity.length + preferredPodAntiAffinity.length === 0) continue;
+      for (const rule of this.rulesOf(pod)) if (rule.kind === 'antiAffinity') append(owners, rule, pod);
+    }
+    const index = new MatcherIndex<PodRule>();
+    for (const rule of owners.keys()) index.add(rule);
+    this.repulsion = { owners, index };
+    return this.repulsion;
   }
 
   private templateOf(scheduling: Scheduling): { id: number; labelKeys: string[] } {

@@ -3,7 +3,7 @@ import type { Pod, Resources, Snapshot } from '../snapshot/types.js';
 import { nodeCause, podCause } from './causes.js';
 import { firstOf } from './collections.js';
 import { nodeFilters } from './node-filters.js';
-import { Placement } from './placement.js';
+import { Placement, totalRequests } from './placement.js';
 import { podFilters, ruleFilters } from './pod-filters.js';
 import { type PodRule, Rulebook } from './rulebook.js';
 import { outlivesEviction } from './storage.js';
@@ -65,7 +65,7 @@ export class Simulation {
   }
 
   nodeOf(pod: Pod): string | undefined {
-    return this.placement.seatOf(pod)?.site.node.name;
+    return this.placement.siteOf(pod)?.node.name;
   }
 
   /** Includes terminating and nominated pods. The list is a copy. */
@@ -74,7 +74,7 @@ export class Simulation {
   }
 
   requestedOn(nodeName: string): Resources {
-    return { ...this.onSite(nodeName, (site) => this.placement.requestedOn(site)) };
+    return { ...totalRequests(this.podsOn(nodeName)) };
   }
 
   /** One amount of `requestedOn`. */
@@ -109,7 +109,7 @@ export class Simulation {
 
   /** Why one of a bound pod's rules does not hold where the pod is. */
   whyBroken(pod: Pod, rule: PodRule): Cause | undefined {
-    const site = this.placement.seatOf(pod)?.site;
+    const site = this.placement.siteOf(pod);
     const filters = ruleFilters(this.placement, { pod, lingers: false, preferences: true }, rule);
     return site && firstOf(filters, (filter) => filter(site));
   }

@@ -28,6 +28,8 @@ const ZONE_LABELS = ['zone', 'region'].flatMap((level) => {
   ];
 });
 
+const NOTHING: readonly never[] = [];
+
 /** Inline sources that neither attach to a node nor conflict with each other. */
 const FREE_SOURCES = new Set(['csi', 'nfs', 'cephfs', 'glusterfs', 'azureFile', 'image']);
 
@@ -74,6 +76,8 @@ export class Storage {
   private readonly installedDrivers: Set<string>;
   private readonly attachments: Map<string, Attachment[]>;
   private readonly leftoversByNode = new Map<string, Disk[]>();
+  private readonly mounts = new Map<Pod, Mount[]>();
+  private readonly disks = new Map<Pod, Disk[]>();
   private podsByNode?: Map<string | undefined, Pod[]>;
   private users?: Map<Claim, Pod[]>;
 
@@ -85,7 +89,16 @@ export class Storage {
     this.attachments = groupBy(snapshot.attachments, ({ nodeName }) => nodeName);
   }
 
-  mountsOf(pod: Pod): Mount[] {
+  mountsOf(pod: Pod): readonly Mount[] {
+    return pod.volumes.length === 0 ? NOTHING : cached(this.mounts, pod, () => this.findMounts(pod));
+  }
+
+  /** The distinct volumes that the pod needs attached. */
+  disksOf(pod: Pod): readonly Disk[] {
+    return pod.volumes.length === 0 ? NOTHING : cached(this.disks, pod, () => this.findDisks(pod));
+  }
+
+  private findMounts(pod: Pod): Mount[] {
     const mounts: Mount[] = [];
     for (const source of pod.volumes) {
       if (source.kind !== 'claim' && source.kind !== 'ephemeral') continue;
@@ -96,9 +109,7 @@ export class Storage {
     return mounts;
   }
 
-  /** The distinct volumes that the pod needs attached. */
-  disksOf(pod: Pod): Disk[] {
-    if (pod.volumes.length === 0) return [];
+  private findDisks(pod: Pod): Disk[] {
     const disks = this.mountsOf(pod).flatMap(({ volume }) => (volume && diskOf(volume)) ?? []);
     for (const source of pod.volumes) {
       if (source.kind !== 'inline' || !source.driver || FREE_SOURCES.has(source.source)) continue;
@@ -175,7 +186,7 @@ export class Storage {
     if (isSinglePod(claim) && outlivesEviction(pod)) {
       return shared('which is ReadWriteOncePod, so a replacement would wait for this pod to end. Use a StatefulSet.');
     }
-    const other = isSingleNode(claim) && this.usersOf(claim).find((user) => user.uid !== pod.uid && user.nodeName);
+    const other = isSingleNode(claim) && this.usersOf(claim).find((user) => user.uid !== pod.uid);
     if (!other) return undefined;
     return shared(`which attaches to one node and which pod ${nameOf(other)} also uses. Give each pod its own claim.`);
   }

@@ -8,11 +8,17 @@ export interface Site {
   /** The node's position in the snapshot. */
   index: number;
   pods: Pod[];
+  /** Those of `pods` that are not bound yet. */
+  nominees: Pod[];
+  /** Summed on first use. */
+  requested?: Record<string, number>;
   /** `spec.unschedulable`. */
   cordoned: boolean;
   /** The taint that follows the flag a moment later. */
   tainted: boolean;
 }
+
+export type CordonSign = 'cordoned' | 'tainted';
 
 /** The domains that exist at present, when cordons take nodes out of them. */
 export class LiveDomains {
@@ -23,7 +29,7 @@ export class LiveDomains {
   constructor(
     private readonly domains: Domains,
     sites: Iterable<Site>,
-    private readonly closedBy?: 'cordoned' | 'tainted',
+    private readonly closedBy?: CordonSign,
   ) {
     this.size = domains.sizes.length;
     this.sizes = closedBy ? [...domains.sizes] : domains.sizes;

@@ -68,9 +68,10 @@ function heldRules(cluster: Cluster, draft: Draft, simulation: Simulation): { po
   const moving = new Set(draft.moves.map(({ pod }) => pod));
   const held = [];
   for (const pod of cluster.rulebook.snapshot.pods) {
-    const host = cluster.byName.get(pod.nodeName ?? '');
+    const rules = fragileRules(cluster, pod);
+    const host = rules.length > 0 && cluster.byName.get(pod.nodeName ?? '');
     if (!host || pod.terminating || moving.has(pod) || draft.release.has(host)) continue;
-    for (const rule of fragileRules(cluster, pod)) if (!simulation.whyBroken(pod, rule)) held.push({ pod, host, rule });
+    for (const rule of rules) if (!simulation.whyBroken(pod, rule)) held.push({ pod, host, rule });
   }
   return held;
 }
