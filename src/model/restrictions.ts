@@ -18,8 +18,9 @@ export function inArea({ host, domains }: Area, other: Host): boolean {
 export class Restrictions {
   readonly kept = new Set<Host>();
   readonly pinned = new Set<Pod>();
-  residentsStay = false;
   private readonly areas = new Map<Pod, { area: Area; inside: boolean }[]>();
+
+  constructor(readonly residentsStay: boolean) {}
 
   get isEmpty(): boolean {
     return this.kept.size + this.pinned.size + this.areas.size === 0 && !this.residentsStay;

@@ -15,7 +15,8 @@ export interface Repaired {
   violations: Violation[];
 }
 
-const MAX_ROUNDS = 8;
+/** Each round replays the whole draft, so a small one gets more of them. */
+const ROUNDS = { least: 10, most: 100, pods: 500_000 };
 
 /** Turns a rule that broke for a pod that stays into the steps, or else a release, that broke it. */
 function blame(cluster: Cluster, draft: Draft, violations: readonly Violation[]): Violation[] {
@@ -84,7 +85,8 @@ export function repair(cluster: Cluster, proposal: Draft, baseline: Draft, fitsI
   const confinements = new Map<Pod, { area: Area; violation: Violation }>();
   const givenUp: Violation[] = [];
   let draft = proposal;
-  for (let round = 0; round < MAX_ROUNDS; round++) {
+  const rounds = Math.min(ROUNDS.most, ROUNDS.least + ROUNDS.pods / cluster.rulebook.snapshot.pods.length);
+  for (let round = 0; round < rounds; round++) {
     const ordered = order(cluster, draft, confinements, fitsInTheEnd);
     const violations =
       ordered.stuck.length > 0 ? ordered.stuck : blame(cluster, ordered.draft, verify(cluster, ordered.draft));

@@ -28,7 +28,9 @@ export interface SearchResult {
 
 const MAX_SOLVES = 25;
 /** What a solve may take of the time left, when its answer may need another. */
-const CAUTIOUS_SHARE = 0.7;
+const CAUTIOUS_SHARE = 0.6;
+/** When pods may move between kept nodes, the share of the time for plans in which none does. */
+const SIMPLE_SHARE = 0.4;
 /** Less time than this buys a search nothing. */
 const MIN_SOLVE_MS = 100;
 /** Targets that a pod may fail on before it is held back, while solves finish early. */
@@ -47,43 +49,71 @@ function mayNeedRepair({ residentsStay, rules, topologies }: Problem): boolean {
   return !residentsStay || rules.some(({ kind, topology }) => kind !== 'repel' || hasSharedDomains[topology]);
 }
 
-/** Solves, repairs what the verifier rejects, and solves again around it while time lasts. */
-export async function search(request: SearchRequest): Promise<SearchResult> {
-  const { cluster, targets, baseline, incumbent, clock } = request;
-  const restrictions = new Restrictions();
-  const result: SearchResult = { draft: incumbent ?? baseline, lowerBound: 0, rejections: [] };
-  const offer = (draft: Draft) => {
-    const [offered, held] = [cluster.objectiveOf(draft), cluster.objectiveOf(result.draft)];
-    const fewerMoves = result.draft !== incumbent && draft.moves.length < result.draft.moves.length;
-    if (isCheaper(offered, held) || (fewerMoves && !isCheaper(held, offered))) result.draft = draft;
-  };
-  offer(baseline);
+class Search {
+  readonly result: SearchResult;
 
-  let mapping = new Mapping(cluster, targets, restrictions);
-  const deadline = clock() + request.timeLimitSeconds * 1000;
-  let cautious = mayNeedRepair(mapping.problem);
-  let triedSimple = mapping.problem.residentsStay;
-  for (let solves = 1; ; solves++) {
-    const starts = [...new Set([result.draft, baseline])].flatMap((draft) => mapping.encode(draft) ?? []);
-    const timeLimitSeconds = (Math.max(0, deadline - clock()) / 1000) * (cautious ? CAUTIOUS_SHARE : 1);
-    const solution = await consolidate(mapping.problem, { timeLimitSeconds, clock, starts });
-    if (restrictions.isEmpty) result.lowerBound = Math.max(result.lowerBound, solution.lowerBound);
-    const proposal = mapping.decode(solution);
-    const { draft, violations } = repair(cluster, proposal, baseline);
-    if (draft) offer(draft);
-    result.rejections = result.rejections.concat(violations);
-
-    const proven = !isCheaper(result.lowerBound, cluster.objectiveOf(result.draft));
-    const clean = violations.length === 0 && !restrictions.residentsStay;
-    if (proven || (clean && (solution.status === 'optimal' || !cautious))) return result;
-    if (solves === MAX_SOLVES || deadline - clock() < MIN_SOLVE_MS) return result;
-    cautious = !clean;
-    if (clean) continue;
-    // Moves between kept nodes can form a cycle that no order resolves. Without them there is none, so try that once.
-    restrictions.residentsStay = !triedSimple;
-    const patience = solution.status === 'optimal' ? PATIENCE : 0;
-    if (triedSimple) learn(cluster, restrictions, { proposal, violations, baseline, patience });
-    triedSimple = true;
-    mapping = new Mapping(cluster, targets, restrictions);
+  constructor(private readonly request: SearchRequest) {
+    this.result = { draft: request.incumbent ?? request.baseline, lowerBound: 0, rejections: [] };
+    this.offer(request.baseline);
   }
+
+  /** Solves, repairs what the verifier rejects, and solves again around it while time lasts. */
+  async run(restrictions: Restrictions, seconds: number): Promise<void> {
+    const { cluster, targets, baseline, clock } = this.request;
+    const { result } = this;
+    let mapping = new Mapping(cluster, targets, restrictions);
+    const deadline = clock() + seconds * 1000;
+    let cautious = mayNeedRepair(mapping.problem);
+    for (let solves = 1; ; solves++) {
+      const starts = [...new Set([result.draft, baseline])].flatMap((draft) => mapping.encode(draft) ?? []);
+      const timeLimitSeconds = (Math.max(0, deadline - clock()) / 1000) * (cautious ? CAUTIOUS_SHARE : 1);
+      const solution = await consolidate(mapping.problem, { timeLimitSeconds, clock, starts });
+      if (restrictions.isEmpty) result.lowerBound = Math.max(result.lowerBound, solution.lowerBound);
+      const proposal = mapping.decode(solution);
+      const violations = this.consider(proposal);
+
+      const clean = violations.length === 0;
+      const exhausted = !isCheaper(solution.lowerBound, cluster.objectiveOf(result.draft));
+      if (exhausted || (clean && !cautious) || solves === MAX_SOLVES || deadline - clock() < MIN_SOLVE_MS) return;
+      cautious = !clean;
+      if (clean) continue;
+      const patience = solution.status === 'optimal' ? PATIENCE : 0;
+      learn(cluster, restrictions, { proposal, violations, baseline, patience });
+      mapping = new Mapping(cluster, targets, restrictions);
+    }
+  }
+
+  /** Keeps what can be saved of a proposal if that is the best so far. Returns what had to be given up. */
+  private consider(proposal: Draft): Violation[] {
+    const { cluster, baseline } = this.request;
+    if (!this.improves(proposal)) return [];
+    const { draft, violations } = repair(cluster, proposal, baseline);
+    if (draft) this.offer(draft);
+    this.result.rejections = this.result.rejections.concat(violations);
+    return violations;
+  }
+
+  private improves(draft: Draft): boolean {
+    const { cluster, incumbent } = this.request;
+    const best = this.result.draft;
+    const [offered, held] = [cluster.objectiveOf(draft), cluster.objectiveOf(best)];
+    const fewerMoves = best !== incumbent && draft.moves.length < best.moves.length;
+    return isCheaper(offered, held) || (fewerMoves && !isCheaper(held, offered));
+  }
+
+  private offer(draft: Draft): void {
+    if (this.improves(draft)) this.result.draft = draft;
+  }
+}
+
+/** The best verified draft found within the time limit, and a bound on every draft that the verifier would accept. */
+export async function search(request: SearchRequest): Promise<SearchResult> {
+  const { cluster, timeLimitSeconds, clock } = request;
+  const searcher = new Search(request);
+  const started = clock();
+  // Moves between kept nodes can form cycles that no order resolves, so a plan without any comes first.
+  if (cluster.spec.allow.movesBetweenKeptNodes)
+    await searcher.run(new Restrictions(true), timeLimitSeconds * SIMPLE_SHARE);
+  await searcher.run(new Restrictions(false), timeLimitSeconds - (clock() - started) / 1000);
+  return searcher.result;
 }

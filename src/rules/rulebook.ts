@@ -60,6 +60,11 @@ function termsOf(scheduling: Scheduling): (PodAffinityTerm | SpreadConstraint)[]
   ];
 }
 
+/** Its node affinity names its node, so it spreads over that alone, which no move can upset. */
+function isBoundDaemon({ controller, nodeName }: Pod): boolean {
+  return controller?.kind === 'DaemonSet' && nodeName !== undefined;
+}
+
 function labelKeyRequirements(pod: Pod, keys: readonly string[] = [], operator = 'In'): Requirement[] {
   return keys.flatMap((key) => {
     const value = own(pod.labels, key);
@@ -111,7 +116,12 @@ export class Rulebook {
     if (podAffinity.length + podAntiAffinity.length + spread.length + preferred === 0) return NO_RULES;
     return cached(this.rulesByPod, pod, () => {
       const { id, labelKeys } = this.templateOf(pod.scheduling);
-      const key = JSON.stringify([id, pod.namespace, labelKeys.map((label) => own(pod.labels, label))]);
+      const key = JSON.stringify([
+        id,
+        pod.namespace,
+        isBoundDaemon(pod),
+        labelKeys.map((label) => own(pod.labels, label)),
+      ]);
       return cached(this.rulesByTemplate, key, () => this.compile(pod));
     });
   }
@@ -161,7 +171,7 @@ export class Rulebook {
     const rules = [
       ...podAntiAffinity.map((term) => rule('antiAffinity', false, term)),
       ...podAffinity.map((term) => rule('affinity', false, term, partners)),
-      ...spread.map((constraint) => this.spreadRule(pod, constraint)),
+      ...(isBoundDaemon(pod) ? [] : spread).map((constraint) => this.spreadRule(pod, constraint)),
       ...preferredPodAntiAffinity.map(({ term }) => rule('antiAffinity', true, term)),
       ...preferredPodAffinity.map(({ term }) => rule('affinity', true, term)),
     ];

@@ -272,6 +272,13 @@ describe('a plan', () => {
     expect(result.release).not.toContain('d');
   });
 
+  it('keeps the previous plan that makes room for a Pending pod', async () => {
+    const busy = [objects, pod('batch-0', undefined, { cpu: 2 })];
+    const previous = await plan(busy);
+    expect(previous.release).toHaveLength(2);
+    expect((await plan(busy, {}, { previous })).moves).toEqual(previous.moves);
+  });
+
   it('ranks blockers by the cost of the nodes that they hold', async () => {
     const guarded = [replicas('vault', ['a', 'b']), budget('guard', 'vault', { maxUnavailable: 0 })];
     const { blockers } = await plan([names.map((name) => node(name)), guarded, pod('solo-0', 'c')]);
