@@ -64,8 +64,9 @@ export class Rehearsal {
     if (!this.spec.allow.onDemandToSpot && source && !isSpot(source) && open.some(isSpot)) {
       return { problem: `Without steering, pod ${name} could land on a spot node. See allow.onDemandToSpot.` };
     }
-    const scores = open.map((node) => score(this.simulation, node, pod));
-    return { node: open[scores.reduce((best, value, index) => (value > scores[best] ? index : best), 0)].name };
+    const scored = open.map((node) => ({ node: node.name, score: score(this.simulation, node, pod) }));
+    // Ties go by name, so that the cache and a fresh read of the same cluster give the same answer.
+    return scored.reduce((a, b) => (b.score > a.score || (b.score === a.score && b.node < a.node) ? b : a));
   }
 
   /** Makes all the moves in order, or none and says which one fails. */

@@ -6,7 +6,7 @@ import { messageOf } from '../errors.js';
 import type { Plan } from '../plan/types.js';
 import { timestamp } from '../policy/status.js';
 import { isRunning, type StoredPolicy } from '../policy/stored.js';
-import { liveFigures, removals, rounded } from '../report/figures.js';
+import { inheritedFigures, liveFigures, removals, rounded } from '../report/figures.js';
 import { type State, StatusDraft } from '../report/status-draft.js';
 import { holdOn } from '../snapshot/holds.js';
 import type { Node } from '../snapshot/types.js';
@@ -136,6 +136,6 @@ export class PolicyController {
       .map((node) => ({ createdAt: node.createdAt, hourlyCost: () => price(node) }));
     status.removed = removals(status, governed, exists);
     status.held = held.length > 0 ? held.map(({ node, hourlyCost }) => ({ node, hourlyCost })) : undefined;
-    if (this.plan) Object.assign(status, liveFigures(this.plan, held, exists));
+    Object.assign(status, this.plan ? liveFigures(this.plan, held, exists) : inheritedFigures(status, held));
   }
 }

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { idle } from '../drain/pace.js';
 import { announce, type Pass } from '../drain/pass.js';
 import { messageOf } from '../errors.js';
 import type { Plan, PlanRequest } from '../plan/types.js';
@@ -84,7 +85,10 @@ export class Rounds {
         reason: 'PlanningFailed',
         message: `${this.error}. Next attempt at ${timestamp(this.dueAt)}.`,
       };
-    if (!this.latest) return { holds: false, reason: 'Planning', message: 'The first plan is being made.' };
+    if (!this.latest) {
+      const inherited = status.value.conditions?.find(({ reason }) => reason === 'Planned');
+      return inherited ? { ...inherited, holds: true } : idle('Planning', 'The first plan is being made.');
+    }
     return { holds: true, reason: 'Planned', message: describe(this.latest.plan) };
   }
 

@@ -89,6 +89,30 @@ export function liveFigures(
   };
 }
 
+/** For a leader that has no plan of its own yet: the stored figures, with what it has parked since. */
+export function inheritedFigures(
+  { cost, nodes }: PolicyStatus,
+  held: readonly HeldNode[],
+): Pick<PolicyStatus, 'cost' | 'nodes'> {
+  if (!cost || !nodes) return {};
+  const parked = held.filter((node) => node.parked);
+  const current = Math.max(0, cost.current - Math.max(0, costOf(parked) - cost.parked));
+  return {
+    cost: {
+      ...cost,
+      current: rounded(current),
+      saving: rounded(Math.max(0, current - cost.planned)),
+      parked: rounded(costOf(parked)),
+    },
+    nodes: {
+      ...nodes,
+      current: Math.max(0, nodes.current - Math.max(0, parked.length - nodes.parked)),
+      draining: held.length - parked.length,
+      parked: parked.length,
+    },
+  };
+}
+
 /** Adds the held nodes that vanished to the removed ones, and takes off the nodes that joined since. */
 export function removals(
   status: PolicyStatus,

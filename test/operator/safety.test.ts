@@ -104,6 +104,12 @@ describe('the check before an eviction', () => {
     expect(judge(situation(changes, more), stepOf('web-1')).kind).toBe(kind);
   });
 
+  it('names the same likely node whatever the order of the nodes', () => {
+    const tied = situation([node('c', { cpu: 8 }), node('d', { cpu: 8 })], { steered: false });
+    const reversed = { ...tied, snapshot: { ...tied.snapshot, nodes: tied.snapshot.nodes.toReversed() } };
+    expect([tied, reversed].map((each) => judge(each, stepOf('web-1')).target)).toEqual(['c', 'c']);
+  });
+
   it('does not begin an unsteered drain in which the scheduler would strand a pod', () => {
     const changes = [
       node('b', { cpu: 5 }),
