@@ -37,6 +37,7 @@ export class Drain {
   private needsPlan: boolean;
   private search: ReturnType<Replanner> | undefined;
   private replansInARow = 0;
+  private generation: number | undefined;
   private readonly rehearsed = new Set<string>();
   private resumeAt = 0;
   private waitingFor = 'Waiting for the cordons to take effect.';
@@ -70,6 +71,10 @@ export class Drain {
       return idle('Planning', 'The drain has ended.');
     }
     this.steps = this.steps.filter((step) => isOpen(pass, step));
+    if (pass.policy.generation !== (this.generation ?? pass.policy.generation)) {
+      this.askForPlan(pass, 'The policy has changed.');
+    }
+    this.generation = pass.policy.generation;
     if (this.needsPlan) return this.replan(pass);
     // With one unplaced replacement at a time, the room that was checked for it is still there when it is scheduled.
     const isPlacing = (list = evictions): boolean => list.some((eviction) => !eviction.replacementUid);
@@ -196,6 +201,7 @@ export class Drain {
     announce(pass, 'Replanning', why);
     this.waitingFor = why;
     this.needsPlan = true;
+    this.search = undefined;
     this.replansInARow++;
   }
 
