@@ -19,7 +19,11 @@ export class CompactModel {
   private readonly migrant: number[];
   private readonly migrants: number;
 
-  constructor(readonly packing: Packing) {
+  /** `tight` goes beyond the paper: no VM stays on a host that is off, so x - z <= n y takes the place of x - z <= n. */
+  constructor(
+    readonly packing: Packing,
+    private readonly tight = false,
+  ) {
     let migrants = 0;
     this.migrant = packing.items.map((item) => (item.incoming < item.count ? migrants++ : -1));
     this.migrants = migrants;
@@ -98,7 +102,8 @@ export class CompactModel {
     for (const [j, { demand }] of items.entries()) {
       if (this.migrant[j] >= 0) {
         const z = program.addColumn({ cost: host.price[j], upper: host.most[j] - host.free[j], integer: true });
-        program.addRow({ upper: host.free[j], indices: [this.x(k, j), z], values: [1, -1] });
+        const [constant, perY] = this.tight ? [0, host.free[j]] : [host.free[j], 0];
+        program.addRow({ upper: constant, indices: [this.x(k, j), z, y], values: [1, -1, -perY] });
       }
       if (demand.every((amount, r) => amount <= host.capacity[r] * TINY_SHARE)) {
         program.addRow({ upper: 0, indices: [this.x(k, j), y], values: [1, -host.most[j]] });
@@ -133,9 +138,9 @@ function capacityRow(demands: readonly number[], capacity: number): number[] {
   return [...scaled.map((demand) => (demand >= GRID / 100 ? Math.floor(demand) : demand)), -GRID];
 }
 
-/** The `milp` algorithm. */
-export function solveCompact(search: Search, maxNodes?: number): void {
-  const model = new CompactModel(search.packing);
+/** Without options, the `milp` algorithm. */
+export function solveCompact(search: Search, { tight, maxNodes }: { tight?: boolean; maxNodes?: number } = {}): void {
+  const model = new CompactModel(search.packing, tight);
   const start = search.best && model.encode(search.best);
   const result = model.solve(search, { start, maxNodes, onBound: (bound) => search.raise(bound) });
   // A start that HiGHS accepted rules out infeasibility, so such a verdict would be a numerical accident.

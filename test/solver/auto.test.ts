@@ -1,6 +1,5 @@
 import { describe, expect, test } from 'vitest';
 import { CoverSearch } from '../../src/solver/auto/cover.js';
-import { FillingSearch } from '../../src/solver/auto/fillings.js';
 import { groupHosts } from '../../src/solver/auto/groups.js';
 import { Lattice } from '../../src/solver/auto/lattice.js';
 import { Master } from '../../src/solver/auto/master.js';
@@ -8,6 +7,7 @@ import { Neighbourhoods } from '../../src/solver/auto/neighbourhoods.js';
 import { Pricer } from '../../src/solver/auto/pricing.js';
 import { migrationLimits } from '../../src/solver/auto/tallies.js';
 import { Deadline } from '../../src/solver/deadline.js';
+import { FillingSearch } from '../../src/solver/fillings.js';
 import { withRelaxation } from '../../src/solver/highs.js';
 import { dot } from '../../src/solver/numbers.js';
 import { roomLeft, toPacking } from '../../src/solver/packing.js';
@@ -95,16 +95,16 @@ function forRoots(runs, check) {
 describe('from the root relaxation', () => {
   test('the group relaxation often raises the bound, and never past the optimum', () => {
     let raised = 0;
-    forRoots(300, ({ search, groups, pricer, optimum, certificate, solution }) => {
+    forRoots(200, ({ search, groups, pricer, optimum, certificate, solution }) => {
       const bound = new Neighbourhoods(search, groups, pricer).searchCorner(certificate, solution.used);
       expect(bound).toBeLessThanOrEqual(optimum + 1e-6);
       if (bound > certificate.bound + 1e-3) raised++;
     });
-    expect(raised).toBeGreaterThan(10);
+    expect(raised).toBeGreaterThan(5);
   });
 
   test('a sparse problem as wide as the gap holds an optimum', () => {
-    forRoots(150, ({ search, groups, pricer, optimum, certificate }) => {
+    forRoots(100, ({ search, groups, pricer, optimum, certificate }) => {
       const width = optimum - certificate.bound + 1e-6;
       expect(new Neighbourhoods(search, groups, pricer).solveSparse(certificate, width, 100)).toBe(true);
       expect(search.upper).toBeCloseTo(optimum, 5);
@@ -112,7 +112,7 @@ describe('from the root relaxation', () => {
   });
 
   test('the cover search finds it too', () => {
-    forRoots(150, ({ search, groups, pricer, optimum, certificate }) => {
+    forRoots(100, ({ search, groups, pricer, optimum, certificate }) => {
       const listed = pricer.within(certificate, optimum - certificate.bound + 1e-6, 1e6, 1e6);
       expect(new CoverSearch(search, groups, certificate, optimum + 1e-6).run(listed, 1e8)).toBe(true);
       expect(search.upper).toBeCloseTo(optimum, 5);

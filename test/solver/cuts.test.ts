@@ -145,7 +145,7 @@ test('every row that cut-and-solve adds holds for every placement', () => {
   forSeeds(150, (seed) => {
     const instance = smallInstance(seed);
     const packing = toPacking({ ...instance, servers: instance.servers.slice(0, 3) }, false);
-    const model = new CompactModel(packing);
+    const model = new CompactModel(packing, seed % 2 === 0);
     const hulls = new HullCuts(new Search(highs, packing, never), model);
     const cuts = withRelaxation(highs, model.program(), (lp) =>
       [1, 2, 3].flatMap(() => {

@@ -1,6 +1,6 @@
 import { solveCompact } from '../compact.js';
 import { withRelaxation } from '../highs.js';
-import { isOn } from '../packing.js';
+import { isBinPacking, isOn } from '../packing.js';
 import { Program } from '../program.js';
 import { Random } from '../random.js';
 import type { Search } from '../search.js';
@@ -42,8 +42,9 @@ export function solveAuto(search: Search): void {
       tree.explore(effort);
       const small = packing.hosts.length * packing.items.length <= MAX_COMPACT_SIZE;
       // The compact model wins where hosts hold so many VMs that fillings are hard to price. On like hosts it is lost in symmetry.
-      const promising = tree.rooted ? effort > 4 && groups.length > 1 : effort > 1;
-      if (promising && small && !search.finished) solveCompact(search, COMPACT_NODES * effort);
+      const promising = tree.rooted ? effort > 4 && groups.length > 1 : effort > 1 || !isBinPacking(packing);
+      if (promising && small && !search.finished)
+        solveCompact(search, { tight: true, maxNodes: COMPACT_NODES * effort });
     }
   });
 }

@@ -1,5 +1,5 @@
+import type { Gains } from '../fillings.js';
 import type { Item } from '../packing.js';
-import type { Gains } from './fillings.js';
 import type { Group } from './groups.js';
 import type { Limit } from './tallies.js';
 

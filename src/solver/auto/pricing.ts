@@ -1,5 +1,5 @@
+import { FillingSearch, type Gains } from '../fillings.js';
 import type { Search } from '../search.js';
-import { FillingSearch, type Gains } from './fillings.js';
 import type { Filling, Group } from './groups.js';
 import type { Master, MasterSolution } from './master.js';
 import { type Certificate, constantTerm, priceGroup } from './prices.js';

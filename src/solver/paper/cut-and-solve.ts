@@ -9,18 +9,25 @@ import { HullCuts } from './cuts.js';
 const EPSILON = 1e-4;
 /** Cutting stops when a round raises the bound by less than this share. */
 const MIN_IMPROVEMENT = 0.0005;
+const MIN_GAP_CLOSED = 0.25;
 
 /** Algorithm 1, on the plain LP relaxation or, if `strengthened`, on the one with knapsack hulls. */
 export function cutAndSolve(search: Search, strengthened: boolean): void {
-  const model = new CompactModel(search.packing);
+  const model = new CompactModel(search.packing, strengthened);
   const hulls = strengthened ? new HullCuts(search, model) : undefined;
+
   withRelaxation(search.highs, model.program(), (lp) => {
     const dense = new DenseProblem(search, model, lp, hulls);
+    let previous = -Infinity;
     while (!search.finished) {
       const relaxed = dense.relax();
       if (search.finished) return;
+      // A level that gains little is followed by many more. Piercing at the whole gap makes the next one the last.
+      const gap = search.cutoff - relaxed.objective;
+      const epsilon = relaxed.objective - previous < MIN_GAP_CLOSED * gap ? gap : EPSILON;
+      previous = relaxed.objective;
       // Without reduced costs there is nothing to pierce, and HiGHS gets the dense problem whole.
-      const off = relaxed.status === 'optimal' ? dearHosts(search, model, relaxed) : [];
+      const off = relaxed.status === 'optimal' ? dearHosts(model, relaxed, epsilon) : [];
       const solved = solveSparse(search, model, off);
       if (!solved || off.length === 0) return;
       dense.add([{ lower: 1, indices: off.map((k) => model.y(k)), values: off.map(() => 1) }]);
@@ -65,8 +72,10 @@ class DenseProblem {
 }
 
 /** The set S of the piercing cut. */
-function dearHosts({ packing }: Search, model: CompactModel, { values, reducedCosts }: LpResult): number[] {
-  return range(packing.hosts.length).filter((k) => reducedCosts[model.y(k)] >= EPSILON && values[model.y(k)] < 0.5);
+function dearHosts(model: CompactModel, { values, reducedCosts }: LpResult, epsilon: number): number[] {
+  return range(model.packing.hosts.length).filter(
+    (k) => reducedCosts[model.y(k)] >= epsilon && values[model.y(k)] < 0.5,
+  );
 }
 
 /** Looks for a better placement with the given hosts off, and returns whether that search was complete. */

@@ -1,27 +1,34 @@
 import type { CompactModel } from '../compact.js';
+import { FillingSearch } from '../fillings.js';
 import { indicesByKey, range, sum } from '../numbers.js';
-import { totalDemand } from '../packing.js';
+import { type Host, totalDemand } from '../packing.js';
 import type { Row } from '../program.js';
 import type { Search } from '../search.js';
 import type { Knapsack } from './knapsack.js';
 import type { Cut } from './lifting.js';
-import { isViolated, Separator } from './separation.js';
+import { isViolated, type Oracle, Separator } from './separation.js';
 
-/** A knapsack that several hosts have in common, with what separation has shown about it so far. */
-interface SharedKnapsack {
-  knapsack: Knapsack;
+/** A set of fillings that several hosts have in common, with what separation has shown about it so far. */
+interface Hull {
   hosts: number[];
-  cuts: Cut[];
+  separate: (point: number[]) => Cut | undefined;
   /** Points that no cut was found for. */
   inside: Set<string>;
 }
 
 const OFF = 1e-6;
+const ORACLE_STEPS = 20_000;
 
-/** Cuts from the hulls of the paper's sets X(r, k), one host and resource each, and Y(r), the total capacities. */
+/**
+ * Cuts from the hulls of the paper's sets X(r, k), for one host and resource, and Y(r), the total capacities.
+ *
+ * Beyond the paper, the same separation runs over all resources of a host at once. Where two resources are
+ * scarce, that closes most of the gap that the single hulls leave.
+ */
 export class HullCuts {
   private readonly separator: Separator;
-  private readonly serverKnapsacks: SharedKnapsack[];
+  private readonly serverHulls: Hull[];
+  private readonly fillings: FillingSearch;
   private readonly totalKnapsacks: Knapsack[];
 
   constructor(
@@ -30,18 +37,22 @@ export class HullCuts {
   ) {
     const { items, hosts, resources } = search.packing;
     this.separator = new Separator(search.highs, search.deadline);
-    this.serverKnapsacks = range(resources).flatMap((r) => {
+    this.fillings = new FillingSearch(items, search.deadline);
+    const single = range(resources).flatMap((r) => {
       const weights = items.map((item) => item.demand[r]);
-      return indicesByKey(hosts, (host) => `${host.capacity[r]};${host.most}`).map((members) => {
-        const { most, capacity } = hosts[members[0]];
-        return {
-          knapsack: { weights, bounds: most, capacity: capacity[r] },
-          hosts: members,
-          cuts: [],
-          inside: new Set<string>(),
-        };
-      });
+      return this.hullsBy(
+        (host) => `${host.capacity[r]};${host.most}`,
+        (host, point) => this.separator.separate({ weights, bounds: host.most, capacity: host.capacity[r] }, point),
+      );
     });
+    const joint =
+      resources < 2
+        ? []
+        : this.hullsBy(
+            (host) => `${host.capacity};${host.most}`,
+            (host, point) => this.separateJointly(host, point),
+          );
+    this.serverHulls = [...single, ...joint];
     // In terms of the hosts that are off, which may take no more capacity away than is spare.
     this.totalKnapsacks = totalDemand(search.packing).map((demand, r) => {
       const weights = hosts.map((host) => host.capacity[r]);
@@ -52,38 +63,57 @@ export class HullCuts {
   /** Valid rows that the LP solution `values` violates. */
   violatedBy(values: Float64Array): Row[] {
     const rows = [
-      ...this.serverKnapsacks.flatMap((shared) => this.serverCuts(shared, values)),
+      ...this.serverHulls.flatMap((hull) => this.serverCuts(hull, values)),
       ...this.totalKnapsacks.flatMap((knapsack) => this.totalCuts(knapsack, values)),
-      ...this.stayCuts(values),
     ];
     // Two resources often give the same cut.
     return indicesByKey(rows, (row) => `${row.indices};${row.values}`).map(([first]) => rows[first]);
   }
 
-  /** By the paper's Proposition 1, (x, y) is in the hull if x / y is in that of the knapsack. */
-  private serverCuts(shared: SharedKnapsack, values: Float64Array): Row[] {
-    const { model } = this;
-    const rows: Row[] = [];
-    const rowOf = (k: number, { coefficients, limit }: Cut) =>
-      sparse({ upper: 0 }, [...coefficients.map((_, j) => model.x(k, j)), model.y(k)], [...coefficients, -limit]);
-    for (const k of shared.hosts) {
+  private hullsBy(keyOf: (host: Host) => string, separate: (host: Host, point: number[]) => Cut | undefined): Hull[] {
+    const { hosts } = this.search.packing;
+    return indicesByKey(hosts, keyOf).map((members) => ({
+      hosts: members,
+      separate: (point) => separate(hosts[members[0]], point),
+      inside: new Set(),
+    }));
+  }
+
+  private separateJointly(host: Host, point: number[]): Cut | undefined {
+    const oracle: Oracle = (profits) => {
+      const gains = Float64Array.from(profits);
+      const { found, ceiling } = this.fillings.best(
+        { ...host, free: host.most },
+        { stay: gains, arrive: gains },
+        -1,
+        ORACLE_STEPS,
+      );
+      return { point: found[found.length - 1], profit: ceiling };
+    };
+    return this.separator.separateWith(oracle, host.most, point);
+  }
+
+  /** By the paper's Proposition 1, (x, y) is in the hull if x / y is in that of the fillings. */
+  private serverCuts(hull: Hull, values: Float64Array): Row[] {
+    const { model, search } = this;
+    const cuts: Cut[] = [];
+    for (const k of hull.hosts) {
       const y = values[model.y(k)];
-      if (y < OFF || this.search.deadline.expired()) continue;
-      const point = shared.knapsack.weights.map((_, j) => values[model.x(k, j)] / y);
+      if (y < OFF || search.deadline.expired()) continue;
+      const point = search.packing.items.map((_, j) => values[model.x(k, j)] / y);
       const key = point.map((value) => value.toFixed(6)).join();
-      if (shared.inside.has(key)) continue;
-      const known = shared.cuts.filter((cut) => isViolated(cut, point));
-      if (known.length > 0) {
-        rows.push(...known.map((cut) => rowOf(k, cut)));
-        continue;
-      }
-      const cut = this.separator.separate(shared.knapsack, point);
-      if (cut) {
-        shared.cuts.push(cut);
-        rows.push(rowOf(k, cut));
-      } else shared.inside.add(key);
+      if (hull.inside.has(key) || cuts.some((cut) => isViolated(cut, point))) continue;
+      const cut = hull.separate(point);
+      if (cut) cuts.push(cut);
+      else hull.inside.add(key);
     }
-    return rows;
+    // Every like host gets the cut, or the LP would only move the same filling to the next one.
+    return cuts.flatMap((cut) => hull.hosts.map((k) => this.rowOf(k, cut)));
+  }
+
+  private rowOf(k: number, { coefficients, limit }: Cut): Row {
+    const { model } = this;
+    return sparse({ upper: 0 }, [...coefficients.map((_, j) => model.x(k, j)), model.y(k)], [...coefficients, -limit]);
   }
 
   private totalCuts(knapsack: Knapsack, values: Float64Array): Row[] {
@@ -94,21 +124,9 @@ export class HullCuts {
     );
     return cut ? [sparse({ lower: sum(cut.coefficients) - cut.limit }, ys, cut.coefficients)] : [];
   }
-
-  /** Not in the paper: a VM can only stay on a host that is on, so x - z <= n y. */
-  private stayCuts(values: Float64Array): Row[] {
-    const { model } = this;
-    return this.search.packing.hosts.flatMap((host, k) =>
-      host.free.flatMap((free, j) => {
-        const [x, z, y] = [model.x(k, j), model.z(k, j), model.y(k)];
-        const violated = free > 0 && values[x] - values[z] > free * values[y] + OFF;
-        return violated ? [{ upper: 0, indices: [x, z, y], values: [1, -1, -free] }] : [];
-      }),
-    );
-  }
 }
 
-function sparse(limits: Row, columns: readonly number[], coefficients: readonly number[]): Row {
+function sparse(limits: Row, columns: readonly number[], coefficients: readonly number[]) {
   const nonzero = range(columns.length).filter((at) => coefficients[at] !== 0);
   return { ...limits, indices: nonzero.map((at) => columns[at]), values: nonzero.map((at) => coefficients[at]) };
 }

@@ -1,7 +1,6 @@
-import type { Deadline } from '../deadline.js';
-import { zeros } from '../numbers.js';
-import { howManyFit, type Item } from '../packing.js';
-import type { Group } from './groups.js';
+import type { Deadline } from './deadline.js';
+import { zeros } from './numbers.js';
+import { type Host, howManyFit, type Item } from './packing.js';
 
 /** What one VM of each item earns on a host: as one of its free ones, and as an arrival. */
 export interface Gains {
@@ -50,18 +49,18 @@ export class FillingSearch {
   }
 
   /** Ever better fillings that gain more than `floor`, and a gain that none exceeds, which is tight if `exact`. */
-  best(group: Group, gains: Gains, floor: number, maxSteps: number) {
+  best(host: Host, gains: Gains, floor: number, maxSteps: number) {
     const found: number[][] = [];
-    const pieces = this.pieces(group, gains).filter((piece) => piece.hope > 0);
+    const pieces = this.pieces(host, gains).filter((piece) => piece.hope > 0);
     const keep: Visitor = (counts, gain) => {
       found.push([...counts]);
       return gain;
     };
-    weigh(pieces, group.capacity, evenShares(group.capacity));
-    let exact = this.run(group, pieces, floor, keep, Math.min(maxSteps, STEPS_BEFORE_TUNING));
+    weigh(pieces, host.capacity, evenShares(host.capacity));
+    let exact = this.run(host, pieces, floor, keep, Math.min(maxSteps, STEPS_BEFORE_TUNING));
     if (!exact) {
-      tune(pieces, group.capacity);
-      exact = this.run(group, pieces, this.floor, keep, maxSteps);
+      tune(pieces, host.capacity);
+      exact = this.run(host, pieces, this.floor, keep, maxSteps);
     }
     const ceiling = exact ? this.floor : Math.max(this.floor, fractionalGain(pieces, 0, pieces.length, 1));
     return { found, exact, ceiling };
@@ -71,20 +70,20 @@ export class FillingSearch {
    * All fillings that gain more than `floor` and have no room for another free VM, as the rest are no better.
    * Returns nothing if there are more than `most` or the steps run out.
    */
-  all(group: Group, gains: Gains, floor: number, most: number, maxSteps: number) {
+  all(host: Host, gains: Gains, floor: number, most: number, maxSteps: number) {
     const found: { counts: number[]; gain: number }[] = [];
-    const pieces = this.pieces(group, gains);
-    if (pieces.length > 12) tune(pieces, group.capacity);
-    else weigh(pieces, group.capacity, evenShares(group.capacity));
+    const pieces = this.pieces(host, gains);
+    if (pieces.length > 12) tune(pieces, host.capacity);
+    else weigh(pieces, host.capacity, evenShares(host.capacity));
     const keep: Visitor = (counts, gain) => {
-      const roomy = this.items.some(({ demand }, j) => counts[j] < group.free[j] && fits(demand, this.room));
+      const roomy = this.items.some(({ demand }, j) => counts[j] < host.free[j] && fits(demand, this.room));
       if (!roomy) found.push({ counts: [...counts], gain });
       return found.length > most ? Infinity : floor;
     };
-    return this.run(group, pieces, floor, keep, maxSteps) && found.length <= most ? found : undefined;
+    return this.run(host, pieces, floor, keep, maxSteps) && found.length <= most ? found : undefined;
   }
 
-  private pieces({ free, most }: Group, { stay, arrive }: Gains): Piece[] {
+  private pieces({ free, most }: Host, { stay, arrive }: Gains): Piece[] {
     const pieces: Piece[] = [];
     for (let item = 0; item < this.items.length; item++) {
       const { demand } = this.items[item];
@@ -101,10 +100,10 @@ export class FillingSearch {
   }
 
   /** Returns whether the search was complete. */
-  private run(group: Group, pieces: Piece[], floor: number, visit: Visitor, maxSteps: number): boolean {
+  private run(host: Host, pieces: Piece[], floor: number, visit: Visitor, maxSteps: number): boolean {
     this.floor = floor;
     this.visit = visit;
-    this.room = [...group.capacity];
+    this.room = [...host.capacity];
     this.lastStep = this.steps + maxSteps;
     this.candidates[0] = pieces;
     this.extend(0, pieces.length, 0, 1);
