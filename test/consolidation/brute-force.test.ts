@@ -9,7 +9,7 @@ import { consolidate } from '../../src/solver/consolidation/index.js';
 import { Model } from '../../src/solver/consolidation/model.js';
 import { patternGuide } from '../../src/solver/consolidation/patterns.js';
 import { Placement } from '../../src/solver/consolidation/placement.js';
-import { pooledBound, pooledGuide } from '../../src/solver/consolidation/pooled.js';
+import { pooledCover, pooledGuide } from '../../src/solver/consolidation/pooled.js';
 import { Deadline } from '../../src/solver/deadline.js';
 import { loadHighs } from '../../src/solver/highs.js';
 import { Random } from '../../src/solver/random.js';
@@ -72,7 +72,7 @@ describe.each([true, false])('with residentsStay %s', (residentsStay) => {
       const model = new Model(problem);
       const pooled = pooledGuide(model, highs, deadline);
       const guide = patternGuide(model, classify(model), pooled, { deadline });
-      for (const bound of [pooledBound(model, highs, deadline), pooled.bound, guide.bound]) {
+      for (const bound of [pooledCover(model, highs, deadline).bound, pooled.bound, guide.bound]) {
         expect(bound, seed).toBeLessThanOrEqual(plans[0].objective + 1e-6);
       }
       const incumbent = new Incumbent(model);

@@ -34,10 +34,15 @@ const SWITCH_SHARE = 0.3;
 const ROOMY_SHARE = 0.3;
 /** The share of the servers switched on that are chosen as the home of an unplaced VM. */
 const HOMEWARD_SHARE = 0.25;
+/** The share of switches that exchange two servers of equal cost. */
+const EVEN_SHARE = 0.25;
 const RUIN_SPREAD = 3;
 const TOURNAMENT = 8;
 /** Untouched servers that are offered what is left after a switch. */
 const BYSTANDERS = 12;
+
+/** `pack` keeps the run costs as they are. `polish` looks for fewer migrations at the incumbent's cost. */
+export type Mode = 'free' | 'pack' | 'polish';
 
 /**
  * Ruin and recreate, with VMs allowed to stay unplaced at a price. A step empties a few servers, perhaps switches some
@@ -50,6 +55,7 @@ export class Annealer {
   private readonly refill: Refill;
   private readonly movePrice: number;
   private readonly touched: number[] = [];
+  private readonly equalCost = new Map<number, number[]>();
   private readonly period: number;
   private sinceRepricing = 0;
   /** A factor on all base prices, which rises while too much is left out. */
@@ -60,20 +66,23 @@ export class Annealer {
     private readonly incumbent: Incumbent,
     private readonly guide: Guide,
     private readonly random: Random,
-    private readonly polishing = false,
+    private readonly mode: Mode = 'free',
   ) {
     const { model } = placement;
     const sizes = typeSizes(model);
     const scale = Math.max(guide.bound - model.baseCost, model.costScale) / model.servers;
     this.model = model;
+    for (const [server, { runCost }] of model.problem.servers.entries()) {
+      if (!this.equalCost.get(runCost)?.push(server)) this.equalCost.set(runCost, [server]);
+    }
     this.period = Math.min(MAX_PERIOD, 30 + REPRICING_STEPS * placement.active.items.length);
     this.basePrices = sizes.map(
       (size, type) =>
-        (polishing ? POLISH_MARKUP : 1) * ((1 - SIZE_SHARE) * guide.prices[type] + SIZE_SHARE * scale * size),
+        (mode === 'polish' ? POLISH_MARKUP : 1) * ((1 - SIZE_SHARE) * guide.prices[type] + SIZE_SHARE * scale * size),
     );
     this.prices = this.basePrices.slice();
     this.refill = new Refill(placement, random, this.prices);
-    this.movePrice = guide.movePrice + (polishing ? POLISH_MOVE_PRICE : TIE_MOVE_PRICE) * model.costScale;
+    this.movePrice = guide.movePrice + (mode === 'polish' ? POLISH_MOVE_PRICE : TIE_MOVE_PRICE) * model.costScale;
   }
 
   run(steps: number, deadline: Deadline): void {
@@ -81,7 +90,7 @@ export class Annealer {
     placement.commit();
     placement.setPrices(this.prices);
     for (let step = 0; step < steps; step++) {
-      if (!this.polishing && this.incumbent.isProven) return;
+      if (this.mode !== 'polish' && this.incumbent.isProven) return;
       if (step % 32 === 0 && deadline.expired()) return;
       if (this.step() && placement.unplaced.items.length === 0) this.harvest();
       if (++this.sinceRepricing > this.period) this.reprice();
@@ -150,6 +159,7 @@ export class Annealer {
 
   private switchServers(): boolean {
     const { placement, random } = this;
+    if (this.mode === 'pack' || random.chance(EVEN_SHARE)) return this.exchangeEqual();
     const draw = random.next();
     const opens = draw < 0.1 ? 0 : draw < 0.9 ? 1 : 2;
     const closes = opens === 0 ? 1 : random.chance(0.7) ? 1 : 2 * random.below(2);
@@ -166,6 +176,23 @@ export class Annealer {
       if (!placement.mayClose(server) || opened.includes(server)) return false;
       placement.close(server);
     }
+    return true;
+  }
+
+  /** Switches one server on, and another of the same cost off. */
+  private exchangeEqual(): boolean {
+    const { placement, model } = this;
+    const { servers } = model.problem;
+    if (placement.inactive.items.length === 0) return false;
+    const opened = this.chooseToOpen();
+    const equals = this.equalCost.get(servers[opened].runCost) ?? [];
+    const closed = this.tournament(equals, (server) => (placement.on[server] ? this.loss(server) : -Infinity));
+    if (!placement.on[closed]) return false;
+    this.touchHosts(opened);
+    this.touch(opened);
+    placement.open(opened);
+    if (!placement.mayClose(closed)) return false;
+    placement.close(closed);
     return true;
   }
 

@@ -28,11 +28,20 @@ interface Pool {
 }
 
 /** The cheapest set of whole servers whose pooled capacity holds every VM. */
-export function pooledBound(model: Model, highs: Highs, deadline: Deadline): number {
-  const pools = [...capacityPools(model), ...countPools(model)];
-  const { program } = coverProgram(model, pools);
-  if (program.columns > MAX_INTEGER_KINDS) return -Infinity;
-  return solveMip(highs, program, deadline, { maxNodes: MAX_NODES, settings: BOUND_ONLY }).bound * model.costScale;
+export interface Cover {
+  /** On the cost of any such set. */
+  bound: number;
+  /** 1 for the servers of the cheapest set found, if there is one. */
+  shares?: Float64Array;
+}
+
+/** `margins` asks for spare capacity, as a share of each resource's demand. The bound then holds for no plan. */
+export function pooledCover(model: Model, highs: Highs, deadline: Deadline, margins: readonly number[] = []): Cover {
+  const capacity = capacityPools(model).map((pool, q) => ({ ...pool, need: pool.need * (1 + (margins[q] ?? 0)) }));
+  const { program, kindOf } = coverProgram(model, [...capacity, ...countPools(model)]);
+  if (program.columns > MAX_INTEGER_KINDS) return { bound: -Infinity };
+  const { bound, values } = solveMip(highs, program, deadline, { maxNodes: MAX_NODES, settings: BOUND_ONLY });
+  return { bound: bound * model.costScale, shares: values && shareOut(model, kindOf, values.map(Math.round)) };
 }
 
 /** The linear relaxation of the pooled bound, with a pool for the VMs confined to each of the main server sets. */

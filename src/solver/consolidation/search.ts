@@ -1,20 +1,20 @@
 import type { Deadline } from '../deadline.js';
 import { type Highs, loadHighs } from '../highs.js';
 import { Random } from '../random.js';
-import { Annealer } from './annealer.js';
+import { Annealer, type Mode } from './annealer.js';
 import { adopt, presentLayout, toLayout } from './assignments.js';
 import { classify } from './classes.js';
 import { breakTies, exactSize, minimiseCost } from './exact.js';
 import { Greedy } from './greedy.js';
 import { blindGuide, type Guide } from './guide.js';
-import { Incumbent } from './incumbent.js';
+import { beats, Incumbent } from './incumbent.js';
 import { rematch } from './matching.js';
 import type { Model } from './model.js';
 import { solveNeighbourhood } from './neighbourhood.js';
 import { solvePaperModel, suitsPaperModel } from './paper-model.js';
 import { type PatternGuide, patternGuide } from './patterns.js';
 import { type Layout, Placement } from './placement.js';
-import { pooledBound, pooledGuide } from './pooled.js';
+import { type Cover, pooledCover, pooledGuide } from './pooled.js';
 import { honourPreferences } from './preferences.js';
 import type { Assignment } from './problem.js';
 import { followPatterns, roundGuide } from './seed.js';
@@ -32,6 +32,7 @@ const USUAL_ROUND_STEPS = 3000;
 const MAX_ROUND_STEPS = 10_000;
 /** Rounds without a better plan after which the annealing starts afresh. */
 const PATIENCE = 15;
+const LUMPY_PATIENCE = 5;
 const ROUNDS_BEFORE_MILP = 6;
 /** Annealing starts with at most this many VMs unplaced, plus this share of all. */
 const MAX_BACKLOG = 100;
@@ -48,6 +49,7 @@ export class Search {
   private readonly random = new Random(1);
   private readonly size: number;
   private guide: Guide;
+  private cover: Cover | undefined;
   private patterns: PatternGuide | undefined;
   /** The MILP has run to its end, so the bound is as high as it gets. */
   private exhausted = false;
@@ -119,7 +121,9 @@ export class Search {
   private relaxToPools(highs: Highs): void {
     this.guide = pooledGuide(this.model, highs, this.deadline) ?? this.guide;
     this.incumbent.raiseBound(this.guide.bound);
-    if (!this.incumbent.isProven) this.incumbent.raiseBound(pooledBound(this.model, highs, this.budget(0.25)));
+    if (this.incumbent.isProven) return;
+    this.cover = pooledCover(this.model, highs, this.budget(0.25));
+    this.incumbent.raiseBound(this.cover.bound);
   }
 
   private relaxToPatterns(): void {
@@ -132,18 +136,15 @@ export class Search {
     if (this.patterns.bound > 0.995 * this.guide.bound) this.guide = this.patterns;
   }
 
-  /** Anneals from the rounded relaxation. When that stalls, it tries the MILP on a neighbourhood, and starts afresh. */
+  /** Anneals in rounds. When that stalls, it tries the MILP on a neighbourhood, and starts afresh. */
   private anneal(highs: Highs, deadline: Deadline, rounds: number): void {
     const { model, placement, incumbent, guide, random } = this;
+    const patience = this.isLumpy() ? LUMPY_PATIENCE : PATIENCE;
     let annealer: Annealer | undefined;
     for (let round = 0, idle = 0, starts = 0; round < rounds && !incumbent.isProven && !deadline.expired(); round++) {
       const before = incumbent.objective;
-      if (idle === PATIENCE && this.restore()) {
-        solveNeighbourhood(placement, incumbent, { highs, deadline: this.share(0.1), guide, random });
-      }
-      if (!annealer || idle === PATIENCE) {
-        if (starts++ % 2 === 0 || !this.restore()) this.seed(deadline);
-        annealer = new Annealer(placement, incumbent, guide, random);
+      if (!annealer || idle === patience) {
+        annealer = new Annealer(placement, incumbent, guide, random, this.startAfresh(highs, deadline, starts++));
         idle = 0;
       }
       annealer.run(this.roundSteps(), deadline);
@@ -152,10 +153,39 @@ export class Search {
     }
   }
 
-  private seed(deadline: Deadline): void {
-    const { model, placement, greedy } = this;
-    roundGuide(placement, this.guide);
-    if (this.guide === this.patterns) followPatterns(placement, this.patterns);
+  /** Whether whole servers cost more than packing does. Then it is hardest to find how many of each kind to keep. */
+  private isLumpy(): boolean {
+    return this.cover?.shares !== undefined && this.patterns !== undefined && this.cover.bound > this.patterns.bound;
+  }
+
+  private startAfresh(highs: Highs, deadline: Deadline, starts: number): Mode {
+    const { model, placement, incumbent, guide, random } = this;
+    const cycle = this.isLumpy() ? 5 : 2;
+    if (starts % cycle === cycle - 1 && this.restore()) {
+      solveNeighbourhood(placement, incumbent, {
+        highs,
+        deadline: deadline.within(deadline.secondsLeft() / 10),
+        guide,
+        random,
+      });
+      this.restore();
+    } else if (this.isLumpy() && starts % cycle !== 1) {
+      // Margins within the gap give covers that are cheaper than the best plan, but easier to pack than the cheapest.
+      const gap = Math.min(1, incumbent.objective / incumbent.bound - 1);
+      const margins = Array.from(model.totalDemand, () => (random.chance(0.5) ? 2 * gap * random.next() : 0));
+      this.seed(deadline, (starts === 0 ? this.cover : pooledCover(model, highs, deadline, margins))?.shares);
+      if (beats(model, placement, incumbent)) return 'pack';
+    } else {
+      this.seed(deadline);
+    }
+    return 'free';
+  }
+
+  /** Starts from the servers of a cover, or else from the rounded relaxation. */
+  private seed(deadline: Deadline, shares?: Float64Array): void {
+    const { model, placement, greedy, guide } = this;
+    roundGuide(placement, { ...guide, shares: shares ?? guide.shares });
+    if (guide === this.patterns) followPatterns(placement, this.patterns);
     greedy.scatter(deadline);
     greedy.meetLimits();
     if (placement.unplaced.items.length > MAX_BACKLOG + BACKLOG_SHARE * model.vms) {
@@ -185,7 +215,7 @@ export class Search {
       breakTies(model, incumbent, { highs, deadline, guide: this.patterns, maxNodes });
     if (!incumbent.layout || incumbent.isUndisturbed || (size <= TINY && solve(TINY_NODES))) return;
     this.restore();
-    const annealer = new Annealer(placement, incumbent, this.guide, this.random, true);
+    const annealer = new Annealer(placement, incumbent, this.guide, this.random, 'polish');
     const annealing = this.budget(0.8);
     for (let before: Layout | undefined; before !== incumbent.layout && !annealing.expired(); ) {
       before = incumbent.layout;
