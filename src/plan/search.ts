@@ -31,6 +31,8 @@ const MAX_SOLVES = 25;
 const CAUTIOUS_SHARE = 0.6;
 /** When pods may move between kept nodes, the share of the time for plans in which none does. */
 const SIMPLE_SHARE = 0.4;
+/** Mapping and repair come out of the time limit, but leave the solver at least this share of it. */
+const LEAST_SEARCH_SHARE = 0.75;
 /** Less time than this buys a search nothing. */
 const MIN_SOLVE_MS = 100;
 /** Targets that a pod may fail on before it is held back, while solves finish early. */
@@ -61,20 +63,28 @@ class Search {
   async run(restrictions: Restrictions, seconds: number): Promise<void> {
     const { cluster, targets, baseline, clock } = this.request;
     const { result } = this;
+    const started = clock();
     let mapping = new Mapping(cluster, targets, restrictions);
-    const deadline = clock() + seconds * 1000;
+    // What a round takes besides its solve. Until one has run, mapping is the best guess.
+    let overheadMs = clock() - started;
+    const deadline = Math.max(started + seconds * 1000, clock() + seconds * 1000 * LEAST_SEARCH_SHARE);
     let cautious = mayNeedRepair(mapping.problem);
     for (let solves = 1; ; solves++) {
       const starts = [...new Set([result.draft, baseline])].flatMap((draft) => mapping.encode(draft) ?? []);
-      const timeLimitSeconds = (Math.max(0, deadline - clock()) / 1000) * (cautious ? CAUTIOUS_SHARE : 1);
+      const leftMs = Math.max(0, deadline - clock());
+      const usableMs = Math.max(leftMs - overheadMs, leftMs * LEAST_SEARCH_SHARE);
+      const timeLimitSeconds = (cautious ? Math.min(usableMs, leftMs * CAUTIOUS_SHARE) : usableMs) / 1000;
       const solution = await consolidate(mapping.problem, { timeLimitSeconds, clock, starts });
       if (restrictions.isEmpty) result.lowerBound = Math.max(result.lowerBound, solution.lowerBound);
+      const solved = clock();
       const proposal = mapping.decode(solution);
       const violations = this.consider(proposal);
+      overheadMs = clock() - solved;
 
       const clean = violations.length === 0;
       const exhausted = !isCheaper(solution.lowerBound, cluster.objectiveOf(result.draft));
-      if (exhausted || (clean && !cautious) || solves === MAX_SOLVES || deadline - clock() < MIN_SOLVE_MS) return;
+      const outOfTime = deadline - clock() < overheadMs + MIN_SOLVE_MS;
+      if (exhausted || (clean && !cautious) || solves === MAX_SOLVES || outOfTime) return;
       cautious = !clean;
       if (clean) continue;
       const patience = solution.status === 'optimal' ? PATIENCE : 0;

@@ -60,7 +60,7 @@ export class Protections {
     }
     const optedOut = immovable(podOptOut(pod, this.now), false);
     if (optedOut || isDaemon(pod)) return optedOut ?? DAEMON;
-    const lasting = immovable(this.whyLeftAlone(pod) ?? this.whyUnsafe(pod), false);
+    const lasting = immovable(this.whyLeftAlone(pod) ?? this.whyUnsafe(pod) ?? this.whyCritical(pod), false);
     if (lasting) return lasting;
     const refusal = this.budgets.whyRefused(pod);
     if (refusal) return { kind: 'immovable', ...refusal };
@@ -72,7 +72,7 @@ export class Protections {
   }
 
   private whyLeftAlone(pod: Pod): Cause | undefined {
-    const { exclude, allow } = this.policy.spec;
+    const { exclude } = this.policy.spec;
     if (this.excludedNamespaces.has(pod.namespace)) {
       const message = `Pod ${nameOf(pod)} is in a namespace that the policy lists in exclude.namespaces.`;
       return cause('Excluded', `Namespace ${pod.namespace}`, message);
@@ -80,12 +80,15 @@ export class Protections {
     if (matchesSelector(pod.labels, exclude.podSelector)) {
       return podCause('Excluded', pod, "matches the policy's exclude.podSelector.");
     }
-    if (own(pod.labels, SELF_LABEL.key) === SELF_LABEL.value) {
-      return podCause('OwnPod', pod, 'is Stowage itself. Run it on nodes that stay anyway.');
-    }
+    if (own(pod.labels, SELF_LABEL.key) !== SELF_LABEL.value) return undefined;
+    return podCause('OwnPod', pod, 'is Stowage itself. Run it on nodes that stay anyway.');
+  }
+
+  /** Asked last, so that the advice to allow such pods is given only where it would help. */
+  private whyCritical(pod: Pod): Cause | undefined {
     const { priority, priorityClassName = '' } = pod.scheduling;
     const critical = priority >= SYSTEM_CRITICAL_PRIORITY || SYSTEM_CRITICAL_CLASSES.includes(priorityClassName);
-    if (!critical || allow.systemCritical) return undefined;
+    if (!critical || this.policy.spec.allow.systemCritical) return undefined;
     return podCause('SystemCritical', pod, 'is system-critical. Set allow.systemCritical in the policy to move it.');
   }
 
