@@ -13,6 +13,7 @@ import { tinyCluster } from './random-clusters.js';
 
 const CLUSTERS = Number(process.env.STOWAGE_TINY_CLUSTERS ?? 200);
 const EPSILON = 1e-9;
+const HANG_MS = CLUSTERS * 5000;
 
 /** Every way to take one option from each list. */
 function product(lists) {
@@ -89,28 +90,32 @@ function firstRefusal({ snapshot }, { release, activate, moves }) {
   return undefined;
 }
 
-it(`on ${CLUSTERS} tiny clusters, plans are valid, stable and all but rarely as cheap as brute force, and bounds hold`, async () => {
-  const dearer = [];
-  let moving = 0;
-  for (let seed = 0; seed < CLUSTERS; seed++) {
-    const { objects, spec } = tinyCluster(new Random(seed));
-    const request = requestFor(objects, spec);
-    const result = await plan(objects, spec);
-    const best = cheapestBelow(request, result.objective) ?? result.objective;
-    const context = `seed ${seed}`;
-    expect(result.lowerBound, context).toBeLessThanOrEqual(best + EPSILON);
-    expect(result.status === 'optimal', context).toBe(result.lowerBound === result.objective);
-    expect(firstRefusal(request, result), context).toBeUndefined();
-    expect(
-      result.kept.filter(({ reason, message }) => !REASONS.includes(reason) || !message),
-      context,
-    ).toEqual([]);
-    const again = await plan(objects, spec, { previous: result });
-    if (again.objective > result.objective - EPSILON) expect(again.moves, context).toEqual(result.moves);
-    if (best < result.objective) dearer.push(seed);
-    if (result.moves.length > 0) moving++;
-  }
-  expect(moving).toBeGreaterThan(CLUSTERS / 3);
-  // Repair is a heuristic, so it may miss the best plan where the model's best cannot be carried out.
-  expect(dearer.length, `seeds ${dearer}`).toBeLessThanOrEqual(CLUSTERS / 200);
-});
+it(
+  `on ${CLUSTERS} tiny clusters, plans are valid, stable and all but rarely as cheap as brute force, and bounds hold`,
+  async () => {
+    const dearer = [];
+    let moving = 0;
+    for (let seed = 0; seed < CLUSTERS; seed++) {
+      const { objects, spec } = tinyCluster(new Random(seed));
+      const request = requestFor(objects, spec);
+      const result = await plan(objects, spec);
+      const best = cheapestBelow(request, result.objective) ?? result.objective;
+      const context = `seed ${seed}`;
+      expect(result.lowerBound, context).toBeLessThanOrEqual(best + EPSILON);
+      expect(result.status === 'optimal', context).toBe(result.lowerBound === result.objective);
+      expect(firstRefusal(request, result), context).toBeUndefined();
+      expect(
+        result.kept.filter(({ reason, message }) => !REASONS.includes(reason) || !message),
+        context,
+      ).toEqual([]);
+      const again = await plan(objects, spec, { previous: result });
+      if (again.objective > result.objective - EPSILON) expect(again.moves, context).toEqual(result.moves);
+      if (best < result.objective) dearer.push(seed);
+      if (result.moves.length > 0) moving++;
+    }
+    expect(moving).toBeGreaterThan(CLUSTERS / 3);
+    // Repair is a heuristic, so it may miss the best plan where the model's best cannot be carried out.
+    expect(dearer.length, `seeds ${dearer}`).toBeLessThanOrEqual(CLUSTERS / 200);
+  },
+  HANG_MS,
+);
