@@ -14,7 +14,8 @@ interface Domain {
 export function addRules(formulation: Formulation): void {
   for (const rule of formulation.model.problem.rules) {
     const domains = survey(formulation, rule);
-    if (rule.kind === 'repel') for (const domain of domains) addRepel(formulation, domain);
+    if (rule.kind === 'repel')
+      for (const domain of domains.filter(({ arrivals }) => arrivals.length > 0)) addRepel(formulation, domain);
     else if (domains.every(({ arrivals }) => arrivals.length === 0)) continue;
     else if (rule.kind === 'attract') addAttract(formulation, rule, domains);
     else addBalance(formulation, rule, domains);
@@ -108,13 +109,16 @@ function addBalance(formulation: Formulation, rule: Balance, domains: Domain[]):
   const most = population + domains.reduce((high, { fixed }) => Math.max(high, fixed), 0);
   const emptiest = program.addColumn({ cost: 0, upper: most });
   const live: Sum = [];
+  const lastingDomains = rule.lastingDomains && new Set(rule.lastingDomains);
+  const withServers = new Set(domainOf);
   let lasting = 0;
   for (const [index, { fixed, counted, arrivals }] of domains.entries()) {
     const excess: Sum = [...sumOf(counted), [emptiest, -1]];
-    if (rule.lastingDomains?.includes(index) ?? true) {
+    if (lastingDomains?.has(index) ?? true) {
       lasting++;
-      formulation.constrain(excess, -fixed, Infinity);
-    } else {
+      if (counted.length > 0) formulation.constrain(excess, -fixed, Infinity);
+      else program.columnUpper[emptiest] = Math.min(program.columnUpper[emptiest], fixed);
+    } else if (withServers.has(index)) {
       const flag = anyOn(
         formulation,
         [...domainOf.keys()].filter((server) => domainOf[server] === index),

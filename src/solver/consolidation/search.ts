@@ -33,6 +33,8 @@ const MAX_ROUND_STEPS = 10_000;
 /** Rounds without a better plan after which the annealing starts afresh. */
 const PATIENCE = 15;
 const LUMPY_PATIENCE = 5;
+/** With more servers, a few too many of one kind hardly matter. */
+const MAX_LUMPY = 400;
 const ROUNDS_BEFORE_MILP = 6;
 /** Annealing starts with at most this many VMs unplaced, plus this share of all. */
 const MAX_BACKLOG = 100;
@@ -110,8 +112,9 @@ export class Search {
       stage();
     }
     // The optimum had no order for its moves. A plan that has one may still be found.
-    if (this.exhausted && !incumbent.isProven && incumbent.bound < Infinity)
+    if (this.exhausted && !incumbent.isProven && incumbent.bound < Infinity) {
       this.anneal(highs, this.deadline, ROUNDS_BEFORE_MILP);
+    }
   }
 
   private solveExactly(highs: Highs, deadline: Deadline, maxNodes?: number): void {
@@ -155,19 +158,16 @@ export class Search {
 
   /** Whether whole servers cost more than packing does. Then it is hardest to find how many of each kind to keep. */
   private isLumpy(): boolean {
-    return this.cover?.shares !== undefined && this.patterns !== undefined && this.cover.bound > this.patterns.bound;
+    const { cover, patterns, model } = this;
+    return model.servers <= MAX_LUMPY && cover?.shares !== undefined && cover.bound > (patterns?.bound ?? Infinity);
   }
 
   private startAfresh(highs: Highs, deadline: Deadline, starts: number): Mode {
     const { model, placement, incumbent, guide, random } = this;
     const cycle = this.isLumpy() ? 5 : 2;
     if (starts % cycle === cycle - 1 && this.restore()) {
-      solveNeighbourhood(placement, incumbent, {
-        highs,
-        deadline: deadline.within(deadline.secondsLeft() / 10),
-        guide,
-        random,
-      });
+      const brief = deadline.within(deadline.secondsLeft() / 10);
+      solveNeighbourhood(placement, incumbent, { highs, deadline: brief, guide, random });
       this.restore();
     } else if (this.isLumpy() && starts % cycle !== 1) {
       // Margins within the gap give covers that are cheaper than the best plan, but easier to pack than the cheapest.
@@ -216,7 +216,7 @@ export class Search {
     if (!incumbent.layout || incumbent.isUndisturbed || (size <= TINY && solve(TINY_NODES))) return;
     this.restore();
     const annealer = new Annealer(placement, incumbent, this.guide, this.random, 'polish');
-    const annealing = this.budget(0.8);
+    const annealing = incumbent.isProven ? this.budget(0.8) : this.share(0.8);
     for (let before: Layout | undefined; before !== incumbent.layout && !annealing.expired(); ) {
       before = incumbent.layout;
       annealer.run(2 * this.roundSteps(), annealing);
