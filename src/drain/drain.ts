@@ -136,10 +136,6 @@ export class Drain {
       if (occupied) this.askForPlan(pass, `Node ${occupied.name} has pods that the plan does not move.`);
       return this.waiting(pass);
     }
-    if (!steered && this.steps.some((step) => !step.releasesNode)) {
-      this.askForPlan(pass, 'Moves between nodes that stay need steering.');
-      return this.waiting(pass);
-    }
     for (const step of this.candidates(pass)) {
       const limited = quotaPause(pass, chargeFor(cache.pod(step.namespace, step.pod) as Pod, cache.snapshot.workloads));
       if (limited) return this.waitForQuota(pass, limited);

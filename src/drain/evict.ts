@@ -13,8 +13,13 @@ export type Attempt =
   | { kind: 'retry'; message: string; afterMs: number }
   | { kind: 'refused'; message: string };
 
+function isSteered({ steered, steering }: Pass, { namespace }: { namespace: string }): boolean {
+  return steered && steering?.covers(namespace) === true;
+}
+
 /** Judges a move on the cache, then again on what the API server says now, and only then evicts. */
-export async function attemptEviction(pass: Pass, situation: Situation, step: Step): Promise<Attempt> {
+export async function attemptEviction(pass: Pass, planned: Situation, step: Step): Promise<Attempt> {
+  const situation = { ...planned, steered: isSteered(pass, step) };
   const cached = judge(situation, step);
   if (cached.kind !== 'evict') return cached;
 
@@ -81,7 +86,7 @@ function describe(pass: Pass, snapshot: Snapshot, pod: Pod, { from, to }: Step):
     to,
     controllerUid,
     keepsName: pod.controller?.kind === 'StatefulSet',
-    steered: pass.steered && pass.steering?.covers(pod.namespace) === true,
+    steered: isSteered(pass, pod),
     time: timestamp(Date.now()),
     ...newestOf(snapshot.pods.filter((other) => other.controller?.uid === controllerUid)),
   };

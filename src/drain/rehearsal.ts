@@ -1,5 +1,7 @@
-import { isSpot } from '../cost/prices.js';
+import type { Cause } from '../plan/types.js';
 import type { PolicySpec } from '../policy/spec.js';
+import { firstOf } from '../rules/collections.js';
+import { MoveLimits } from '../rules/move-limits.js';
 import { CORDON_TAINT } from '../rules/node-match.js';
 import { Simulation } from '../rules/simulation.js';
 import type { Node, Pod, Snapshot } from '../snapshot/types.js';
@@ -34,6 +36,7 @@ export function dropLiftedCordons(simulation: Simulation, nodes: readonly Node[]
 /** Plays evictions through before they happen. */
 export class Rehearsal {
   readonly simulation: Simulation;
+  private limits: MoveLimits | undefined;
 
   constructor(
     private readonly snapshot: Snapshot,
@@ -60,13 +63,20 @@ export class Rehearsal {
     const { nodes } = this.snapshot;
     const open = nodes.filter((node) => node.name !== pod.nodeName && !whyNot(node.name));
     if (open.length === 0) return { problem: `No node would have room for the replacement of pod ${name}.` };
-    const source = nodes.find((node) => node.name === pod.nodeName);
-    if (!this.spec.allow.onDemandToSpot && source && !isSpot(source) && open.some(isSpot)) {
-      return { problem: `Without steering, pod ${name} could land on a spot node. See allow.onDemandToSpot.` };
-    }
+    const forbidden = this.forbiddenAmong(open, pod);
+    if (forbidden) return { problem: `Without steering, the scheduler may choose any node. ${forbidden.message}` };
     const scored = open.map((node) => ({ node: node.name, score: score(this.simulation, node, pod) }));
     // Ties go by name, so that the cache and a fresh read of the same cluster give the same answer.
     return scored.reduce((a, b) => (b.score > a.score || (b.score === a.score && b.node < a.node) ? b : a));
+  }
+
+  /** A node that the scheduler accepts and a plan never would: a spot node, say, or another architecture. */
+  private forbiddenAmong(open: readonly Node[], pod: Pod): Cause | undefined {
+    const source = this.snapshot.nodes.find((node) => node.name === pod.nodeName);
+    this.limits ??= new MoveLimits(this.snapshot, this.spec);
+    const causes = (source ? this.limits.conditionsFor(pod, source) : []).map(({ whyNot }) => firstOf(open, whyNot));
+    // The scheduler itself avoids the nodes that Cluster Autoscaler has marked as unneeded.
+    return causes.find((cause) => cause && cause.reason !== 'AutoscalerAtWork');
   }
 
   /** Makes all the moves in order, or none and says which one fails. */

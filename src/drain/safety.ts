@@ -99,6 +99,8 @@ function checkReplicas({ snapshot, evictions }: Situation, protections: Protecti
 }
 
 function checkRoom({ snapshot, policy, steered }: Situation, pod: Pod, step: Step): Verdict {
+  if (!steered && !step.releasesNode)
+    return replan(`Pod ${pod.namespace}/${pod.name} cannot be steered off a node that stays.`);
   const arrival = { pod, to: steered ? step.to : undefined };
   const landing = new Rehearsal(snapshot, policy.spec).landing(arrival);
   if (landing.problem === undefined) {

@@ -99,6 +99,15 @@ describe('the check before an eviction', () => {
     ['unsteered, another node has room', [pod('big', 'b', { cpu: 2 }), node('c')], { steered: false }, 'evict'],
     ['unsteered, no node has room', [pod('big', 'b', { cpu: 2 })], { steered: false }, 'keepNode'],
     ['unsteered, a spot node has room', [spot], { steered: false }, 'keepNode'],
+    [
+      'unsteered, a node of another architecture has room',
+      [
+        node('b', { labels: { 'kubernetes.io/arch': 'amd64' } }),
+        node('c', { labels: { 'kubernetes.io/arch': 'arm64' } }),
+      ],
+      { steered: false },
+      'keepNode',
+    ],
     ['steered, a spot node has room', [spot], {}, 'evict'],
   ])('when %s', (_, changes, more, kind) => {
     expect(judge(situation(changes, more), stepOf('web-1')).kind).toBe(kind);
