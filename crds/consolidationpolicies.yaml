@@ -744,6 +744,24 @@ spec:
                     - lastProgressTime
                     - movesDone
                     - movesPlanned
+                goal:
+                  description: The last drain's goal. While that stands and nothing changes, no pod moves again for a day.
+                  type: object
+                  properties:
+                    fingerprint:
+                      type: string
+                      description: Identifies the policy, nodes and workloads that the drain was planned for.
+                    hourlyCost:
+                      type: number
+                      description: The cost that it was to reach.
+                    time:
+                      type: string
+                      format: date-time
+                      description: When it began.
+                  required:
+                    - fingerprint
+                    - hourlyCost
+                    - time
                 drains:
                   description: Drains started so far.
                   type: integer

@@ -775,6 +775,26 @@ spec:
                   - newestReplicas
                   type: object
                 type: array
+              goal:
+                description: The last drain's goal. While that stands and nothing changes,
+                  no pod moves again for a day.
+                properties:
+                  fingerprint:
+                    description: Identifies the policy, nodes and workloads that the
+                      drain was planned for.
+                    type: string
+                  hourlyCost:
+                    description: The cost that it was to reach.
+                    type: number
+                  time:
+                    description: When it began.
+                    format: date-time
+                    type: string
+                required:
+                - fingerprint
+                - hourlyCost
+                - time
+                type: object
               held:
                 description: The draining and parked nodes, kept to notice their removal.
                 items:

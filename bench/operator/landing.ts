@@ -31,16 +31,13 @@ const before = witness.cost;
 const pods = witness.pods.length;
 await bed.startOperator({ steering: !values.unsteered });
 await bed.applyPolicy({
-  // With steering one drain has to do it. Without, the operator plans again from what happened.
-  interval: values.unsteered ? '1s' : '1h',
   timeLimit: values['time-limit'],
   limits: { concurrentDrains: 5, minNodes: values.release && cluster.nodes.length - Number(values.release) },
   cost: { perMigration: values['free-moves'] ? 0 : undefined },
 });
 const first = await bed.until('there is a plan', async () => (await bed.status()).plan && bed.status(), HOUR_MS);
 const started = Date.now();
-if (values.unsteered) await bed.untilConsolidated({ timeoutMs: HOUR_MS });
-else await bed.until('the drain ends', async () => (await bed.status()).lastDrainTime, HOUR_MS);
+await bed.untilConsolidated({ timeoutMs: HOUR_MS });
 
 const { steering, drains } = await bed.status();
 const landed = [...witness.steered.values()].filter(({ nominated, bound }) => nominated && nominated === bound).length;

@@ -30,11 +30,13 @@ async function scale(seconds) {
 }
 
 const rows = [];
+let drainsUnderChange = 0;
 for (let period = 0; period < PERIODS; period++) {
   const evictionsBefore = witness.evictions.length;
   witness.uncordoned.clear();
   const isChanging = period < CHANGING_PERIODS;
   const usage = await observe(operator, periodSeconds, isChanging ? scale : undefined);
+  if (isChanging) drainsUnderChange = (await bed.status()).drains;
   const evictions = witness.evictions.slice(evictionsBefore);
   rows.push({
     'until minute': ((period + 1) * periodSeconds) / 60,
@@ -46,6 +48,7 @@ for (let period = 0; period < PERIODS; period++) {
   });
 }
 console.table(rows);
+console.log(`Drains begun under steady load: ${(await bed.status()).drains - drainsUnderChange}`);
 const steadySince = Date.now() - (PERIODS - CHANGING_PERIODS) * periodSeconds * 1000;
 console.log(
   `The last eviction came ${Math.round((witness.evictions.at(-1).at - steadySince) / 1000)} s after the last change of load.`,

@@ -6,10 +6,18 @@ import { rounded } from '../report/figures.js';
 import type { State } from '../report/status-draft.js';
 import { foreignWork, nodeOptOut } from '../rules/nodes.js';
 import { holdOn } from '../snapshot/holds.js';
+import { reopensGoal, setGoal } from './goal.js';
 import { busy, idle, pauseOf, quotaPause } from './pace.js';
 import { announce, forEachDespiteErrors, giveBack, heldNodes, type Pass } from './pass.js';
 import { chargeFor } from './quota.js';
 import { landableUnsteered, podsOf, type Selection, wholePlan, withinQuota } from './selection.js';
+
+export interface Proposal {
+  plan: Plan;
+  id: string;
+  /** Of the cluster that was planned for. */
+  fingerprint: string;
+}
 
 export type Start =
   | { kind: 'started'; selection: Selection }
@@ -52,9 +60,10 @@ export async function activate(pass: Pass, names: readonly string[]): Promise<vo
 }
 
 /** Puts a drain on record if the policy allows one now. The `Drain` that it is handed to sets the cordons. */
-export async function startDrain(pass: Pass, plan: Plan, planId: string): Promise<Start> {
+export async function startDrain(pass: Pass, { plan, id: planId, fingerprint }: Proposal): Promise<Start> {
   const notYet = whyNotYet(pass, plan, planId);
   if (notYet) return { kind: 'held', state: notYet };
+  if (reopensGoal(pass, plan)) return { kind: 'outdated' };
   const isParked = (name: string): boolean => {
     const node = pass.cache.node(name);
     return node !== undefined && holdOn(node)?.state === 'parked';
@@ -90,6 +99,7 @@ export async function startDrain(pass: Pass, plan: Plan, planId: string): Promis
     movesDone: 0,
     movesPlanned: selection.steps.length,
   };
+  setGoal(pass, plan, fingerprint);
   status.drains = (status.drains ?? 0) + 1;
   pass.status.setCondition('Draining', busy('Draining', 'Cordoning the nodes to release.'), pass.now);
   await pass.status.save();

@@ -4,6 +4,7 @@ import { idle } from '../drain/pace.js';
 import type { Pass } from '../drain/pass.js';
 import { hasHourlyLimit, lastHour } from '../drain/quota.js';
 import { followEvictions } from '../drain/replacements.js';
+import type { Selection } from '../drain/selection.js';
 import { activate, startDrain } from '../drain/start.js';
 import { Waker } from '../drain/wake.js';
 import type { Plan } from '../plan/types.js';
@@ -49,7 +50,7 @@ export class Actor {
     return failed ?? this.startIfAllowed(pass);
   }
 
-  private newDrain(selection?: ConstructorParameters<typeof Drain>[1]): Drain {
+  private newDrain(selection?: Selection): Drain {
     this.rounds.outdate();
     return new Drain((pass, overrides) => this.rounds.search(pass, overrides), selection);
   }
@@ -66,7 +67,7 @@ export class Actor {
     const plan = this.detour ? this.detour.search?.plan : round.plan;
     if (!plan || (this.detour && plan.release.length === 0)) return this.unlandable();
 
-    const start = await startDrain(pass, plan, round.id);
+    const start = await startDrain(pass, { ...round, plan });
     switch (start.kind) {
       case 'held':
         return start.state;

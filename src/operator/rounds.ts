@@ -1,6 +1,8 @@
 import { createHash } from 'node:crypto';
+import { fingerprint, reopensGoal, stayingPut } from '../drain/goal.js';
 import { idle } from '../drain/pace.js';
 import { announce, type Pass } from '../drain/pass.js';
+import type { Proposal } from '../drain/start.js';
 import { messageOf } from '../errors.js';
 import type { Plan, PlanRequest } from '../plan/types.js';
 import { durationMs } from '../policy/duration.js';
@@ -23,12 +25,12 @@ export interface Search {
   done: boolean;
   plan?: Plan;
   error?: string;
+  /** Of the cluster that was planned for, in Apply mode. */
+  fingerprint: string;
   cancel: () => void;
 }
 
-export interface Round {
-  plan: Plan;
-  id: string;
+export interface Round extends Proposal {
   madeAt: number;
 }
 
@@ -37,7 +39,7 @@ const BLOCKERS_ANNOUNCED = 3;
 const MIN_GAP_MS = 500;
 
 /** Counting the drains makes an approval good for one drain only, even if the same plan comes up again. */
-export function planId({ policy, status }: Pass, { release, activate }: Plan): string {
+function planId({ policy, status }: Pass, { release, activate }: Plan): string {
   const identity = [policy.uid, status.value.drains ?? 0, release.toSorted(), activate.toSorted()];
   return createHash('sha256').update(JSON.stringify(identity)).digest('hex').slice(0, 10);
 }
@@ -94,11 +96,15 @@ export class Rounds {
 
   search(pass: Pass, overrides: Partial<PlanRequest>): Search {
     const stopper = new AbortController();
-    const search: Search = { done: false, cancel: () => stopper.abort() };
+    const search: Search = { done: false, fingerprint: '', cancel: () => stopper.abort() };
     const labels = { policy: pass.policy.name };
+    const request = (): PlanRequest => {
+      if (pass.spec.mode === 'Apply') search.fingerprint = fingerprint(pass, Date.now());
+      return this.request(pass, overrides);
+    };
     this.searches.add(search);
     this.tools.planner
-      .plan(() => this.request(pass, overrides), stopper.signal)
+      .plan(request, stopper.signal)
       .then((plan) => {
         search.plan = plan;
         pass.metrics.plans.inc({ ...labels, result: plan.status });
@@ -132,14 +138,15 @@ export class Rounds {
     };
   }
 
-  private accept(pass: Pass, { plan, error }: Search): void {
+  private accept(pass: Pass, search: Search): void {
+    const plan = search.plan && reopensGoal(pass, search.plan) ? stayingPut(search.plan) : search.plan;
     this.regular = undefined;
-    this.error = error;
+    this.error = search.error;
     this.isCurrent = plan !== undefined;
     this.finishedAt = pass.now;
     this.dueAt = pass.now + durationMs(pass.spec.interval);
     if (!plan) return;
-    this.latest = { plan, id: planId(pass, plan), madeAt: pass.now };
+    this.latest = { plan, id: planId(pass, plan), fingerprint: search.fingerprint, madeAt: pass.now };
     announce(pass, 'Planned', describe(plan));
     for (const { message, nodes, hourlyCost } of plan.blockers.slice(0, BLOCKERS_ANNOUNCED)) {
       announce(pass, 'Blocked', `${message} It keeps ${nodes.length} nodes, ${rounded(hourlyCost, 4)} an hour.`);
@@ -151,7 +158,7 @@ function describe(plan: Plan): string {
   const proof = plan.status === 'optimal' ? 'Proven optimal.' : `Within ${rounded(plan.gap * 100, 2)}% of the best.`;
   const [current, planned] = [plan.currentCost, plan.plannedCost].map((cost) => rounded(cost, 4));
   if (plan.release.length + plan.activate.length === 0)
-    return `No node can be spared from ${current} an hour. ${proof}`;
+    return `The nodes stay as they are, at ${current} an hour. ${proof}`;
   const activation = plan.activate.length > 0 ? `, activate ${plan.activate.length}` : '';
   return `Release ${plan.release.length} nodes${activation} and move ${plan.moves.length} pods: from ${current} to ${planned} an hour. ${proof}`;
 }

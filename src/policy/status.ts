@@ -93,6 +93,14 @@ export const policyStatusSchema = z.object({
   nextPlanTime: time.optional().describe('When the next plan is due.'),
   acting: z.boolean().optional().describe('The policy has been in Apply mode, and has not yet given everything back.'),
   drain: drain.optional().describe('The drain under way.'),
+  goal: z
+    .object({
+      fingerprint: z.string().describe('Identifies the policy, nodes and workloads that the drain was planned for.'),
+      hourlyCost: z.number().describe('The cost that it was to reach.'),
+      time: time.describe('When it began.'),
+    })
+    .optional()
+    .describe("The last drain's goal. While that stands and nothing changes, no pod moves again for a day."),
   drains: count.optional().describe('Drains started so far.'),
   lastDrainTime: time
     .optional()

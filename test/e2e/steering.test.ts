@@ -9,13 +9,14 @@ const bed = useTestbed({ kubelets: { readyAfterMs: 50, goneAfterMs: 50 } });
 const webhooks = async () =>
   (await bed.client.get('MutatingWebhookConfiguration', { name: 'stowage-steering' })).webhooks;
 
-it('lands every move of a tight plan on thirty nodes, and leaves nothing in the pods', async () => {
+it('lands every move of a tight plan on thirty nodes, leaves nothing in the pods, and then stays put', async () => {
   const cluster = wastefulCluster({ nodes: 30 });
   const witness = await bed.deploy(cluster);
   await bed.startOperator();
-  await bed.applyPolicy({ interval: '1h', limits: { concurrentDrains: 3 } });
+  await bed.applyPolicy({ timeLimit: '1s', limits: { concurrentDrains: 3 } });
   const { cost, plan } = await bed.until('a drain starts', async () => (await bed.status()).drain && bed.status());
   await bed.until('the drain ends', async () => (await bed.status()).lastDrainTime, 400_000);
+  await bed.rounds(5);
 
   expect(witness.cost).toBeCloseTo(cost.planned);
   expect(witness.evictions).toHaveLength(plan.moveCount);
