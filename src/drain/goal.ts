@@ -3,6 +3,7 @@ import { HOURLY_COST } from '../names.js';
 import type { Plan } from '../plan/types.js';
 import { durationMs } from '../policy/duration.js';
 import { timestamp } from '../policy/status.js';
+import { counted } from '../render/format.js';
 import { rounded } from '../report/figures.js';
 import { CORDON_TAINT } from '../rules/node-match.js';
 import { nodeOptOut } from '../rules/nodes.js';
@@ -67,7 +68,7 @@ export function reopensGoal(pass: Pass, plan: Plan): boolean {
 /** The plan that changes nothing, with the other's bound, so that the gap shows what is passed over. */
 export function stayingPut(plan: Plan): Plan {
   const saving = rounded(plan.currentCost - plan.plannedCost, 4);
-  const warning = `Moving ${plan.moves.length} more pods would save ${saving} an hour. That waits until the cluster changes, or for a day after the last drain.`;
+  const warning = `Moving ${counted(plan.moves.length, 'more pod')} would save ${saving} an hour. That waits until the cluster changes, or for a day after the last drain.`;
   return {
     ...plan,
     status: 'feasible',

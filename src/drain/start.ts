@@ -2,6 +2,7 @@ import { APPROVED_PLAN } from '../names.js';
 import type { Plan } from '../plan/types.js';
 import { durationMs } from '../policy/duration.js';
 import { timestamp } from '../policy/status.js';
+import { counted } from '../render/format.js';
 import { rounded } from '../report/figures.js';
 import type { State } from '../report/status-draft.js';
 import { foreignWork, nodeOptOut } from '../rules/nodes.js';
@@ -106,7 +107,7 @@ export async function startDrain(pass: Pass, { plan, id: planId, fingerprint }: 
   announce(
     pass,
     'DrainStarted',
-    `Plan ${planId}: emptying ${selection.release.length} nodes in ${selection.steps.length} moves.`,
+    `Plan ${planId}: emptying ${counted(selection.release.length, 'node')} in ${counted(selection.steps.length, 'move')}.`,
   );
   await activate(pass, plan.activate);
   return { kind: 'started', selection };

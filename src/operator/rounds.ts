@@ -9,6 +9,7 @@ import { durationMs } from '../policy/duration.js';
 import { governedByOthers } from '../policy/precedence.js';
 import { timestamp } from '../policy/status.js';
 import type { OpenCostPrices } from '../prices/opencost.js';
+import { counted } from '../render/format.js';
 import { planSummary, rounded } from '../report/figures.js';
 import type { State } from '../report/status-draft.js';
 import type { Planner } from './planner.js';
@@ -149,7 +150,11 @@ export class Rounds {
     this.latest = { plan, id: planId(pass, plan), fingerprint: search.fingerprint, madeAt: pass.now };
     announce(pass, 'Planned', describe(plan));
     for (const { message, nodes, hourlyCost } of plan.blockers.slice(0, BLOCKERS_ANNOUNCED)) {
-      announce(pass, 'Blocked', `${message} It keeps ${nodes.length} nodes, ${rounded(hourlyCost, 4)} an hour.`);
+      announce(
+        pass,
+        'Blocked',
+        `${message} It keeps ${counted(nodes.length, 'node')}, ${rounded(hourlyCost, 4)} an hour.`,
+      );
     }
   }
 }
@@ -160,5 +165,5 @@ function describe(plan: Plan): string {
   if (plan.release.length + plan.activate.length === 0)
     return `The nodes stay as they are, at ${current} an hour. ${proof}`;
   const activation = plan.activate.length > 0 ? `, activate ${plan.activate.length}` : '';
-  return `Release ${plan.release.length} nodes${activation} and move ${plan.moves.length} pods: from ${current} to ${planned} an hour. ${proof}`;
+  return `Release ${counted(plan.release.length, 'node')}${activation} and move ${counted(plan.moves.length, 'pod')}: from ${current} to ${planned} an hour. ${proof}`;
 }

@@ -1,5 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
+import { counted } from '../../src/render/format.js';
 import { ensureBinaries, MissingGo, SERVERS } from '../control-plane/binaries.js';
 import { wastefulCluster } from '../control-plane/clusters.js';
 import { ROOT } from '../control-plane/operator.js';
@@ -21,8 +22,10 @@ function showNodes(witness) {
     const pods = witness.residentsOf(name);
     const requested = pods.reduce((sum, pod) => sum + millicores(pod.spec.containers[0].resources.requests.cpu), 0);
     const filled = Math.round((BAR_WIDTH * requested) / millicores(node.status.allocatable.cpu));
-    const load = isParked(node) ? 'parked' : `[${'#'.repeat(filled).padEnd(BAR_WIDTH, '.')}] CPU, ${pods.length} pods`;
-    console.log(`  ${name.padEnd(8)} ${annotations['stowage.dev/hourly-cost'].padEnd(5)}/h  ${load}`);
+    const load = isParked(node)
+      ? 'parked'
+      : `[${'#'.repeat(filled).padEnd(BAR_WIDTH, '.')}] CPU, ${counted(pods.length, 'pod')}`;
+    console.log(`  ${name.padEnd(8)} ${annotations['stowage.dev/hourly-cost'].padEnd(5, '0')}/h  ${load}`);
   }
   console.log(`\n  ${nodes.length - witness.parked.length} nodes in use, ${witness.cost.toFixed(3)} an hour`);
 }
