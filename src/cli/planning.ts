@@ -9,6 +9,13 @@ import { counted, someOf } from '../render/format.js';
 import type { Snapshot } from '../snapshot/types.js';
 import type { PlanOptions } from './plan-options.js';
 
+const FREE_READING_SECONDS = 7;
+
+/** A gigabyte of input takes long to read. That comes out of the search, so that the wait stays near the limit. */
+export function searchSeconds(limit: number, readSeconds: number): number {
+  return Math.max(limit / 2, limit - Math.max(0, Math.round(readSeconds) - FREE_READING_SECONDS));
+}
+
 /** Reads what the options name and plans for it. With `node`, that node must exist, and its policy is preferred. */
 export async function planFromOptions(
   options: PlanOptions,
@@ -20,12 +27,14 @@ export async function planFromOptions(
   // The small files come first, so that a slip in one is reported before a large cluster is read.
   const givenPolicies = options.policy === undefined ? undefined : await readPolicyFile(options.policy);
   const previous = options.previous === undefined ? undefined : await readPreviousPlan(options.previous);
+  const started = performance.now();
   const { snapshot, policies, warnings } = await readInput(options);
+  const readSeconds = (performance.now() - started) / 1000;
   if (node !== undefined) requireNode(snapshot, node);
 
   const choice = choosePolicy(givenPolicies ?? policies, snapshot.nodes, { name: options.policyName, node });
   const { policy, governedElsewhere } = choice;
-  const timeLimitSeconds = options.timeLimit ?? durationMs(policy.spec.timeLimit) / 1000;
+  const timeLimitSeconds = searchSeconds(options.timeLimit ?? durationMs(policy.spec.timeLimit) / 1000, readSeconds);
   if (process.stderr.isTTY) {
     const size = `${counted(snapshot.nodes.length, 'node')} and ${counted(snapshot.pods.length, 'pod')}`;
     process.stderr.write(`Planning for ${size}, for up to ${timeLimitSeconds} s...\n`);

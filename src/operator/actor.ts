@@ -97,6 +97,7 @@ export class Actor {
   }
 
   private unlandable(): State {
+    if (this.detour?.search?.done === false) return PLANNING;
     const [problem] = this.detour?.rejected.values() ?? [];
     return idle('NeedsSteering', `Left to itself, the scheduler would not carry out the plan. ${problem}`);
   }
