@@ -1255,8 +1255,8 @@ spec:
             limits:
               memory: 2Gi
             requests:
-              cpu: 100m
-              memory: 256Mi
+              cpu: 200m
+              memory: 384Mi
           securityContext:
             allowPrivilegeEscalation: false
             capabilities:

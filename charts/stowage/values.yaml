@@ -76,10 +76,11 @@ networkPolicy:
 # One leads. The other answers the webhook and stands by. Two or more get a PodDisruptionBudget.
 replicas: 2
 
+# The requests cover 1,000 nodes, as measured in docs/benchmarks.md. A search uses a whole core while it lasts.
 resources:
   requests:
-    cpu: 100m
-    memory: 256Mi
+    cpu: 200m
+    memory: 384Mi
   # No CPU limit: the search runs against the clock, so throttling makes plans worse.
   limits:
     memory: 2Gi
