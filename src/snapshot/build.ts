@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { InputError } from '../errors.js';
 import { POLICY_KIND } from '../names.js';
-import { isRecord } from './field.js';
+import { isRecord, quote } from './field.js';
 import type { Item, SnapshotKind } from './kinds.js';
 import { open, subjectOf } from './metadata.js';
 import { guessType, isList, itemTypeOf, snapshotKindOf, type TypeMeta } from './recognise.js';
@@ -64,6 +64,10 @@ export class SnapshotBuilder {
   }
 
   #addObject(object: Record<string, unknown>, type: TypeMeta): void {
+    // Ignoring a pod whose kind is garbled would make its node look empty.
+    if (type.apiVersion && typeof type.kind === 'string' && !/^[A-Za-z][A-Za-z0-9-]*$/.test(type.kind)) {
+      throw new InputError(`kind must be a name such as Pod, not ${quote(type.kind)}`);
+    }
     if (type.kind === POLICY_KIND) this.policies.push(withoutNulls(object));
     const kind = snapshotKindOf(type);
     if (kind) this.#store(object, kind);
