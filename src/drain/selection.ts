@@ -1,5 +1,6 @@
 import type { Plan } from '../plan/types.js';
 import type { PolicySpec } from '../policy/spec.js';
+import { groupBy } from '../rules/collections.js';
 import type { Pod, Snapshot } from '../snapshot/types.js';
 import type { Step } from './pass.js';
 import { affordableCount, chargeFor, hasHourlyLimit, type Ledger } from './quota.js';
@@ -64,11 +65,7 @@ export function landableUnsteered(
   const rehearsal = Rehearsal.settled(snapshot, spec);
   for (const node of activate) rehearsal.simulation.uncordon(node);
   for (const node of selection.release) rehearsal.simulation.cordon(node);
-  const podsByNode = new Map<string, Pod[]>();
-  for (const pod of podsOf(selection.steps, snapshot)) {
-    const node = pod.nodeName as string;
-    podsByNode.set(node, [...(podsByNode.get(node) ?? []), pod]);
-  }
+  const podsByNode = groupBy(podsOf(selection.steps, snapshot), (pod) => pod.nodeName as string);
   const rejected = new Map<string, string>();
   for (const [node, pods] of podsByNode) {
     const problem = rehearsal.tryAll(pods.map((pod) => ({ pod })));

@@ -3,6 +3,7 @@ import type { Host } from '../plan/scope.js';
 import { cached, sumOf } from '../rules/collections.js';
 import { own } from '../snapshot/labels.js';
 import type { Pod } from '../snapshot/types.js';
+import { gcd } from '../solver/numbers.js';
 
 /** One resource of the problem. */
 interface Dimension {
@@ -11,10 +12,6 @@ interface Dimension {
   /** Use by the pods that are not in the problem. */
   reservedOn(host: Host, fixed: readonly Pod[]): number;
   costOn?(host: Host): number;
-}
-
-function gcd(a: number, b: number): number {
-  return b === 0 ? a : gcd(b, a % b);
 }
 
 function requestDimension({ limits }: Cluster, resource: string): Dimension {

@@ -2,7 +2,7 @@ import { hasCode } from '../cluster/api-error.js';
 import { forEachDespiteErrors } from '../drain/pass.js';
 import { tidyNodes } from '../drain/upkeep.js';
 import { governors } from '../policy/precedence.js';
-import { isActing, isRunning } from '../policy/stored.js';
+import { hasDrainUnderWay, isActing, isRunning } from '../policy/stored.js';
 import type { PolicyView } from '../report/metrics.js';
 import { type ControllerTools, PolicyController } from './policy-controller.js';
 
@@ -17,7 +17,7 @@ export class Leader {
   ) {}
 
   get isDraining(): boolean {
-    return this.tools.cache.policies.some(({ status }) => status.drain || status.evictions?.length);
+    return this.tools.cache.policies.some(hasDrainUnderWay);
   }
 
   get views(): PolicyView[] {

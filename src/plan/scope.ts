@@ -33,7 +33,7 @@ const CONTROL_PLANE_LABELS = ['node-role.kubernetes.io/control-plane', 'node-rol
 const VIRTUAL_LABELS = Object.entries({ 'eks.amazonaws.com/compute-type': 'fargate', type: 'virtual-kubelet' });
 
 /** In scope, and paid for unless a plan releases it. */
-export function isOn({ state }: Host): boolean {
+export function isOn({ state }: Pick<Host, 'state'>): boolean {
   return state === 'active' || state === 'draining';
 }
 

@@ -60,3 +60,8 @@ export function isRunning(policy: StoredPolicy): boolean {
 export function isActing(policy: StoredPolicy): boolean {
   return isRunning(policy) && policy.spec?.mode === 'Apply';
 }
+
+/** Counts a drain that has ended while its replacements are still being followed. */
+export function hasDrainUnderWay({ status }: StoredPolicy): boolean {
+  return Boolean(status.drain || status.evictions?.length);
+}

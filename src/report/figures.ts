@@ -1,5 +1,7 @@
+import { isOn } from '../plan/scope.js';
 import type { NodeSummary, Plan } from '../plan/types.js';
 import { type PolicyStatus, timestamp } from '../policy/status.js';
+import { sumOf } from '../rules/collections.js';
 
 const MOVES_IN_STATUS = 50;
 const BLOCKERS_IN_STATUS = 10;
@@ -15,12 +17,11 @@ export function rounded(value: number, digits = 6): number {
   return Number(value.toFixed(digits));
 }
 
-export function costOf(nodes: readonly { hourlyCost: number }[]): number {
-  return nodes.reduce((sum, node) => sum + node.hourlyCost, 0);
+function costOf(nodes: readonly { hourlyCost: number }[]): number {
+  return sumOf(nodes, (node) => node.hourlyCost);
 }
 
 function nodesOn(plan: Plan, stage: 'current' | 'planned'): NodeSummary[] {
-  const isOn = (node: NodeSummary): boolean => node.state === 'active' || node.state === 'draining';
   if (stage === 'current') return plan.nodes.filter(isOn);
   const [release, activate] = [new Set(plan.release), new Set(plan.activate)];
   return plan.nodes.filter((node) => activate.has(node.name) || (isOn(node) && !release.has(node.name)));

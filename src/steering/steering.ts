@@ -5,6 +5,7 @@ import type { ClusterWriter } from '../cluster/writer.js';
 import { messageOf } from '../errors.js';
 import type { Log } from '../log.js';
 import { type ListenAddress, listen } from '../operator/listen.js';
+import { hasDrainUnderWay } from '../policy/stored.js';
 import type { NewPod } from './admission.js';
 import { type Certificate, canonicalHost, ensureCertificate } from './certificate.js';
 import { unsteeredNamespaces, WEBHOOK_PATH, WEBHOOK_SERVICE } from './names.js';
@@ -99,8 +100,7 @@ export class Steering {
   private async claim(pod: NewPod): Promise<boolean> {
     const { cache, log, onGate } = this.options;
     // Outside a drain there is no ticket, and a pod should not wait for the lookup.
-    const mayHaveTicket =
-      cache.staleKinds.length > 0 || cache.policies.some(({ status }) => status.drain || status.evictions?.length);
+    const mayHaveTicket = cache.staleKinds.length > 0 || cache.policies.some(hasDrainUnderWay);
     if (!mayHaveTicket || !this.covers(pod.namespace)) return false;
     try {
       const redeemed = await this.redeemable.redeem(pod.controllerUid, pod.name);

@@ -1,3 +1,4 @@
+import { gcd } from '../numbers.js';
 import type { Problem, Server } from './problem.js';
 
 /** Stands for the server of a VM that is on none. */
@@ -140,10 +141,6 @@ export class Model {
     const cell = server * this.resources + q;
     return this.room[cell] - Math.min(0, this.spare[cell]);
   }
-}
-
-function gcd(a: number, b: number): number {
-  return b === 0 ? a : gcd(b, a % b);
 }
 
 function numberVms({ types, servers }: Problem): Record<'typeOf' | 'homeOf' | 'firstResident', number[]> {
