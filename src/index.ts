@@ -1,7 +1,6 @@
-export { InputError } from './errors.js';
 export { type ClusterInput, readClusterFiles } from './input/files.js';
-export { planConsolidation } from './plan/plan.js';
-export type * from './plan/types.js';
+export { planConsolidation } from './planner/plan.js';
+export type * from './planner/state/types.js';
 export { defaultPolicy, type Policy, parsePolicy } from './policy/policy.js';
 export type { PolicySpec } from './policy/spec.js';
 export { explainNode, type NodeExplanation } from './render/explain.js';
@@ -10,3 +9,4 @@ export { renderTable, type TableOptions } from './render/table.js';
 export { buildSnapshot, SnapshotBuilder } from './snapshot/build.js';
 export type * from './snapshot/types.js';
 export * from './solver/index.js';
+export { InputError } from './util/errors.js';

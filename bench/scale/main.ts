@@ -6,7 +6,7 @@ import { pipeline } from 'node:stream/promises';
 import { fileURLToPath } from 'node:url';
 import { Command } from 'commander';
 import { parseSeconds } from '../../src/cli/options.js';
-import type { Plan } from '../../src/plan/types.js';
+import type { Plan } from '../../src/planner/state/types.js';
 import { type Cluster, generateCluster } from './cluster.js';
 import { budgetObject, nodeObject, podObject, replicaSetObject } from './objects.js';
 

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { policyCrd } from '../../src/policy/crd.js';
-import { DURATION_PATTERN } from '../../src/policy/duration.js';
+import { DURATION_PATTERN } from '../../src/util/duration.js';
 
 interface Schema {
   type?: string;

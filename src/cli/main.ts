@@ -1,14 +1,14 @@
 import { createRequire } from 'node:module';
 import { basename } from 'node:path';
 import { Command, CommanderError } from 'commander';
-import { InputError, messageOf } from '../errors.js';
+import { InputError, messageOf } from '../util/errors.js';
+import { printable } from '../util/terminal.js';
 import { addExplainCommand } from './explain.js';
 import { addGenerateCommand } from './generate.js';
 import { addPlanCommand } from './plan.js';
 import { addResetCommand } from './reset.js';
 import { addRunCommand } from './run.js';
 import { addSolveCommand } from './solve.js';
-import { printable } from './terminal.js';
 
 const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
 

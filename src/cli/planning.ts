@@ -1,12 +1,12 @@
-import { InputError } from '../errors.js';
 import { type ClusterInput, readClusterFiles } from '../input/files.js';
 import { choosePolicy, readPolicyFile } from '../input/policies.js';
 import { readPreviousPlan } from '../input/previous.js';
-import { planConsolidation } from '../plan/plan.js';
-import type { Plan } from '../plan/types.js';
-import { durationMs } from '../policy/duration.js';
+import { planConsolidation } from '../planner/plan.js';
+import type { Plan } from '../planner/state/types.js';
 import { counted, someOf } from '../render/format.js';
 import type { Snapshot } from '../snapshot/types.js';
+import { durationMs } from '../util/duration.js';
+import { InputError } from '../util/errors.js';
 import type { PlanOptions } from './plan-options.js';
 
 const FREE_READING_SECONDS = 7;
@@ -46,7 +46,7 @@ export async function planFromOptions(
 
 async function readInput({ filename, kubeconfig, context }: PlanOptions): Promise<ClusterInput> {
   if (filename) return readClusterFiles(filename);
-  const { readCluster } = await import('../cluster/read.js');
+  const { readCluster } = await import('../kube/read.js');
   return readCluster({ kubeconfig, context });
 }
 

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import type { Connection } from '../cluster/connection.js';
-import { printable } from './terminal.js';
+import type { Connection } from '../kube/connection.js';
+import { printable } from '../util/terminal.js';
 
 export function addResetCommand(program: Command): void {
   program

@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { InputError } from '../errors.js';
-import type { ListenAddress } from '../operator/listen.js';
 import type { OperatorOptions } from '../operator/operator.js';
+import { InputError } from '../util/errors.js';
+import type { ListenAddress } from '../util/listen.js';
 
 function parseAddress(text: string): ListenAddress {
   const [, bracketed, plain, port] = /^(?:\[([^\]]+)\]|([^:[\]]*)):([0-9]{1,5})$/.exec(text) ?? [];

@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
-import { InputError } from '../errors.js';
 import { ALGORITHMS, type Algorithm, type Instance, type Progress, type Result } from '../solver/instance.js';
+import { InputError } from '../util/errors.js';
 import { parseSeconds } from './options.js';
 import { print, printJson } from './output.js';
 
@@ -26,7 +26,7 @@ export function addSolveCommand(program: Command): void {
       const result = await search(instance, options);
       process.exitCode = EXIT_STATUS[result.status];
       if (options.output === 'json') return printJson(result);
-      const { renderResult } = await import('../solver/report.js');
+      const { renderResult } = await import('../render/solution.js');
       return print(renderResult(instance, result));
     });
 }
@@ -61,7 +61,7 @@ async function search(instance: Instance, { algorithm, timeLimit }: Options): Pr
 }
 
 async function progressLine(): Promise<(progress: Progress) => void> {
-  const { renderProgress } = await import('../solver/report.js');
+  const { renderProgress } = await import('../render/solution.js');
   return (progress) =>
     process.stderr.write(CLEAR_LINE + renderProgress(progress).slice(0, (process.stderr.columns || 80) - 1));
 }

@@ -1,4 +1,4 @@
-import { InputError } from '../errors.js';
+import { InputError } from '../util/errors.js';
 import { peek, readUtf8 } from './bytes.js';
 import { DumpLogFilter } from './dump-logs.js';
 import { JsonSplitter } from './json.js';

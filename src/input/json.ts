@@ -1,4 +1,4 @@
-import { messageOf } from '../errors.js';
+import { messageOf } from '../util/errors.js';
 import { LIMITS, sizeInWords } from './limits.js';
 import { type Sink, type Splitter, TextError } from './sink.js';
 

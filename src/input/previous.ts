@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { InputError } from '../errors.js';
-import type { PlanRequest } from '../plan/types.js';
+import type { PlanRequest } from '../planner/state/types.js';
+import { InputError } from '../util/errors.js';
 import { nameOfFile, readDocuments } from './documents.js';
 
 const name = z.string().min(1);

@@ -1,4 +1,4 @@
-import { InputError } from '../errors.js';
+import { InputError } from '../util/errors.js';
 
 /** Receives what a file holds, in order, each with the line on which it starts. */
 export interface Sink {

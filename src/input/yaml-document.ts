@@ -16,7 +16,7 @@ import {
   type YAMLError,
   type YAMLMap,
 } from 'yaml';
-import { messageOf } from '../errors.js';
+import { messageOf } from '../util/errors.js';
 import { LIMITS } from './limits.js';
 import { TextError } from './sink.js';
 

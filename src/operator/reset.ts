@@ -1,15 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { KubeApi } from '../cluster/api.js';
-import { hasCode, unless } from '../cluster/api-error.js';
-import { type Connection, loadKubeConfig } from '../cluster/connection.js';
-import { LiveReader } from '../cluster/live.js';
-import { POLICIES, pathOf } from '../cluster/paths.js';
-import { ClusterWriter } from '../cluster/writer.js';
-import { KEEP_UNTIL } from '../names.js';
+import { KEEP_UNTIL } from '../api/names.js';
+import { KubeApi } from '../kube/api.js';
+import { hasCode, unless } from '../kube/api-error.js';
+import { type Connection, loadKubeConfig } from '../kube/connection.js';
+import { LiveReader } from '../kube/live.js';
+import { POLICIES, pathOf } from '../kube/paths.js';
+import { ClusterWriter } from '../kube/writer.js';
 import { isActing, readStoredPolicy } from '../policy/stored.js';
 import { holdOn, markOn } from '../snapshot/holds.js';
-import { hasOurGate } from '../steering/gate-sweeper.js';
-import { isRegistered, register } from '../steering/registration.js';
+import { hasOurGate } from './steering/gate-sweeper.js';
+import { isRegistered, register } from './steering/registration.js';
 
 /** Long enough for a running operator to see that its policies are suspended. */
 const SETTLE_MS = 1000;

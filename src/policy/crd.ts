@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { API_GROUP, API_VERSION, POLICY_KIND, POLICY_PLURAL } from '../names.js';
+import { API_GROUP, API_VERSION, POLICY_KIND, POLICY_PLURAL } from '../api/names.js';
 import { policySpecSchema } from './spec.js';
 import { policyStatusSchema } from './status.js';
 

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { InputError } from '../errors.js';
-import { API_VERSION, POLICY_KIND } from '../names.js';
+import { API_VERSION, POLICY_KIND } from '../api/names.js';
+import { InputError } from '../util/errors.js';
 import { type PolicySpec, policySpecSchema } from './spec.js';
 
 export interface Policy {

@@ -1,6 +1,6 @@
 import { Cron } from 'croner';
 import { z } from 'zod';
-import { DURATION_PATTERN, durationMs } from './duration.js';
+import { DURATION_PATTERN, durationMs } from '../util/duration.js';
 
 /** The one definition of a policy's spec: its TypeScript type, its validation and the CRD all come from here. */
 

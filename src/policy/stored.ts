@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { InputError } from '../errors.js';
-import { APPROVED_PLAN } from '../names.js';
+import { APPROVED_PLAN } from '../api/names.js';
+import { InputError } from '../util/errors.js';
 import { parsePolicy } from './policy.js';
 import type { PolicySpec } from './spec.js';
 import type { PolicyStatus } from './status.js';

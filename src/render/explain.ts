@@ -1,6 +1,6 @@
-import { InputError } from '../errors.js';
-import type { Cause, Move, NodeSummary, Plan, PriceSource } from '../plan/types.js';
+import type { Cause, Move, NodeSummary, Plan, PriceSource } from '../planner/state/types.js';
 import type { Pod, Resources, Snapshot } from '../snapshot/types.js';
+import { InputError } from '../util/errors.js';
 import { counted, hourly, monthly, percent, quantity, shareOf, someOf } from './format.js';
 import { type Fate, type NodeView, overviewOf } from './overview.js';
 import { blocks, paragraph, table, warningLines } from './text.js';

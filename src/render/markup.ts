@@ -1,4 +1,4 @@
-import { printable } from '../cli/terminal.js';
+import { printable } from '../util/terminal.js';
 
 /** HTML that is safe to include as it is. Only `html` and `trusted` make one. */
 class Markup {

@@ -1,4 +1,4 @@
-import type { Blocker, KeptNode, Move, NodeSummary, Plan } from '../plan/types.js';
+import type { Blocker, KeptNode, Move, NodeSummary, Plan } from '../planner/state/types.js';
 import { amountOf, counted, decimal, gapPercent, monthly, percent } from './format.js';
 
 export type Fate = 'release' | 'activate' | 'keep' | 'parked' | 'outOfScope';

@@ -1,4 +1,4 @@
-import type { Plan } from '../plan/types.js';
+import type { Plan } from '../planner/state/types.js';
 import { counted, decimal, monthly, percent, someOf } from './format.js';
 import { html, type Markup, trusted } from './markup.js';
 import {

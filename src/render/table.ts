@@ -1,4 +1,4 @@
-import type { Plan } from '../plan/types.js';
+import type { Plan } from '../planner/state/types.js';
 import { counted, decimal, hourly, monthly, percent, shareOf, someOf } from './format.js';
 import { ESTIMATE_NOTE, type Fleet, headline, type NodeView, type Overview, overviewOf, summary } from './overview.js';
 import { blocks, type Column, paragraph, table, warningLines } from './text.js';

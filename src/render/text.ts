@@ -1,4 +1,4 @@
-import { printable } from '../cli/terminal.js';
+import { printable } from '../util/terminal.js';
 
 /** Everything printed passes through here, so that text from a cluster cannot command a terminal. */
 

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
-import { InputError } from '../errors.js';
-import { POLICY_KIND } from '../names.js';
+import { POLICY_KIND } from '../api/names.js';
+import { InputError } from '../util/errors.js';
 import { isRecord, quote } from './field.js';
 import type { Item, SnapshotKind } from './kinds.js';
 import { open, subjectOf } from './metadata.js';

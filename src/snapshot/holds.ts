@@ -1,4 +1,4 @@
-import { DRAINING, PARKED } from '../names.js';
+import { DRAINING, PARKED } from '../api/names.js';
 import type { Node } from './types.js';
 
 export interface Hold {

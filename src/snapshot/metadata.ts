@@ -1,4 +1,4 @@
-import { API_GROUP } from '../names.js';
+import { API_GROUP } from '../api/names.js';
 import { Field } from './field.js';
 import { Pool } from './sharing.js';
 import type { ControllerRef, Labels } from './types.js';

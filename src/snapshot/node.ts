@@ -1,4 +1,4 @@
-import { DRAINING, FIELD_MANAGER, HOURLY_COST, IDLE_WATTS, PARKED, PEAK_WATTS } from '../names.js';
+import { DRAINING, FIELD_MANAGER, HOURLY_COST, IDLE_WATTS, PARKED, PEAK_WATTS } from '../api/names.js';
 import { type Field, quote } from './field.js';
 import {
   annotationsOf,

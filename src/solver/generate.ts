@@ -1,4 +1,4 @@
-import { InputError } from '../errors.js';
+import { InputError } from '../util/errors.js';
 import type { Instance, Server } from './instance.js';
 import { dot, range, sum, zeros } from './numbers.js';
 import { howManyFit } from './packing.js';

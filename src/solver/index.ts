@@ -1,4 +1,4 @@
-export { InputError } from '../errors.js';
+export { InputError } from '../util/errors.js';
 export { type Clock, Deadline } from './deadline.js';
 export { type Evaluation, evaluate } from './evaluate.js';
 export { type GenerateOptions, generateInstance } from './generate.js';

@@ -1,4 +1,4 @@
-import { InputError } from '../errors.js';
+import { InputError } from '../util/errors.js';
 import { solveAuto } from './auto/auto.js';
 import { solveCompact } from './compact.js';
 import type { Deadline } from './deadline.js';

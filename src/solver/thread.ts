@@ -1,5 +1,5 @@
 import { Worker } from 'node:worker_threads';
-import { InputError } from '../errors.js';
+import { InputError } from '../util/errors.js';
 import { evaluate } from './evaluate.js';
 import { ALGORITHMS, type Algorithm, type Instance, type Progress, type Result, type ServerPlan } from './instance.js';
 import { parseInstance } from './validate.js';

@@ -1,4 +1,4 @@
-import { InputError } from '../errors.js';
+import { InputError } from '../util/errors.js';
 import type { Instance, Server, VmType } from './instance.js';
 import { sum } from './numbers.js';
 

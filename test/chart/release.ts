@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { parseAllDocuments } from 'yaml';
-import { KubeApi } from '../../src/cluster/api.js';
-import { loadKubeConfig } from '../../src/cluster/connection.js';
+import { KubeApi } from '../../src/kube/api.js';
+import { loadKubeConfig } from '../../src/kube/connection.js';
 import { Operator, ROOT } from '../control-plane/operator.js';
 import { freePort, until } from '../control-plane/processes.js';
 

@@ -1,5 +1,5 @@
-import { unless } from '../../src/cluster/api-error.js';
-import { pathOf } from '../../src/cluster/paths.js';
+import { unless } from '../../src/kube/api-error.js';
+import { pathOf } from '../../src/kube/paths.js';
 import { until } from './processes.js';
 
 const GROUPS = {

@@ -1,6 +1,6 @@
-import { hasCode } from '../../src/cluster/api-error.js';
-import { PODS, pathOf } from '../../src/cluster/paths.js';
-import { Reflector } from '../../src/cluster/reflector.js';
+import { hasCode } from '../../src/kube/api-error.js';
+import { PODS, pathOf } from '../../src/kube/paths.js';
+import { Reflector } from '../../src/kube/reflector.js';
 import { inParallel, until } from './processes.js';
 
 export const isReady = (pod) =>

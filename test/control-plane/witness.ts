@@ -1,4 +1,4 @@
-import { NODES, PODS } from '../../src/cluster/paths.js';
+import { NODES, PODS } from '../../src/kube/paths.js';
 import { follow, isReady } from './kubelets.js';
 
 const conditionOf = (pod, type) => pod.status?.conditions?.find((condition) => condition.type === type);

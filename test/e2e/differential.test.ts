@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, expect, it } from 'vitest';
-import { Simulation } from '../../src/rules/simulation.js';
+import { Simulation } from '../../src/scheduling/simulation.js';
 import { buildSnapshot } from '../../src/snapshot/build.js';
 import { Random } from '../../src/solver/random.js';
 import { type Client, resourceOf } from '../control-plane/client.js';

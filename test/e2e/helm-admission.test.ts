@@ -1,8 +1,8 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { LiveReader } from '../../src/cluster/live.js';
-import { NODES, PODS, POLICIES, pathOf, WEBHOOKS } from '../../src/cluster/paths.js';
-import { ClusterWriter } from '../../src/cluster/writer.js';
-import { register, steeringWebhook } from '../../src/steering/registration.js';
+import { LiveReader } from '../../src/kube/live.js';
+import { NODES, PODS, POLICIES, pathOf, WEBHOOKS } from '../../src/kube/paths.js';
+import { ClusterWriter } from '../../src/kube/writer.js';
+import { register, steeringWebhook } from '../../src/operator/steering/registration.js';
 import { Release } from '../chart/release.js';
 import { ControlPlane } from '../control-plane/control-plane.js';
 import { registerNodes } from '../control-plane/kubelets.js';

@@ -1,7 +1,7 @@
 import { expect, it, onTestFinished } from 'vitest';
-import { KubeApi } from '../../src/cluster/api.js';
-import { loadKubeConfig } from '../../src/cluster/connection.js';
-import { Reflector } from '../../src/cluster/reflector.js';
+import { KubeApi } from '../../src/kube/api.js';
+import { loadKubeConfig } from '../../src/kube/connection.js';
+import { Reflector } from '../../src/kube/reflector.js';
 import { parsePolicy } from '../../src/policy/policy.js';
 import { policySpecSchema } from '../../src/policy/spec.js';
 import { inParallel, until } from '../control-plane/processes.js';

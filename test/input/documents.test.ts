@@ -3,11 +3,11 @@ import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { stringify } from 'yaml';
-import { InputError } from '../../src/errors.js';
 import { readDocuments, streamDocuments } from '../../src/input/documents.js';
 import { DumpLogFilter } from '../../src/input/dump-logs.js';
 import { JsonSplitter } from '../../src/input/json.js';
 import { YamlSplitter } from '../../src/input/yaml.js';
+import { InputError } from '../../src/util/errors.js';
 import { fileWith, folderWith } from './scratch.js';
 
 const DOCUMENTS = [{ name: 'zürich 🚢', note: 'two\nlines "{[\\', items: [1, { a: null }] }, { size: 0.5 }];

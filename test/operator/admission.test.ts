@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { review } from '../../src/steering/admission.js';
+import { review } from '../../src/operator/steering/admission.js';
 
 const owned = { ownerReferences: [{ uid: 'web', controller: true }] };
 const reviewOf = (object, more) => ({

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { fingerprint, reopensGoal, setGoal, stayingPut } from '../../src/drain/goal.js';
+import { fingerprint, reopensGoal, setGoal, stayingPut } from '../../src/operator/drain/goal.js';
 import { defaultPolicy } from '../../src/policy/policy.js';
 import { buildSnapshot } from '../../src/snapshot/build.js';
 import { node, pod } from './objects.js';

@@ -1,8 +1,8 @@
 import { describe, expect, it } from 'vitest';
-import { ApiError } from '../../src/cluster/api-error.js';
-import { classifyFailure } from '../../src/drain/answers.js';
-import { affordableCount, lastHour, quotaWait } from '../../src/drain/quota.js';
-import { nextOpening } from '../../src/drain/windows.js';
+import { ApiError } from '../../src/kube/api-error.js';
+import { classifyFailure } from '../../src/operator/drain/answers.js';
+import { affordableCount, lastHour, quotaWait } from '../../src/operator/drain/quota.js';
+import { nextOpening } from '../../src/operator/drain/windows.js';
 
 describe('maintenance windows', () => {
   const nightly = [{ schedule: '0 22 * * *', duration: '4h', timeZone: 'Europe/Berlin' }];

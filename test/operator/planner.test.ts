@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { Planner } from '../../src/operator/planner.js';
+import { Planner } from '../../src/operator/reconcile/planner.js';
 
 // A worker that fails as its request tells it to.
 const FAULTY_WORKER = `

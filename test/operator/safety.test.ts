@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
-import { newestOf, replacementAmong } from '../../src/drain/replacements.js';
-import { judge, rehearseNode } from '../../src/drain/safety.js';
-import { nodesNeeded } from '../../src/drain/wake.js';
+import { newestOf, replacementAmong } from '../../src/operator/drain/replacements.js';
+import { judge, rehearseNode } from '../../src/operator/drain/safety.js';
+import { nodesNeeded } from '../../src/operator/drain/wake.js';
 import { defaultPolicy } from '../../src/policy/policy.js';
 import { buildSnapshot } from '../../src/snapshot/build.js';
 import { node, pod } from './objects.js';

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { InputError } from '../../src/errors.js';
 import { SNAPSHOT_KINDS } from '../../src/snapshot/kinds.js';
 import { Pool } from '../../src/snapshot/sharing.js';
+import { InputError } from '../../src/util/errors.js';
 import { budget, node, pod } from '../input/objects.js';
 
 const reduceAs = (kind, object) => SNAPSHOT_KINDS.find((entry) => entry.kind === kind).reduce(object);

@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { expect, test } from 'vitest';
-import { renderProgress } from '../../src/solver/report.js';
+import { renderProgress } from '../../src/render/solution.js';
 import { binPacking } from './support.js';
 
 function stowage(args: string, input: unknown = '') {

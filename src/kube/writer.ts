@@ -1,0 +1,129 @@
+import {
+  API_VERSION,
+  DRAINING,
+  FIELD_MANAGER,
+  HELD_SINCE,
+  KEEP_UNTIL,
+  PARKED,
+  POLICY_KIND,
+  STEERING_GATE,
+} from '../api/names.js';
+import { type PolicyStatus, timestamp } from '../policy/status.js';
+import { holdOn } from '../snapshot/holds.js';
+import type { Node, Pod } from '../snapshot/types.js';
+import type { ApiObject, KubeApi } from './api.js';
+import { unless } from './api-error.js';
+import { type Address, NODES, PODS, POLICIES, pathOf, type Resource } from './paths.js';
+
+export interface WriterOptions {
+  api: KubeApi;
+  /** Asked just before each write. Absent for writes that any replica may make. */
+  mayWrite?: () => boolean;
+  onWritten?: (resource: Resource, object: ApiObject) => void;
+}
+
+export type PodIdentity = Pick<Pod, 'namespace' | 'name' | 'uid'>;
+type NodeMarks = Partial<Record<typeof DRAINING | typeof PARKED | typeof HELD_SINCE | typeof KEEP_UNTIL, string>>;
+
+/** Short enough that a write begun under a lease ends before another replica can take that lease. */
+export const WRITE_TIMEOUT_MS = 5000;
+
+const MERGE_PATCH = 'application/merge-patch+json';
+const STRATEGIC_PATCH = 'application/strategic-merge-patch+json';
+const JSON_PATCH = 'application/json-patch+json';
+
+export class NotLeaderError extends Error {
+  override readonly name = 'NotLeaderError';
+}
+
+/** Every write that Stowage makes to a cluster. Each carries a precondition, so none acts on what has since changed. */
+export class ClusterWriter {
+  constructor(private readonly options: WriterOptions) {}
+
+  /** The cordon and its owner are one write, so a crash cannot leave one without the other. */
+  cordon(node: Node, policy: string, now: number): Promise<void> {
+    return this.patchNode(node, { [DRAINING]: policy, [HELD_SINCE]: timestamp(now) }, { unschedulable: true });
+  }
+
+  park(node: Node, policy: string, now: number): Promise<void> {
+    return this.patchNode(node, { [PARKED]: policy, [HELD_SINCE]: timestamp(now) });
+  }
+
+  /** Removes our marks, and the cordon only if it is ours. */
+  giveBack(node: Node, keepUntil?: number): Promise<void> {
+    const marks = keepUntil === undefined ? {} : { [KEEP_UNTIL]: timestamp(keepUntil) };
+    return this.patchNode(node, marks, holdOn(node) && { unschedulable: null });
+  }
+
+  async evict({ namespace, name, uid }: PodIdentity): Promise<void> {
+    await this.write('POST', `${pathOf(PODS, { namespace, name })}/eviction`, {
+      apiVersion: 'policy/v1',
+      kind: 'Eviction',
+      metadata: { namespace, name },
+      deleteOptions: { preconditions: { uid } },
+    });
+  }
+
+  async nominate(pod: PodIdentity, nodeName: string): Promise<void> {
+    const patch = { metadata: { uid: pod.uid }, status: { nominatedNodeName: nodeName } };
+    await this.change(PODS, this.write('PATCH', `${pathOf(PODS, pod)}/status`, patch, MERGE_PATCH));
+  }
+
+  /** Leaves other gates alone, and does nothing if ours or the pod is gone. */
+  async liftGate(pod: PodIdentity): Promise<void> {
+    const patch = {
+      metadata: { uid: pod.uid },
+      spec: { schedulingGates: [{ $patch: 'delete', name: STEERING_GATE }] },
+    };
+    await unless([404], this.change(PODS, this.write('PATCH', pathOf(PODS, pod), patch, STRATEGIC_PATCH)));
+  }
+
+  /** Fails if the policy changed or vanished, which also fences a leader that has been replaced. */
+  saveStatus(
+    { name, resourceVersion }: { name: string; resourceVersion: string },
+    status: PolicyStatus,
+  ): Promise<ApiObject> {
+    const policy = { apiVersion: API_VERSION, kind: POLICY_KIND, metadata: { name, resourceVersion }, status };
+    return this.change(POLICIES, this.write('PUT', `${pathOf(POLICIES, { name })}/status`, policy));
+  }
+
+  async suspendPolicy(name: string): Promise<void> {
+    await this.write('PATCH', pathOf(POLICIES, { name }), { spec: { suspend: true } }, MERGE_PATCH);
+  }
+
+  /** Creates an Event, or an object of Stowage's own: its Lease, Secret, ConfigMap or webhook configuration. */
+  create<T extends ApiObject>(resource: Resource, object: T): Promise<T> {
+    return this.write('POST', pathOf(resource, { namespace: object.metadata.namespace }), object);
+  }
+
+  /** Merges into an object of Stowage's own. A resourceVersion in the patch makes it conditional. */
+  merge<T extends ApiObject>(resource: Resource, address: Address, patch: object): Promise<T> {
+    return this.write('PATCH', pathOf(resource, address), patch, MERGE_PATCH);
+  }
+
+  /** Removes a key from an object's data. Of several callers, exactly one gets true. */
+  async takeKey(resource: Resource, address: Address, key: string): Promise<boolean> {
+    const patch = [{ op: 'remove', path: `/data/${key}` }];
+    return (
+      (await unless([404, 409, 422], this.write('PATCH', pathOf(resource, address), patch, JSON_PATCH))) !== undefined
+    );
+  }
+
+  private async patchNode(node: Node, marks: NodeMarks, spec?: object): Promise<void> {
+    const annotations = { [DRAINING]: null, [PARKED]: null, [HELD_SINCE]: null, [KEEP_UNTIL]: null, ...marks };
+    const patch = { metadata: { resourceVersion: node.resourceVersion, annotations }, spec };
+    await this.change(NODES, this.write('PATCH', pathOf(NODES, { name: node.name }), patch, MERGE_PATCH));
+  }
+
+  private async change(resource: Resource, write: Promise<ApiObject>): Promise<ApiObject> {
+    const object = await write;
+    this.options.onWritten?.(resource, object);
+    return object;
+  }
+
+  private async write<T = ApiObject>(method: string, path: string, body: unknown, contentType?: string): Promise<T> {
+    if (this.options.mayWrite?.() === false) throw new NotLeaderError('this replica no longer holds the lease');
+    const query = { fieldManager: FIELD_MANAGER };
+    return this.options.api.send<T>(method, path, { body, contentType, query, timeoutMs: WRITE_TIMEOUT_MS });
+  }
+}

@@ -1,0 +1,85 @@
+import { createHash } from 'node:crypto';
+import { HOURLY_COST } from '../../api/names.js';
+import type { Plan } from '../../planner/state/types.js';
+import { timestamp } from '../../policy/status.js';
+import { counted } from '../../render/format.js';
+import { CORDON_TAINT } from '../../scheduling/node-match.js';
+import { nodeOptOut } from '../../scheduling/nodes.js';
+import { holdOn } from '../../snapshot/holds.js';
+import type { Node, Pod } from '../../snapshot/types.js';
+import { durationMs } from '../../util/duration.js';
+import { rounded } from '../telemetry/figures.js';
+import type { Pass } from './pass.js';
+
+/**
+ * A drain leaves empty nodes and new placements behind, which can open the way to a slightly cheaper plan, and that to
+ * another. So once a drain has reached its goal, pods stay where they are until something changes.
+ */
+
+/** Bounds the effect of the changes that `fingerprint` does not see. */
+const GOAL_LASTS_MS = 24 * 3_600_000;
+const COST_TOLERANCE = 1e-6;
+
+/** Of all that a plan depends on, except what a drain itself changes: where pods are, and our cordons. */
+export function fingerprint({ cache, policy, spec }: Pass, now: number): string {
+  const { nodes, pods, budgets, workloads } = cache.snapshot;
+  const ofNode = (node: Node): unknown[] => [
+    node.uid,
+    node.ready,
+    node.labels,
+    node.allocatable,
+    node.annotations[HOURLY_COST],
+    node.taints.filter(({ key }) => key !== CORDON_TAINT.key),
+    node.cordoned && !holdOn(node),
+    nodeOptOut(node, now)?.reason,
+    now - node.createdAt < durationMs(spec.minNodeAge),
+  ];
+  const ofPod = (pod: Pod): unknown[] => [pod.controller?.uid ?? pod.uid, pod.ready, pod.requests, pod.annotations];
+  const facts = [
+    ...nodes.map(ofNode),
+    ...pods.filter((pod) => !pod.terminating).map(ofPod),
+    ...budgets.map(({ namespace, name, selector, disruptionsAllowed }) => [
+      namespace,
+      name,
+      selector,
+      disruptionsAllowed,
+    ]),
+    ...workloads.filter(({ rollingOut }) => rollingOut).map(({ uid }) => uid),
+  ];
+  const hash = createHash('sha256').update(String(policy.generation));
+  for (const fact of facts.map((each) => JSON.stringify(each)).sort()) hash.update(fact);
+  return hash.digest('hex').slice(0, 16);
+}
+
+/** `basis` is the fingerprint of the cluster that the plan was made for. */
+export function setGoal({ spec, status, now }: Pass, plan: Plan, basis: string): void {
+  // A migration limit spreads the work over several plans on purpose.
+  const isFinal = spec.limits.maxMigrations === undefined;
+  status.value.goal = isFinal ? { fingerprint: basis, hourlyCost: plan.plannedCost, time: timestamp(now) } : undefined;
+}
+
+/** The plan would move pods again in a cluster that is as the last drain meant to leave it. */
+export function reopensGoal(pass: Pass, plan: Plan): boolean {
+  const { goal } = pass.status.value;
+  if (!goal || plan.moves.length === 0 || pass.now - Date.parse(goal.time) > GOAL_LASTS_MS) return false;
+  return plan.currentCost <= goal.hourlyCost + COST_TOLERANCE && fingerprint(pass, pass.now) === goal.fingerprint;
+}
+
+/** The plan that changes nothing, with the other's bound, so that the gap shows what is passed over. */
+export function stayingPut(plan: Plan): Plan {
+  const saving = rounded(plan.currentCost - plan.plannedCost, 4);
+  const warning = `Moving ${counted(plan.moves.length, 'more pod')} would save ${saving} an hour. That waits until the cluster changes, or for a day after the last drain.`;
+  return {
+    ...plan,
+    status: 'feasible',
+    plannedCost: plan.currentCost,
+    objective: plan.currentCost,
+    gap: 1 - plan.lowerBound / plan.currentCost,
+    watts: plan.watts && { ...plan.watts, planned: plan.watts.current },
+    release: [],
+    activate: [],
+    moves: [],
+    nodes: plan.nodes.map((node) => ({ ...node, requestedAfter: node.requestedBefore })),
+    warnings: [warning, ...plan.warnings],
+  };
+}

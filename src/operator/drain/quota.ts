@@ -1,0 +1,60 @@
+import type { PolicySpec } from '../../policy/spec.js';
+import { type PolicyStatus, timestamp } from '../../policy/status.js';
+import type { Pod, Workload } from '../../snapshot/types.js';
+
+type Limits = PolicySpec['limits'];
+export type Ledger = NonNullable<PolicyStatus['recentEvictions']>;
+export type Charge = Omit<Ledger[number], 'time'>;
+
+const HOUR_MS = 3_600_000;
+/** The ledger lives in the policy's status, which has to stay well inside etcd's limit for an object. */
+const MAX_ENTRIES = 3000;
+
+export function hasHourlyLimit(limits: Limits): boolean {
+  return Boolean(limits.evictionsPerHour ?? limits.evictionsPerNamespacePerHour ?? limits.evictionsPerWorkloadPerHour);
+}
+
+/** A Deployment stays one workload across its ReplicaSets. */
+export function chargeFor(pod: Pod, workloads: readonly Workload[]): Charge {
+  const owner = workloads.find(({ uid }) => uid === pod.controller?.uid)?.controller ?? pod.controller;
+  return { namespace: pod.namespace, workload: `${owner?.kind}/${owner?.name}` };
+}
+
+export function lastHour(ledger: Ledger | undefined, now: number): Ledger {
+  return ledger?.filter(({ time }) => Date.parse(time) > now - HOUR_MS) ?? [];
+}
+
+/** The limit that holds an eviction back the longest, and until when. The ledger has the last hour, oldest first. */
+export function quotaWait(
+  ledger: Ledger,
+  limits: Limits,
+  charge: Charge,
+): { limit: string; until: number } | undefined {
+  const inNamespace = ledger.filter(({ namespace }) => namespace === charge.namespace);
+  const counted: [string, number | undefined, Ledger][] = [
+    ['evictionsPerHour', Math.min(limits.evictionsPerHour ?? MAX_ENTRIES, MAX_ENTRIES), ledger],
+    ['evictionsPerNamespacePerHour', limits.evictionsPerNamespacePerHour, inNamespace],
+    [
+      'evictionsPerWorkloadPerHour',
+      limits.evictionsPerWorkloadPerHour,
+      inNamespace.filter(({ workload }) => workload === charge.workload),
+    ],
+  ];
+  return counted
+    .flatMap(([limit, most, entries]) =>
+      most && entries.length >= most
+        ? [{ limit, until: Date.parse(entries[entries.length - most].time) + HOUR_MS }]
+        : [],
+    )
+    .sort((a, b) => b.until - a.until)[0];
+}
+
+/** How many of the evictions, taken in order, the limits allow now. */
+export function affordableCount(ledger: Ledger, limits: Limits, charges: Iterable<Charge>, now: number): number {
+  const projected = [...ledger];
+  for (const charge of charges) {
+    if (quotaWait(projected, limits, charge)) break;
+    projected.push({ ...charge, time: timestamp(now) });
+  }
+  return projected.length - ledger.length;
+}

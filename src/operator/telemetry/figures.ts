@@ -1,0 +1,135 @@
+import { isOn } from '../../planner/state/scope.js';
+import type { NodeSummary, Plan } from '../../planner/state/types.js';
+import { type PolicyStatus, timestamp } from '../../policy/status.js';
+import { sumOf } from '../../util/collections.js';
+
+const MOVES_IN_STATUS = 50;
+const BLOCKERS_IN_STATUS = 10;
+const WARNINGS_IN_STATUS = 10;
+
+export interface HeldNode {
+  node: string;
+  parked: boolean;
+  hourlyCost: number;
+}
+
+export function rounded(value: number, digits = 6): number {
+  return Number(value.toFixed(digits));
+}
+
+function costOf(nodes: readonly { hourlyCost: number }[]): number {
+  return sumOf(nodes, (node) => node.hourlyCost);
+}
+
+function nodesOn(plan: Plan, stage: 'current' | 'planned'): NodeSummary[] {
+  if (stage === 'current') return plan.nodes.filter(isOn);
+  const [release, activate] = [new Set(plan.release), new Set(plan.activate)];
+  return plan.nodes.filter((node) => activate.has(node.name) || (isOn(node) && !release.has(node.name)));
+}
+
+export function requestedShare(plan: Plan, resource: string, stage: 'current' | 'planned'): number {
+  let [requested, allocatable] = [0, 0];
+  for (const node of nodesOn(plan, stage)) {
+    requested += (stage === 'current' ? node.requestedBefore : node.requestedAfter)[resource] ?? 0;
+    allocatable += node.allocatable[resource] ?? 0;
+  }
+  return allocatable && requested / allocatable;
+}
+
+export function planSummary(plan: Plan, id: string, madeAt: number): PolicyStatus['plan'] {
+  return {
+    id,
+    time: timestamp(madeAt),
+    status: plan.status,
+    release: plan.release,
+    activate: plan.activate,
+    moveCount: plan.moves.length,
+    firstMoves: plan.moves
+      .slice(0, MOVES_IN_STATUS)
+      .map(({ namespace, pod, from, to }) => ({ namespace, pod, from, to })),
+    blockers: plan.blockers.slice(0, BLOCKERS_IN_STATUS).map(({ reason, subject, message, nodes, hourlyCost }) => ({
+      reason,
+      subject,
+      message,
+      nodes: nodes.length,
+      hourlyCost: rounded(hourlyCost),
+    })),
+    warnings: plan.warnings.slice(0, WARNINGS_IN_STATUS),
+    solveSeconds: rounded(plan.solveSeconds, 2),
+  };
+}
+
+/** The plan's costs and counts, corrected for the nodes that were parked, woken or removed since it was made. */
+export function liveFigures(
+  plan: Plan,
+  held: readonly HeldNode[],
+  exists: (node: string) => boolean,
+): Required<Pick<PolicyStatus, 'cost' | 'nodes'>> {
+  const parked = held.filter((node) => node.parked);
+  const parkedNames = new Set(parked.map(({ node }) => node));
+  const onNow = plan.nodes.filter(
+    (node) => node.state !== 'outOfScope' && !parkedNames.has(node.name) && exists(node.name),
+  );
+  const current = plan.currentCost + costOf(onNow) - costOf(nodesOn(plan, 'current'));
+  return {
+    cost: {
+      current: rounded(current),
+      planned: rounded(plan.plannedCost),
+      lowerBound: rounded(Math.max(0, plan.plannedCost - (plan.objective - plan.lowerBound))),
+      saving: rounded(Math.max(0, current - plan.plannedCost)),
+      parked: rounded(costOf(parked)),
+      gapPercent: rounded(plan.gap * 100, 2),
+      estimated: plan.estimated,
+    },
+    nodes: {
+      current: onNow.length,
+      planned: nodesOn(plan, 'planned').length,
+      draining: held.length - parked.length,
+      parked: parked.length,
+    },
+  };
+}
+
+/** For a leader that has no plan of its own yet: the stored figures, with what it has parked since. */
+export function inheritedFigures(
+  { cost, nodes }: PolicyStatus,
+  held: readonly HeldNode[],
+): Pick<PolicyStatus, 'cost' | 'nodes'> {
+  if (!cost || !nodes) return {};
+  const parked = held.filter((node) => node.parked);
+  const current = Math.max(0, cost.current - Math.max(0, costOf(parked) - cost.parked));
+  return {
+    cost: {
+      ...cost,
+      current: rounded(current),
+      saving: rounded(Math.max(0, current - cost.planned)),
+      parked: rounded(costOf(parked)),
+    },
+    nodes: {
+      ...nodes,
+      current: Math.max(0, nodes.current - Math.max(0, parked.length - nodes.parked)),
+      draining: held.length - parked.length,
+      parked: parked.length,
+    },
+  };
+}
+
+/** Adds the held nodes that vanished to the removed ones, and takes off the nodes that joined since. */
+export function removals(
+  status: PolicyStatus,
+  governed: readonly { createdAt: number; hourlyCost: () => number }[],
+  exists: (node: string) => boolean,
+): PolicyStatus['removed'] {
+  const vanished = status.held?.filter(({ node }) => !exists(node)) ?? [];
+  if (!status.removed && vanished.length === 0) return undefined;
+  const accounted = status.removed ? Date.parse(status.removed.newestNodeTime) : Number.POSITIVE_INFINITY;
+  const joined = governed
+    .filter((node) => node.createdAt > accounted)
+    .map((node) => ({ hourlyCost: node.hourlyCost() }));
+  const newest = governed.reduce((latest, node) => Math.max(latest, node.createdAt), status.removed ? accounted : 0);
+  return {
+    nodes: Math.max(0, (status.removed?.nodes ?? 0) + vanished.length - joined.length),
+    hourlyCost: rounded(Math.max(0, (status.removed?.hourlyCost ?? 0) + costOf(vanished) - costOf(joined))),
+    newestNodeTime: timestamp(newest),
+  };
+}

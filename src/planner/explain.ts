@@ -1,0 +1,115 @@
+import { cause, nameOf, nodeCause, podCause } from '../scheduling/causes.js';
+import { append, cached, compareText } from '../util/collections.js';
+import type { Obstacles } from './obstacles.js';
+import type { Cluster } from './state/cluster.js';
+import { type Draft, staysOn } from './state/draft.js';
+import type { Host } from './state/scope.js';
+import type { Blocker, Cause, KeptNode } from './state/types.js';
+import type { Violation } from './verify/verify.js';
+
+export interface Findings {
+  cluster: Cluster;
+  draft: Draft;
+  obstacles: Obstacles;
+  rejections: readonly Violation[];
+  optimal: boolean;
+}
+
+const MAX_OTHER_CAUSES = 20;
+/** These say that a node is in use, not that something is in the way. */
+const NOT_BLOCKERS = new Set(['NoRoom', 'Needed', 'PendingPod', 'SearchLimit', 'NotInPlan']);
+
+function keyOf({ reason, subject }: Cause): string {
+  return `${reason} ${subject}`;
+}
+
+/** Says why each node stays. */
+class Explainer {
+  private readonly minimums = new Map<Host, Cause[]>();
+  private readonly rejected = new Map<Host, Cause[]>();
+
+  constructor(private readonly findings: Findings) {
+    const { cluster, draft, rejections } = findings;
+    for (const { field, hosts, count } of cluster.quorums) {
+      const staying = hosts.filter((host) => staysOn(draft, host));
+      for (const host of staying.length <= count ? staying : []) {
+        const message = `Node ${host.name} stays, because the policy's ${field} asks for ${count}. Lower it.`;
+        append(this.minimums, host, cause('MinNodes', `Policy ${field}`, message));
+      }
+    }
+    for (const { step, host, cause: why } of rejections) {
+      const source = step ? step.from : host;
+      if (source) append(this.rejected, source, why);
+    }
+  }
+
+  /** `blocking` are the causes whose removal could free the node. `others` matter only once there is more room. */
+  causesOf(host: Host): { blocking: Cause[]; others: Cause[] } {
+    if (host.state === 'outOfScope') return { blocking: [], others: host.causes };
+    const { obstacles } = this.findings;
+    const given = [...host.causes, ...(this.minimums.get(host) ?? [])];
+    const stuck = host.sealed ? [] : obstacles.stuckOn(host, false);
+    const full = stuck.find(({ reason }) => reason === 'NoRoom') ?? obstacles.whyNeeded(host);
+    const pending = this.pendingOn(host);
+    if (full) return { blocking: given, others: [...pending, full, ...stuck] };
+    if (given.length + stuck.length > 0) return { blocking: [...given, ...stuck], others: pending };
+    const found = [...this.limitsOn(host), ...obstacles.stuckOn(host, true), ...(this.rejected.get(host) ?? [])];
+    return { blocking: found, others: found.length + pending.length > 0 ? pending : [this.lastResort(host)] };
+  }
+
+  private pendingOn(host: Host): Cause[] {
+    const step = this.findings.obstacles.arrivalsOn(host).find(({ from }) => !from);
+    return step
+      ? [podCause('PendingPod', step.pod, `is Pending, and the plan keeps room for it on node ${host.name}.`)]
+      : [];
+  }
+
+  private limitsOn(host: Host): Cause[] {
+    const { cluster, draft, obstacles } = this.findings;
+    const { maxMigrations = Number.POSITIVE_INFINITY, spec } = cluster;
+    const moves = obstacles.residentsOf(host).length;
+    const causes: Cause[] = [];
+    const count = `${moves} more ${moves === 1 ? 'move' : 'moves'}`;
+    if (draft.moves.length + moves > maxMigrations) {
+      const message = `Emptying node ${host.name} takes ${count}, and limits.maxMigrations allows ${maxMigrations} in all. Raise it, or wait for the next plan.`;
+      causes.push(cause('MigrationLimit', 'Policy limits.maxMigrations', message));
+    }
+    if (moves > 0 && cluster.costNow(host) <= moves * spec.cost.perMigration) {
+      const message = `Node ${host.name} costs less than the ${count} that would empty it, at a cost.perMigration of ${spec.cost.perMigration}. Lower that.`;
+      causes.push(cause('NotWorthIt', 'Policy cost.perMigration', message));
+    }
+    return causes;
+  }
+
+  private lastResort(host: Host): Cause {
+    const { obstacles, optimal } = this.findings;
+    const [arrival] = obstacles.arrivalsOn(host);
+    if (arrival) return nodeCause('Needed', host, `takes pods that move, such as ${nameOf(arrival.pod)}.`);
+    if (optimal) return nodeCause('Needed', host, 'stays, because no plan without it costs less.');
+    return nodeCause(
+      'SearchLimit',
+      host,
+      'stays, because no cheaper plan without it was found. A longer time limit may find one.',
+    );
+  }
+}
+
+export function explain(findings: Findings): { kept: KeptNode[]; blockers: Blocker[] } {
+  const { cluster, draft } = findings;
+  const explainer = new Explainer(findings);
+  const blockers = new Map<string, Blocker>();
+  const hosts = cluster.hosts.filter((host) => host.state === 'outOfScope' || staysOn(draft, host));
+  const kept = hosts.map((host) => {
+    const { blocking, others } = explainer.causesOf(host);
+    for (const found of blocking.filter(({ reason }) => !NOT_BLOCKERS.has(reason))) {
+      const blocker = cached(blockers, keyOf(found), (): Blocker => ({ ...found, nodes: [], hourlyCost: 0 }));
+      if (blocker.nodes.at(-1) === host.name) continue;
+      blocker.nodes.push(host.name);
+      blocker.hourlyCost += cluster.costNow(host);
+    }
+    const [first, ...rest] = new Map([...blocking, ...others].map((found) => [found.message, found])).values();
+    return { node: host.name, ...first, otherCauses: rest.slice(0, MAX_OTHER_CAUSES) };
+  });
+  const ranked = [...blockers.values()].sort((a, b) => b.hourlyCost - a.hourlyCost || compareText(keyOf(a), keyOf(b)));
+  return { kept, blockers: ranked };
+}

@@ -1,0 +1,142 @@
+import type { Pod } from '../../snapshot/types.js';
+import type { Assignment, Problem, Server, Transfer, VmType } from '../../solver/consolidation/problem.js';
+import { append, cached, groupBy, sumOf } from '../../util/collections.js';
+import type { Cluster } from '../state/cluster.js';
+import { type Draft, type Migration, type Step, staysOn } from '../state/draft.js';
+import { type Host, isOn } from '../state/scope.js';
+import { Dimensions } from './dimensions.js';
+import { DomainRules } from './domain-rules.js';
+import type { Restrictions } from './restrictions.js';
+import type { Targets } from './targets.js';
+
+const NO_SERVER = -1;
+
+/** A cluster as a consolidation problem, with the way from drafts to assignments and back. */
+export class Mapping {
+  readonly problem: Problem;
+  private readonly serverOf: Map<Host, number>;
+  private readonly typeOf = new Map<Pod, number>();
+  /** The host that each pod of the problem is on. Undefined for incoming pods. */
+  private readonly homes = new Map<Pod, Host | undefined>();
+  private readonly types: VmType[] = [];
+  /** The numbers in `Targets.sets` of the sets that the problem uses, with their places in it. */
+  private readonly setPlaces = new Map<number, number>();
+
+  constructor(
+    private readonly cluster: Cluster,
+    private readonly targets: Targets,
+    private readonly restrictions: Restrictions,
+  ) {
+    const { servers } = targets;
+    const residentsStay = restrictions.residentsStay || !cluster.spec.allow.movesBetweenKeptNodes;
+    this.serverOf = new Map(servers.map((host, server) => [host, server]));
+    for (const host of servers) {
+      if (host.sealed || (residentsStay && this.mustStayOn(host))) continue;
+      for (const pod of host.movable) if (!restrictions.pinned.has(pod)) this.homes.set(pod, host);
+    }
+    for (const pod of cluster.incoming) this.homes.set(pod, undefined);
+
+    const pods = [...this.homes.keys()];
+    const dimensions = new Dimensions(cluster, pods, servers);
+    const { rules, topologies } = new DomainRules(cluster, servers, new Set(pods));
+    this.classify(dimensions, rules);
+    const typesOf = (members: readonly Pod[]) => [...new Set(members.map((pod) => this.typeOf.get(pod) as number))];
+    this.problem = {
+      types: this.types,
+      servers: this.describeServers(dimensions),
+      serverSets: [...this.setPlaces.keys()].map((id) => targets.sets.get(id)),
+      topologies,
+      rules: rules.map(({ rule, arriving, counted }) => ({
+        ...rule,
+        arriving: typesOf(arriving),
+        counted: typesOf(counted),
+      })),
+      minActive: cluster.quorums.map(({ hosts, count }) => ({
+        servers: hosts.map((host) => this.server(host)),
+        count,
+      })),
+      migrationCost: cluster.spec.cost.perMigration,
+      maxMigrations: cluster.maxMigrations,
+      residentsStay,
+    };
+  }
+
+  /** Undefined for a draft that the restrictions rule out. */
+  encode(draft: Draft): Assignment | undefined {
+    const { types, servers, serverSets, residentsStay } = this.problem;
+    const active = this.targets.servers.map((host) => staysOn(draft, host));
+    if (servers.some(({ mustStayOn }, server) => mustStayOn && !active[server])) return undefined;
+    const transfers = new Map<string, Transfer>();
+    for (const step of [...draft.moves, ...draft.placements]) {
+      const [type, from, to] = [this.typeOf.get(step.pod), this.server(step.from), this.server(step.to)];
+      if (type === undefined || !serverSets[types[type].allowed][to] || (residentsStay && active[from]))
+        return undefined;
+      cached(transfers, `${type} ${from} ${to}`, () => ({ type, from, to, count: 0 })).count++;
+    }
+    return { active, transfers: [...transfers.values()] };
+  }
+
+  /** The moves are in no useful order yet. */
+  decode({ active, transfers }: Assignment): Draft {
+    const { servers } = this.targets;
+    const waiting = groupBy(this.homes.keys(), (pod) => `${this.typeOf.get(pod)} ${this.server(this.homes.get(pod))}`);
+    const moves: Migration[] = [];
+    const placements: Step[] = [];
+    for (const { type, from, to, count } of transfers) {
+      for (const pod of waiting.get(`${type} ${from}`)?.splice(0, count) ?? []) {
+        if (from === NO_SERVER) placements.push({ pod, to: servers[to] });
+        else moves.push({ pod, from: servers[from], to: servers[to] });
+      }
+    }
+    const release = new Set(servers.filter((host, server) => isOn(host) && !active[server]));
+    const activate = new Set(servers.filter((host, server) => !isOn(host) && active[server]));
+    return { release, activate, moves, placements };
+  }
+
+  private server(host: Host | undefined): number {
+    return (host && this.serverOf.get(host)) ?? NO_SERVER;
+  }
+
+  private mustStayOn(host: Host): boolean {
+    return host.causes.length > 0 || this.restrictions.kept.has(host);
+  }
+
+  /** Pods are one type when they agree in demand, in where they may go, and in their part in every rule. */
+  private classify(dimensions: Dimensions, rules: DomainRules['rules']): void {
+    const parts = new Map<Pod, number[]>();
+    for (const [position, { arriving, counted }] of rules.entries()) {
+      for (const pod of arriving) append(parts, pod, 2 * position);
+      for (const pod of counted) append(parts, pod, 2 * position + 1);
+    }
+    const numbers = new Map<string, number>();
+    const place = (id: number) => cached(this.setPlaces, id, () => this.setPlaces.size);
+    for (const [pod, home] of this.homes) {
+      const demand = dimensions.demandOf(pod);
+      const allowed = this.restrictions.narrow(pod, this.targets.allowed(pod, home), this.targets.sets);
+      const preferred = this.targets.preferred(pod, home, allowed);
+      const type = cached(numbers, `${demand} ${allowed} ${preferred} ${parts.get(pod)}`, () => {
+        const sets = { allowed: place(allowed), preferred: preferred === undefined ? undefined : place(preferred) };
+        return this.types.push({ demand, incoming: 0, ...sets }) - 1;
+      });
+      this.typeOf.set(pod, type);
+      if (!home) this.types[type].incoming++;
+    }
+  }
+
+  private describeServers(dimensions: Dimensions): Server[] {
+    const { rulebook, settled } = this.cluster;
+    const podsOn = groupBy(rulebook.snapshot.pods, (pod) => pod.nodeName ?? settled.get(pod)?.name);
+    return this.targets.servers.map((host) => {
+      const pods = podsOn.get(host.name) ?? [];
+      const fixed = pods.filter((pod) => !this.typeOf.has(pod));
+      const byType = groupBy(pods, (pod) => this.typeOf.get(pod));
+      return {
+        ...dimensions.offerOf(host, fixed),
+        runCost: host.price.hourly + host.price.perMillicore * sumOf(fixed, (pod) => pod.requests.cpu ?? 0),
+        residents: [...byType].flatMap(([type, like]) => (type === undefined ? [] : { type, count: like.length })),
+        mustStayOn: this.mustStayOn(host),
+        off: !isOn(host),
+      };
+    });
+  }
+}

@@ -1,0 +1,120 @@
+import type { Simulation } from '../scheduling/simulation.js';
+import type { Pod } from '../snapshot/types.js';
+import { groupBy } from '../util/collections.js';
+import { type Area, inArea } from './mapping/restrictions.js';
+import type { Cluster } from './state/cluster.js';
+import type { Draft, Migration, Step } from './state/draft.js';
+import type { Host } from './state/scope.js';
+import { type Violation, whyNotStep } from './verify/verify.js';
+
+/** Pods that must arrive in one area, with the violation that put them there. */
+export type Confinements = ReadonlyMap<Pod, { area: Area; violation: Violation }>;
+
+/** These two keep the work linear, however tangled a draft is. */
+const MAX_PASSES = 30;
+const MAX_RETARGET_CHECKS = 1_000_000;
+
+/** Tries each item again and again while that gets some of them done. Returns the rest. */
+function untilStuck<T>(items: readonly T[], attempt: (item: T) => boolean): readonly T[] {
+  let left = items;
+  for (let pass = 0; pass < MAX_PASSES && left.length > 0; pass++) {
+    const before = left.length;
+    left = left.filter((item) => !attempt(item));
+    if (left.length === before) break;
+  }
+  return left;
+}
+
+export function isConstrained({ scheduling, volumes }: Pod): boolean {
+  const { nodeSelector, nodeAffinity = [], podAffinity, podAntiAffinity, spread, hostPorts } = scheduling;
+  const lists = [Object.keys(nodeSelector), nodeAffinity, podAffinity, podAntiAffinity, spread, hostPorts, volumes];
+  return lists.some((list) => list.length > 0);
+}
+
+/** Puts the steps of one kind in an order in which each fits. */
+class Sequence<S extends Step> {
+  readonly done: S[] = [];
+  private checksLeft = MAX_RETARGET_CHECKS;
+
+  constructor(
+    private readonly cluster: Cluster,
+    private readonly draft: Draft,
+    private readonly simulation: Simulation,
+    private readonly confinements: Confinements,
+    /** Steps that fit at any point in the order, and so need no check here. */
+    private readonly isSafe: (step: S) => boolean = () => false,
+  ) {}
+
+  /** Takes all the steps, or none. */
+  takeTogether(steps: readonly S[]): boolean {
+    const mark = this.done.length;
+    if (untilStuck(steps, (step) => this.take(step)).length === 0) return true;
+    for (const { pod, from } of this.done.splice(mark)) if (from) this.simulation.move(pod, from.name);
+    return false;
+  }
+
+  /** Takes what fits, then finds other targets for the rest, which by then steals no room that a step needs. */
+  takeSingly(steps: readonly S[]): Violation[] {
+    const left = untilStuck(steps, (step) => this.take(step));
+    const targets = left.length > 0 ? this.cluster.targets(this.draft) : [];
+    const stuck = untilStuck(left, (step) => this.take(step) || this.retarget(step, targets));
+    return stuck.flatMap((step) => this.attempt(step) ?? []);
+  }
+
+  /** Takes the step, or says why not. */
+  private attempt(step: S): Violation | undefined {
+    const confinement = this.confinements.get(step.pod);
+    if (confinement && !inArea(confinement.area, step.to)) return { ...confinement.violation, step };
+    const cause = this.isSafe(step) ? undefined : whyNotStep(this.cluster, this.draft, this.simulation, step);
+    if (cause) return { step, cause };
+    this.simulation.move(step.pod, step.to.name);
+    this.done.push(step);
+    return undefined;
+  }
+
+  private take(step: S): boolean {
+    return !this.attempt(step);
+  }
+
+  private retarget(step: S, targets: readonly Host[]): boolean {
+    const { pod, from } = step;
+    const area = this.confinements.get(pod)?.area;
+    const whyNot = this.cluster.checkFor(this.simulation, pod, from);
+    const fits = (host: Host) => host !== from && (!area || inArea(area, host)) && !whyNot(host);
+    const to = this.checksLeft > 0 ? targets.find((host) => this.checksLeft-- > 0 && fits(host)) : undefined;
+    return to !== undefined && this.take({ ...step, to });
+  }
+}
+
+/** The moves of each source, largest pod first. The hardest source comes first, while there is most room. */
+function bySource(cluster: Cluster, moves: readonly Migration[]): Migration[][] {
+  const difficulty = ({ pod }: Migration) => cluster.sizeOf(pod) * (isConstrained(pod) ? 2 : 1);
+  return [...groupBy(moves, ({ from }) => from)]
+    .map(([host, group]) => ({ host, group, hardness: Math.max(...group.map(difficulty)) }))
+    .sort((a, b) => b.hardness - a.hardness || a.host.index - b.host.index)
+    .map(({ group }) => group.sort((a, b) => cluster.bySize(a.pod, b.pod)));
+}
+
+/**
+ * Orders a draft's steps so that each fits once those before it are done, node by node where the rules allow.
+ * `fitsInTheEnd` says that the final placement is known to be within capacity, as the solver's is.
+ * A step that never fits gets another target. If none has room, it is left out and reported.
+ */
+export function order(
+  cluster: Cluster,
+  draft: Draft,
+  confinements: Confinements,
+  fitsInTheEnd: boolean,
+): { draft: Draft; stuck: Violation[] } {
+  const simulation = cluster.simulate(draft);
+  // Where targets only gain pods, room in the end is room all along. The verifier checks these moves anyway.
+  const onlyGains = fitsInTheEnd && draft.moves.every(({ from }) => draft.release.has(from));
+  const isSafe = ({ pod }: Step) =>
+    onlyGains && pod.volumes.length + cluster.rulesOf(pod).length + cluster.rulebook.rulesAgainst(pod).length === 0;
+  const moves = new Sequence<Migration>(cluster, draft, simulation, confinements, isSafe);
+  const tangled = untilStuck(bySource(cluster, draft.moves), (group) => moves.takeTogether(group));
+  const stuckMoves = moves.takeSingly(tangled.flat());
+  const placements = new Sequence<Step>(cluster, draft, simulation, confinements);
+  const stuck = [...stuckMoves, ...placements.takeSingly(draft.placements)];
+  return { draft: { ...draft, moves: moves.done, placements: placements.done }, stuck };
+}

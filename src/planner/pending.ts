@@ -1,0 +1,227 @@
+import { STEERING_GATE } from '../api/names.js';
+import { nameOf, podCause } from '../scheduling/causes.js';
+import { isDaemon } from '../scheduling/protection.js';
+import { DEFAULT_SCHEDULER, type Simulation } from '../scheduling/simulation.js';
+import { workloadKey } from '../scheduling/workloads.js';
+import { own } from '../snapshot/labels.js';
+import type { Pod } from '../snapshot/types.js';
+import { append, groupBy } from '../util/collections.js';
+import type { Cluster } from './state/cluster.js';
+import { type Draft, NO_CHANGE, type Step, staysOn } from './state/draft.js';
+import { type Host, isOn } from './state/scope.js';
+import type { Cause } from './state/types.js';
+import { verify } from './verify/verify.js';
+
+/** Hosts to try, and whether the policy's limits apply on top of the scheduler's. */
+interface Tier {
+  hosts: Host[];
+  underPolicy: boolean;
+}
+
+/** Keeps the work linear when thousands of different pods are Pending on thousands of nodes. */
+const MAX_CHECKS = 4_000_000;
+/** The tightest fit is sought among this many hosts at a time. */
+const BLOCK = 100;
+const MAX_NAMES = 20;
+const MAX_WARNINGS = 50;
+const SETTLING_ROUNDS = 3;
+
+function whyIgnored({ gates, scheduling, unreadable }: Pod): string | undefined {
+  const gate = gates.find((name) => name !== STEERING_GATE);
+  if (gate) return `held by the scheduling gate ${gate}`;
+  if (scheduling.schedulerName !== DEFAULT_SCHEDULER) return `left to the scheduler ${scheduling.schedulerName}`;
+  return unreadable && `unreadable (${unreadable})`;
+}
+
+function daemonNodeName({ scheduling }: Pod): string | undefined {
+  return scheduling.nodeAffinity?.[0]?.matchFields?.find(({ key }) => key === 'metadata.name')?.values?.[0];
+}
+
+/** Finds room for the Pending pods as the cluster stands, which shows that the plan's model has a solution. */
+class Seating {
+  readonly placements: Step[] = [];
+  readonly activate = new Set<Host>();
+  /** Pods with no room kept for them, by why. */
+  readonly unseated = new Map<string, Pod[]>();
+  private readonly simulation: Simulation;
+  private checksLeft = MAX_CHECKS;
+
+  constructor(private readonly cluster: Cluster) {
+    this.simulation = cluster.simulate();
+  }
+
+  /** Fixes a pod on a host in every plan. A daemon takes room there, but keeps no node on. */
+  settle(pod: Pod, host: Host): void {
+    this.cluster.settled.set(pod, host);
+    this.simulation.add(pod, host.name);
+    if (isDaemon(pod) || host.state === 'outOfScope') return;
+    host.causes.push(podCause('PendingPod', pod, `is Pending, and is headed for node ${host.name}.`));
+    if (host.state === 'parked') this.cluster.woken.add(host);
+  }
+
+  seatAll(pods: readonly Pod[], nominations: ReadonlyMap<Pod, string>): void {
+    const waiting = pods.filter((pod) => !this.seatOutright(pod, nominations.get(pod)));
+    const { hosts } = this.cluster;
+    const open = hosts.filter((host) => host.usable && isOn(host));
+    const others = hosts.filter((host) => host.state === 'outOfScope');
+    const tiers = [
+      { hosts: others, underPolicy: false },
+      { hosts: open, underPolicy: true },
+      { hosts: open, underPolicy: false },
+    ];
+    let classes = this.classify(waiting).map((like) => this.seat(like, tiers));
+    const parked = hosts
+      .filter((host) => host.usable && host.state === 'parked')
+      .sort((a, b) => a.price.hourly - b.price.hourly);
+    for (const { name } of parked) this.simulation.uncordon(name);
+    // The open hosts get a second turn, since the pods seated so far may be the partners that a rule was missing.
+    const retries = (like: Pod[]) => (this.cluster.rulebook.rulesOf(like[0]).length > 0 ? tiers : []);
+    const wakings = [true, false].map((underPolicy) => ({ hosts: parked, underPolicy }));
+    classes = classes.map((like) => (like.length > 0 ? this.seat(like, [...retries(like), ...wakings]) : like));
+    for (const like of classes) {
+      const why = like.length > 0 ? this.whyNowhere(like[0], [...open, ...parked]) : '';
+      for (const pod of like) append(this.unseated, why, pod);
+    }
+  }
+
+  /** Deals with a pod that leaves no choice of node. */
+  private seatOutright(pod: Pod, nominated: string | undefined): boolean {
+    const { byName } = this.cluster;
+    const nominee = byName.get(nominated ?? '');
+    const ignored = whyIgnored(pod);
+    if (nominee?.node.ready && !nominee.node.cordoned) this.settle(pod, nominee);
+    else if (ignored) append(this.unseated, ignored, pod);
+    else if (isDaemon(pod)) {
+      const host = byName.get(daemonNodeName(pod) ?? '');
+      if (host && !this.simulation.whyNot(pod, host.name)) this.settle(pod, host);
+      else append(this.unseated, 'waiting for the one node that a daemon can run on', pod);
+    } else return false;
+    return true;
+  }
+
+  /** Groups of interchangeable pods, in the order in which they get to choose. */
+  private classify(pods: readonly Pod[]): Pod[][] {
+    const { rulebook, bySize } = this.cluster;
+    const sorted = pods.toSorted((a, b) => b.scheduling.priority - a.scheduling.priority || bySize(a, b));
+    const classOf = ({ scheduling, namespace, requests, labels, volumes }: Pod) =>
+      JSON.stringify([rulebook.templateId(scheduling), namespace, requests, labels, volumes]);
+    const classes = [...groupBy(sorted, classOf).values()];
+    const isChoosy = ([{ scheduling, volumes }]: Pod[]) =>
+      Boolean(scheduling.nodeAffinity) || Object.keys(scheduling.nodeSelector).length + volumes.length > 0;
+    return [...classes.filter(isChoosy), ...classes.filter((like) => !isChoosy(like))];
+  }
+
+  /** Seats as many of some interchangeable pods as fit, and returns the rest. */
+  private seat(like: readonly Pod[], tiers: readonly Tier[]): Pod[] {
+    const waiting = like.toReversed();
+    for (const { hosts, underPolicy } of tiers) {
+      // Under a spread rule, seats in one block open seats in another.
+      for (let before = Number.POSITIVE_INFINITY; waiting.length < before; ) {
+        before = waiting.length;
+        for (let start = 0; start < hosts.length && waiting.length > 0 && this.checksLeft > 0; start += BLOCK) {
+          this.fill(waiting, hosts.slice(start, start + BLOCK), underPolicy);
+        }
+      }
+    }
+    return waiting.reverse();
+  }
+
+  /** Takes pods off the end of `waiting` while they fit. */
+  private fill(waiting: Pod[], hosts: readonly Host[], underPolicy: boolean): void {
+    const queue = this.tightestLast(waiting[0], hosts);
+    while (waiting.length > 0 && queue.length > 0) {
+      const to = this.pick(waiting[waiting.length - 1], queue, underPolicy);
+      if (!to) return;
+      const pod = waiting.pop() as Pod;
+      if (to.state === 'parked') this.activate.add(to);
+      if (underPolicy) {
+        this.placements.push({ pod, to });
+        this.simulation.add(pod, to.name);
+      } else this.settle(pod, to);
+    }
+  }
+
+  private free({ name, node }: Host, resource: string): number {
+    return (own(node.allocatable, resource) ?? 0) - this.simulation.requestedAmount(name, resource);
+  }
+
+  /** The hosts with room, the best at the end: the cheapest to wake, then the tightest fit. */
+  private tightestLast(pod: Pod, hosts: readonly Host[]): Host[] {
+    this.checksLeft -= hosts.length;
+    const needs = Object.entries(pod.requests);
+    const toWake = (host: Host) => (host.state === 'parked' && !this.activate.has(host) ? 1 + host.price.hourly : 0);
+    return hosts
+      .filter((host) => needs.every(([resource, amount]) => amount <= this.free(host, resource)))
+      .map((host) => ({ host, toWake: toWake(host), cpu: this.free(host, 'cpu') }))
+      .sort((a, b) => b.toWake - a.toWake || b.cpu - a.cpu || b.host.index - a.host.index)
+      .map(({ host }) => host);
+  }
+
+  /** Drops the hosts that refuse for good. Only a spread rule can relent as more of the class arrive. */
+  private pick(pod: Pod, queue: Host[], underPolicy: boolean): Host | undefined {
+    const whyNot = this.checker(pod, underPolicy);
+    for (let position = queue.length - 1; position >= 0 && this.checksLeft-- > 0; position--) {
+      const why = whyNot(queue[position]);
+      if (!why) return queue[position];
+      if (why.reason !== 'TopologySpread' && why.reason !== 'Preference') queue.splice(position, 1);
+    }
+    return undefined;
+  }
+
+  private checker(pod: Pod, underPolicy: boolean): (host: Host) => Cause | undefined {
+    if (underPolicy) return this.cluster.checkFor(this.simulation, pod);
+    const check = this.simulation.checkFor(pod);
+    return ({ name }) => check(name);
+  }
+
+  private whyNowhere(pod: Pod, hosts: readonly Host[]): string {
+    if (this.checksLeft <= 0) return 'among too many different Pending pods to examine';
+    const whyNot = this.checker(pod, false);
+    const reasons = new Set(hosts.slice(0, 100).flatMap((host) => whyNot(host)?.reason ?? []));
+    return `fitting no node${reasons.size > 0 ? ` (${[...reasons].sort().join(', ')})` : ''}`;
+  }
+}
+
+function warningsAbout(unseated: ReadonlyMap<string, Pod[]>): string[] {
+  const warnings = [...unseated].flatMap(([why, pods]) =>
+    [...groupBy(pods, workloadKey).values()].map((like) => {
+      const more = like.length > MAX_NAMES ? ` and ${like.length - MAX_NAMES} more` : '';
+      const names = `${like.length > 1 ? 'pods' : 'pod'} ${like.slice(0, MAX_NAMES).map(nameOf).join(', ')}${more}`;
+      return `No room is kept for Pending ${names}, ${why}.`;
+    }),
+  );
+  const rest = warnings.splice(MAX_WARNINGS).length;
+  return rest > 0 ? [...warnings, `No room is kept for the Pending pods of ${rest} more workloads.`] : warnings;
+}
+
+function meetQuorums(cluster: Cluster, activate: Set<Host>): void {
+  const draft = { ...NO_CHANGE, activate };
+  for (const { hosts, count } of cluster.quorums) {
+    const off = hosts.filter((host) => !staysOn(draft, host)).sort((a, b) => a.price.hourly - b.price.hourly);
+    for (const host of off.slice(0, Math.max(0, count - (hosts.length - off.length)))) activate.add(host);
+  }
+}
+
+/**
+ * Decides which Pending pods the plan keeps room for, and records that in the cluster.
+ * Returns a verified draft that releases nothing.
+ */
+export function admitPending(cluster: Cluster, nominations: ReadonlyMap<Pod, string>): Draft {
+  const pending = cluster.rulebook.snapshot.pods.filter((pod) => pod.nodeName === undefined);
+  const seating = new Seating(cluster);
+  seating.seatAll(pending, nominations);
+  meetQuorums(cluster, seating.activate);
+  cluster.warnings.push(...warningsAbout(seating.unseated));
+
+  let { placements } = seating;
+  // A later pod can break the rule of an earlier one. The scheduler does not mind, so such a pod's node is a given.
+  for (let round = 1; ; round++) {
+    const draft = { ...NO_CHANGE, activate: seating.activate, placements };
+    cluster.incoming = placements.map(({ pod }) => pod);
+    const violations = placements.length > 0 ? verify(cluster, draft) : [];
+    if (violations.length === 0) return draft;
+    const faulty = new Set(round < SETTLING_ROUNDS ? violations.map(({ step }) => step) : placements);
+    for (const step of faulty) if (step) seating.settle(step.pod, step.to);
+    placements = placements.filter((step) => !faulty.has(step));
+  }
+}

@@ -1,0 +1,38 @@
+import { nameOf } from '../scheduling/causes.js';
+import { ordinalOf } from '../scheduling/workloads.js';
+import type { Pod, Snapshot } from '../snapshot/types.js';
+import { compareText } from '../util/collections.js';
+
+export interface Prepared {
+  snapshot: Snapshot;
+  /** The nominations that the snapshot no longer has. The planner decides which of them stand. */
+  nominations: Map<Pod, string>;
+}
+
+/** A terminating StatefulSet pod comes back under its name once it is gone, and needs room then. */
+function successors({ pods, workloads }: Snapshot): Pod[] {
+  const sets = new Map(workloads.filter(({ kind }) => kind === 'StatefulSet').map((set) => [nameOf(set), set]));
+  return pods.flatMap((pod) => {
+    if (!pod.terminating || pod.controller?.kind !== 'StatefulSet') return [];
+    const set = sets.get(`${pod.namespace}/${pod.controller.name}`);
+    if (set && (set.deleting || ordinalOf(pod) >= set.replicas)) return [];
+    return { ...pod, uid: `${pod.uid}+`, nodeName: undefined, terminating: false, ready: false };
+  });
+}
+
+/** Puts a snapshot in one order, so that the order of the input has no effect on a plan. */
+export function prepare(original: Snapshot): Prepared {
+  const nominations = new Map<Pod, string>();
+  const present = original.pods.filter((pod) => pod.nodeName !== undefined || !pod.terminating);
+  const pods = [...present, ...successors(original)].map((pod) => {
+    if (pod.nodeName !== undefined || pod.nominatedNodeName === undefined) return pod;
+    const plain = { ...pod, nominatedNodeName: undefined };
+    nominations.set(plain, pod.nominatedNodeName);
+    return plain;
+  });
+  pods.sort(
+    (a, b) => compareText(a.namespace, b.namespace) || compareText(a.name, b.name) || compareText(a.uid, b.uid),
+  );
+  const nodes = original.nodes.toSorted((a, b) => compareText(a.name, b.name));
+  return { snapshot: { ...original, nodes, pods }, nominations };
+}

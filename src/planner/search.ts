@@ -1,0 +1,129 @@
+import { consolidate, type Problem } from '../solver/consolidation/index.js';
+import { learn } from './learn.js';
+import { Mapping } from './mapping/mapping.js';
+import { Restrictions } from './mapping/restrictions.js';
+import type { Targets } from './mapping/targets.js';
+import { repair } from './repair.js';
+import type { Cluster } from './state/cluster.js';
+import type { Draft } from './state/draft.js';
+import type { Violation } from './verify/verify.js';
+
+export interface SearchRequest {
+  cluster: Cluster;
+  targets: Targets;
+  /** A verified draft that releases nothing. */
+  baseline: Draft;
+  /** A verified draft that only a strictly cheaper one replaces. */
+  incumbent?: Draft;
+  timeLimitSeconds: number;
+  clock: () => number;
+}
+
+export interface SearchResult {
+  draft: Draft;
+  lowerBound: number;
+  /** Why the verifier turned down better drafts. */
+  rejections: Violation[];
+}
+
+const MAX_SOLVES = 25;
+/** What a solve may take of the time left, when its answer may need another. */
+const CAUTIOUS_SHARE = 0.6;
+/** When pods may move between kept nodes, the share of the time for plans in which none does. */
+const SIMPLE_SHARE = 0.4;
+/** Mapping and repair come out of the time limit, but leave the solver at least this share of it. */
+const LEAST_SEARCH_SHARE = 0.75;
+/** Less time than this buys a search nothing. */
+const MIN_SOLVE_MS = 100;
+/** Targets that a pod may fail on before it is held back, while solves finish early. */
+const PATIENCE = 3;
+
+export function isCheaper(objective: number, than: number): boolean {
+  return objective < than - 1e-9 * Math.max(1, than);
+}
+
+/** The model sees the final placement only, and these rules also depend on the order of the moves. */
+function mayNeedRepair({ residentsStay, rules, topologies }: Problem): boolean {
+  const hasSharedDomains = topologies.map(({ domainOf }) => {
+    const members = domainOf.filter((domain) => domain >= 0);
+    return new Set(members).size < members.length;
+  });
+  return !residentsStay || rules.some(({ kind, topology }) => kind !== 'repel' || hasSharedDomains[topology]);
+}
+
+class Search {
+  readonly result: SearchResult;
+
+  constructor(private readonly request: SearchRequest) {
+    this.result = { draft: request.incumbent ?? request.baseline, lowerBound: 0, rejections: [] };
+    this.offer(request.baseline);
+  }
+
+  /** Solves, repairs what the verifier rejects, and solves again around it while time lasts. */
+  async run(restrictions: Restrictions, seconds: number): Promise<void> {
+    const { cluster, targets, baseline, clock } = this.request;
+    const { result } = this;
+    const started = clock();
+    let mapping = new Mapping(cluster, targets, restrictions);
+    // What a round takes besides its solve. Until one has run, mapping is the best guess.
+    let overheadMs = clock() - started;
+    const deadline = Math.max(started + seconds * 1000, clock() + seconds * 1000 * LEAST_SEARCH_SHARE);
+    let cautious = mayNeedRepair(mapping.problem);
+    for (let solves = 1; ; solves++) {
+      const starts = [...new Set([result.draft, baseline])].flatMap((draft) => mapping.encode(draft) ?? []);
+      const leftMs = Math.max(0, deadline - clock());
+      const usableMs = Math.max(leftMs - overheadMs, leftMs * LEAST_SEARCH_SHARE);
+      const timeLimitSeconds = (cautious ? Math.min(usableMs, leftMs * CAUTIOUS_SHARE) : usableMs) / 1000;
+      const solution = await consolidate(mapping.problem, { timeLimitSeconds, clock, starts });
+      if (restrictions.isEmpty) result.lowerBound = Math.max(result.lowerBound, solution.lowerBound);
+      const solved = clock();
+      const proposal = mapping.decode(solution);
+      const violations = this.consider(proposal);
+      overheadMs = clock() - solved;
+
+      const clean = violations.length === 0;
+      const exhausted = !isCheaper(solution.lowerBound, cluster.objectiveOf(result.draft));
+      const outOfTime = deadline - clock() < overheadMs + MIN_SOLVE_MS;
+      if (exhausted || (clean && !cautious) || solves === MAX_SOLVES || outOfTime) return;
+      cautious = !clean;
+      if (clean) continue;
+      const patience = solution.status === 'optimal' ? PATIENCE : 0;
+      learn(cluster, restrictions, { proposal, violations, baseline, patience });
+      mapping = new Mapping(cluster, targets, restrictions);
+    }
+  }
+
+  /** Keeps what can be saved of a proposal if that is the best so far. Returns what had to be given up. */
+  private consider(proposal: Draft): Violation[] {
+    const { cluster, baseline } = this.request;
+    if (!this.improves(proposal)) return [];
+    const { draft, violations } = repair(cluster, proposal, baseline);
+    if (draft) this.offer(draft);
+    this.result.rejections = this.result.rejections.concat(violations);
+    return violations;
+  }
+
+  private improves(draft: Draft): boolean {
+    const { cluster, incumbent } = this.request;
+    const best = this.result.draft;
+    const [offered, held] = [cluster.objectiveOf(draft), cluster.objectiveOf(best)];
+    const fewerMoves = best !== incumbent && draft.moves.length < best.moves.length;
+    return isCheaper(offered, held) || (fewerMoves && !isCheaper(held, offered));
+  }
+
+  private offer(draft: Draft): void {
+    if (this.improves(draft)) this.result.draft = draft;
+  }
+}
+
+/** The best verified draft found within the time limit, and a bound on every draft that the verifier would accept. */
+export async function search(request: SearchRequest): Promise<SearchResult> {
+  const { cluster, timeLimitSeconds, clock } = request;
+  const searcher = new Search(request);
+  const started = clock();
+  // Moves between kept nodes can form cycles that no order resolves, so a plan without any comes first.
+  if (cluster.spec.allow.movesBetweenKeptNodes)
+    await searcher.run(new Restrictions(true), timeLimitSeconds * SIMPLE_SHARE);
+  await searcher.run(new Restrictions(false), timeLimitSeconds - (clock() - started) / 1000);
+  return searcher.result;
+}

@@ -1,0 +1,28 @@
+import type { Pod } from '../../snapshot/types.js';
+import type { Host } from './scope.js';
+
+/** A move, or without `from` the room that is kept for a Pending pod. */
+export interface Step {
+  pod: Pod;
+  from?: Host;
+  to: Host;
+}
+
+export interface Migration extends Step {
+  from: Host;
+}
+
+/** A plan in the making. Pending pods are placed after the moves. */
+export interface Draft {
+  release: ReadonlySet<Host>;
+  activate: ReadonlySet<Host>;
+  moves: readonly Migration[];
+  placements: readonly Step[];
+}
+
+export const NO_CHANGE: Draft = { release: new Set(), activate: new Set(), moves: [], placements: [] };
+
+/** In scope and on once the draft is carried out. */
+export function staysOn(draft: Draft, host: Host): boolean {
+  return host.state === 'parked' ? draft.activate.has(host) : host.state !== 'outOfScope' && !draft.release.has(host);
+}

@@ -1,0 +1,95 @@
+import type { Policy } from '../../policy/policy.js';
+import type { Resources, Snapshot } from '../../snapshot/types.js';
+
+export interface PlanRequest {
+  snapshot: Snapshot;
+  policy: Policy;
+  /** Milliseconds since the epoch, for ages and opt-outs that expire. */
+  now: number;
+  timeLimitSeconds: number;
+  /** The search starts from it, and keeps it unless it finds a better one. */
+  previous?: Pick<Plan, 'release' | 'activate' | 'moves'>;
+  /** Hourly prices by node name from OpenCost. They rank below the annotation and above the policy's table. */
+  measuredPrices?: ReadonlyMap<string, number>;
+  /** Nodes that another policy governs, with its name. They are out of scope. */
+  governedElsewhere?: ReadonlyMap<string, string>;
+  /** Only these nodes may be released, and none activated: for finishing a plan that is under way. */
+  releasable?: ReadonlySet<string>;
+}
+
+export interface Move {
+  namespace: string;
+  pod: string;
+  uid: string;
+  from: string;
+  to: string;
+}
+
+/** An object or rule that keeps a node on. */
+export interface Cause {
+  /** A CamelCase code from a fixed list. */
+  reason: string;
+  /** What is at fault, such as `PodDisruptionBudget shop/vault`. Equal across the nodes that it holds. */
+  subject: string;
+  /** A sentence that names the pod, budget, claim or rule, and what to change. */
+  message: string;
+}
+
+export interface KeptNode extends Cause {
+  node: string;
+  /** Further causes that would keep the node once the first is gone. */
+  otherCauses: Cause[];
+}
+
+/** One cause with all the nodes that it holds. */
+export interface Blocker extends Cause {
+  nodes: string[];
+  hourlyCost: number;
+}
+
+export type NodeState = 'active' | 'draining' | 'parked' | 'outOfScope';
+export type PriceSource = 'annotation' | 'opencost' | 'table' | 'estimate' | 'power';
+
+export interface NodeSummary {
+  name: string;
+  /** Before the plan. */
+  state: NodeState;
+  hourlyCost: number;
+  priceSource: PriceSource;
+  spot: boolean;
+  allocatable: Resources;
+  requestedBefore: Resources;
+  requestedAfter: Resources;
+}
+
+export interface Plan {
+  policy: string;
+  status: 'optimal' | 'feasible';
+  /** Hourly, over the nodes in scope that are not parked. */
+  currentCost: number;
+  plannedCost: number;
+  /** Hourly, over the parked nodes: what removing them saves. */
+  parkedCost: number;
+  /** `plannedCost` plus the charges for the moves. */
+  objective: number;
+  /** No plan that the policy allows has a lower objective. */
+  lowerBound: number;
+  /** `1 - lowerBound / objective`. */
+  gap: number;
+  /** Some node in scope has an estimated price. */
+  estimated: boolean;
+  /** Under the Power model only. */
+  watts?: { current: number; planned: number };
+  release: string[];
+  activate: string[];
+  /** With `release` cordoned and `activate` uncordoned, each fits once those before it are done. */
+  moves: Move[];
+  /** Every node that stays, in scope or not. */
+  kept: KeptNode[];
+  /** Costliest first. Leaves out nodes that are out of scope, and nodes that are simply needed. */
+  blockers: Blocker[];
+  /** Every node of the snapshot. */
+  nodes: NodeSummary[];
+  warnings: string[];
+  solveSeconds: number;
+}

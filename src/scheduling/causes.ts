@@ -1,0 +1,98 @@
+import type { Cause } from '../planner/state/types.js';
+import type { Pod } from '../snapshot/types.js';
+
+/** Every reason code. Users alert on them, so they never change; docs/explanations.md describes each. */
+export const REASONS = [
+  'NotSelected',
+  'OtherPolicy',
+  'Cordoned',
+  'NodeDeleting',
+  'AutoscalerAtWork',
+  'NodeUpgrading',
+  'NodeStarting',
+  'VirtualNode',
+  'NodeNotReady',
+  'Unreadable',
+  'ControlPlane',
+  'NodeOptOut',
+  'KeepUntil',
+  'Uncordoned',
+  'NodeTooYoung',
+  'NotInPlan',
+  'PodOptOut',
+  'Excluded',
+  'OwnPod',
+  'NoController',
+  'JobPod',
+  'UnknownController',
+  'SystemCritical',
+  'OtherScheduler',
+  'UnmodelledRule',
+  'Resized',
+  'PinnedTemplate',
+  'ToleratesCordon',
+  'NamespaceTerminating',
+  'WorkloadDeleting',
+  'LocalStorage',
+  'LocalVolume',
+  'InlineDisk',
+  'UnknownVolume',
+  'SharedVolume',
+  'SingleReplica',
+  'SeveralBudgets',
+  'BudgetExhausted',
+  'BudgetStale',
+  'PodTerminating',
+  'PodNotReady',
+  'Rollout',
+  'LastReadyReplica',
+  'OrdinalNotReady',
+  'Taint',
+  'NodeAffinity',
+  'NodeFeature',
+  'VolumeZone',
+  'VolumeDriver',
+  'AttachLimit',
+  'HostPort',
+  'PodAffinity',
+  'PodAntiAffinity',
+  'TopologySpread',
+  'Preference',
+  'OnDemandToSpot',
+  'Platform',
+  'Headroom',
+  'MaxPodsPerNode',
+  'MinNodes',
+  'MigrationLimit',
+  'NotWorthIt',
+  'PendingPod',
+  'NoRoom',
+  'Needed',
+  'SearchLimit',
+] as const;
+
+export type Reason = (typeof REASONS)[number];
+
+export function cause(reason: Reason, subject: string, message: string): Cause {
+  return { reason, subject, message };
+}
+
+export function nameOf(object: { namespace: string; name: string }): string {
+  return `${object.namespace}/${object.name}`;
+}
+
+/** A cause in the pod's template. Its subject is the workload, so that all replicas add up to one blocker. */
+export function podCause(reason: Reason, pod: Pod, predicate: string): Cause {
+  const { kind, name } = pod.controller ?? { kind: 'Pod', name: pod.name };
+  return cause(reason, `${kind} ${pod.namespace}/${name}`, `Pod ${nameOf(pod)} ${predicate}`);
+}
+
+export function nodeCause(reason: Reason, node: { name: string }, predicate: string): Cause {
+  return cause(reason, `Node ${node.name}`, `Node ${node.name} ${predicate}`);
+}
+
+/** A cause about a claim that the pod uses. */
+export function claimCause(reason: Reason, pod: Pod, claimName: string, clause: string): Cause {
+  const claim = `PersistentVolumeClaim ${pod.namespace}/${claimName}`;
+  return cause(reason, claim, `Pod ${nameOf(pod)} uses ${claim}, ${clause}`);
+}

@@ -1,0 +1,81 @@
+import { HOURLY_COST, IDLE_WATTS, PEAK_WATTS } from '../api/names.js';
+import type { PriceSource } from '../planner/state/types.js';
+import type { PolicySpec } from '../policy/spec.js';
+import { hasLabels, own } from '../snapshot/labels.js';
+import type { Node } from '../snapshot/types.js';
+
+export interface Price {
+  /** Under the Power model, the cost of the idle node. */
+  hourly: number;
+  source: PriceSource;
+  /** What each requested millicore adds for an hour. Zero except under the Power model. */
+  perMillicore: number;
+}
+
+export interface Power {
+  idleWatts: number;
+  wattsPerMillicore: number;
+  estimated: boolean;
+}
+
+const SPOT_LABELS = Object.entries({
+  'karpenter.sh/capacity-type': ['spot'],
+  'eks.amazonaws.com/capacityType': ['spot'],
+  'cloud.google.com/gke-spot': ['true'],
+  'cloud.google.com/gke-preemptible': ['true'],
+  'cloud.google.com/gke-provisioning': ['spot', 'preemptible'],
+  'kubernetes.azure.com/scalesetpriority': ['spot'],
+  'kubernetes.azure.com/priority': ['spot'],
+  'node.kubernetes.io/lifecycle': ['spot'],
+});
+
+const GPU_RESOURCE = /^(nvidia\.com\/gpu|amd\.com\/gpu|gpu\.intel\.com\/(i915|xe))$/;
+const DECIMAL = /^\+?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?$/;
+const GIB = 2 ** 30;
+/** Round figures for a server of unknown make. Costs from them are marked as estimates. */
+const ASSUMED_WATTS_PER_CPU = { idle: 2, peak: 6 };
+
+export function isSpot(node: Node): boolean {
+  return SPOT_LABELS.some(([key, values]) => values.includes(own(node.labels, key)?.toLowerCase() ?? ''));
+}
+
+function annotatedAmount(node: Node, key: string): number | undefined {
+  const text = own(node.annotations, key)?.trim() ?? '';
+  return DECIMAL.test(text) && Number.isFinite(Number(text)) ? Number(text) : undefined;
+}
+
+/** Watts from the node's annotations, then the policy's table, then its size. Load is requested over allocatable CPU. */
+export function powerOf(node: Node, spec: PolicySpec): Power {
+  const entry = spec.cost.power.servers.find(({ matchLabels }) => hasLabels(node.labels, matchLabels));
+  const idle = annotatedAmount(node, IDLE_WATTS) ?? entry?.idleWatts;
+  const peak = annotatedAmount(node, PEAK_WATTS) ?? entry?.peakWatts;
+  const cpus = (node.capacity.cpu ?? 0) / 1000;
+  const idleWatts = idle ?? Math.min(cpus * ASSUMED_WATTS_PER_CPU.idle, peak ?? Number.POSITIVE_INFINITY);
+  const range = Math.max(0, (peak ?? cpus * ASSUMED_WATTS_PER_CPU.peak) - idleWatts);
+  const wattsPerMillicore = node.allocatable.cpu ? range / node.allocatable.cpu : 0;
+  return { idleWatts, wattsPerMillicore, estimated: idle === undefined || peak === undefined };
+}
+
+function estimate(node: Node, rates: PolicySpec['cost']['rates']): number {
+  const { cpu = 0, memory = 0 } = node.capacity;
+  const [perCpu, perGiB] = isSpot(node) ? [rates.spotCpu, rates.spotMemoryGiB] : [rates.cpu, rates.memoryGiB];
+  const gpus = Object.entries(node.capacity).reduce((sum, [name, n]) => sum + (GPU_RESOURCE.test(name) ? n : 0), 0);
+  return (cpu / 1000) * perCpu + (memory / GIB) * perGiB + gpus * rates.gpu;
+}
+
+/** The annotation beats everything. Then comes the Power model, or else OpenCost, the table and the rates. */
+export function priceOf(node: Node, spec: PolicySpec, measuredPrices?: ReadonlyMap<string, number>): Price {
+  const flat = (hourly: number, source: PriceSource) => ({ hourly, source, perMillicore: 0 });
+  const annotated = annotatedAmount(node, HOURLY_COST);
+  if (annotated !== undefined) return flat(annotated, 'annotation');
+  if (spec.cost.model === 'Power') {
+    const { idleWatts, wattsPerMillicore, estimated } = powerOf(node, spec);
+    const perWatt = spec.cost.power.pricePerKilowattHour / 1000;
+    const source = estimated ? 'estimate' : 'power';
+    return { hourly: idleWatts * perWatt, source, perMillicore: wattsPerMillicore * perWatt };
+  }
+  const measured = measuredPrices?.get(node.name);
+  if (measured !== undefined && Number.isFinite(measured) && measured >= 0) return flat(measured, 'opencost');
+  const entry = spec.cost.prices.find(({ matchLabels }) => hasLabels(node.labels, matchLabels));
+  return entry ? flat(entry.hourly, 'table') : flat(estimate(node, spec.cost.rates), 'estimate');
+}
