@@ -1,3 +1,4 @@
+export type { Cause } from './api/reasons.js';
 export { type ClusterInput, readClusterFiles } from './input/files.js';
 export { planConsolidation } from './planner/plan.js';
 export type * from './planner/state/types.js';
@@ -6,6 +7,7 @@ export type { PolicySpec } from './policy/spec.js';
 export { explainNode, type NodeExplanation } from './render/explain.js';
 export { renderPage } from './render/page.js';
 export { renderTable, type TableOptions } from './render/table.js';
+export type { PriceSource } from './scheduling/prices.js';
 export { buildSnapshot, SnapshotBuilder } from './snapshot/build.js';
 export type * from './snapshot/types.js';
 export * from './solver/index.js';

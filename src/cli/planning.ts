@@ -3,10 +3,10 @@ import { choosePolicy, readPolicyFile } from '../input/policies.js';
 import { readPreviousPlan } from '../input/previous.js';
 import { planConsolidation } from '../planner/plan.js';
 import type { Plan } from '../planner/state/types.js';
-import { counted, someOf } from '../render/format.js';
 import type { Snapshot } from '../snapshot/types.js';
 import { durationMs } from '../util/duration.js';
 import { InputError } from '../util/errors.js';
+import { counted, someOf } from '../util/text.js';
 import type { PlanOptions } from './plan-options.js';
 
 const FREE_READING_SECONDS = 7;

@@ -1,10 +1,10 @@
 import { basename, dirname } from 'node:path';
-import { someOf } from '../render/format.js';
 import { SnapshotBuilder } from '../snapshot/build.js';
 import { isRecord } from '../snapshot/field.js';
 import { guessType, isList, itemTypeOf, type TypeMeta } from '../snapshot/recognise.js';
 import type { Snapshot } from '../snapshot/types.js';
 import { InputError } from '../util/errors.js';
+import { someOf } from '../util/text.js';
 import { peek, readUtf8 } from './bytes.js';
 import { nameOfFile, streamDocuments } from './documents.js';
 import { listFiles } from './folders.js';

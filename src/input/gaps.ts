@@ -1,5 +1,5 @@
-import { someOf } from '../render/format.js';
 import type { Pod, Snapshot } from '../snapshot/types.js';
+import { someOf } from '../util/text.js';
 
 /** Warnings for what a saved cluster seems to lack. A plan made without it may promise too much. */
 export function gapsIn(snapshot: Snapshot, kindsSeen: ReadonlySet<string>): string[] {

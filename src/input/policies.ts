@@ -2,11 +2,11 @@ import { isDeepStrictEqual } from 'node:util';
 import { POLICY_KIND } from '../api/names.js';
 import { defaultPolicy, type Policy, parsePolicy } from '../policy/policy.js';
 import { governedElsewhere } from '../policy/precedence.js';
-import { someOf } from '../render/format.js';
 import { SnapshotBuilder } from '../snapshot/build.js';
 import { Field, isRecord } from '../snapshot/field.js';
 import type { Node } from '../snapshot/types.js';
 import { InputError } from '../util/errors.js';
+import { someOf } from '../util/text.js';
 import { nameOfFile, readDocuments } from './documents.js';
 
 export interface PolicyChoice {

@@ -1,10 +1,11 @@
+import type { Cause } from '../api/reasons.js';
 import { cause, nameOf, nodeCause, podCause } from '../scheduling/causes.js';
 import { append, cached, compareText } from '../util/collections.js';
 import type { Obstacles } from './obstacles.js';
 import type { Cluster } from './state/cluster.js';
 import { type Draft, staysOn } from './state/draft.js';
 import type { Host } from './state/scope.js';
-import type { Blocker, Cause, KeptNode } from './state/types.js';
+import type { Blocker, KeptNode } from './state/types.js';
 import type { Violation } from './verify/verify.js';
 
 export interface Findings {

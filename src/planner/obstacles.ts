@@ -1,3 +1,4 @@
+import type { Cause } from '../api/reasons.js';
 import { cause, nameOf } from '../scheduling/causes.js';
 import { totalRequests } from '../scheduling/placement.js';
 import type { Simulation } from '../scheduling/simulation.js';
@@ -9,7 +10,6 @@ import { isConstrained } from './order.js';
 import type { Cluster } from './state/cluster.js';
 import type { Draft, Step } from './state/draft.js';
 import type { Host } from './state/scope.js';
-import type { Cause } from './state/types.js';
 
 /** A sample of the hosts with room for a pod. */
 interface Candidates {

@@ -1,4 +1,5 @@
 import { STEERING_GATE } from '../api/names.js';
+import type { Cause } from '../api/reasons.js';
 import { nameOf, podCause } from '../scheduling/causes.js';
 import { isDaemon } from '../scheduling/protection.js';
 import { DEFAULT_SCHEDULER, type Simulation } from '../scheduling/simulation.js';
@@ -9,7 +10,6 @@ import { append, groupBy } from '../util/collections.js';
 import type { Cluster } from './state/cluster.js';
 import { type Draft, NO_CHANGE, type Step, staysOn } from './state/draft.js';
 import { type Host, isOn } from './state/scope.js';
-import type { Cause } from './state/types.js';
 import { verify } from './verify/verify.js';
 
 /** Hosts to try, and whether the policy's limits apply on top of the scheduler's. */

@@ -1,7 +1,10 @@
-import type { Cause, Move, NodeSummary, Plan, PriceSource } from '../planner/state/types.js';
+import type { Cause } from '../api/reasons.js';
+import type { Move, NodeSummary, Plan } from '../planner/state/types.js';
+import type { PriceSource } from '../scheduling/prices.js';
 import type { Pod, Resources, Snapshot } from '../snapshot/types.js';
 import { InputError } from '../util/errors.js';
-import { counted, hourly, monthly, percent, quantity, shareOf, someOf } from './format.js';
+import { counted, someOf } from '../util/text.js';
+import { hourly, monthly, percent, quantity, shareOf } from './format.js';
 import { type Fate, type NodeView, overviewOf } from './overview.js';
 import { blocks, paragraph, table, warningLines } from './text.js';
 

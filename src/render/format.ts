@@ -1,25 +1,10 @@
 import { own } from '../snapshot/labels.js';
 import type { Resources } from '../snapshot/types.js';
+import { decimal } from '../util/text.js';
 
 export const HOURS_PER_MONTH = 730;
 
 const BINARY_UNITS = ['', 'Ki', 'Mi', 'Gi', 'Ti', 'Pi', 'Ei'];
-const formats = new Map<number, Intl.NumberFormat>();
-
-export function decimal(value: number, digits = 0): string {
-  let format = formats.get(digits);
-  if (!format) {
-    format = new Intl.NumberFormat('en-US', { minimumFractionDigits: digits, maximumFractionDigits: digits });
-    formats.set(digits, format);
-  }
-  // Rounding noise below zero would print as -0.
-  return format.format(Math.abs(value) < 0.5 * 10 ** -digits ? 0 : value);
-}
-
-/** As in `1 node` or `1,200 nodes`. */
-export function counted(count: number, noun: string): string {
-  return `${decimal(count)} ${noun}${count === 1 ? '' : 's'}`;
-}
 
 /** Prices carry no currency. A tilde marks an estimate. */
 export function monthly(hourlyCost: number, estimated: boolean): string {
@@ -58,10 +43,4 @@ export function quantity(resources: Resources, resource: string): string {
   if (!/^(memory|ephemeral-storage|hugepages-.*)$/.test(resource) || amount === 0) return String(amount);
   const power = Math.min(BINARY_UNITS.length - 1, Math.floor(Math.log2(amount) / 10));
   return `${Number((amount / 1024 ** power).toFixed(1))}${BINARY_UNITS[power]}`;
-}
-
-/** The first few names, and how many more there are. */
-export function someOf(names: readonly string[], most = 3): string {
-  const shown = names.slice(0, most).join(', ');
-  return names.length > most ? `${shown} and ${decimal(names.length - most)} more` : shown;
 }

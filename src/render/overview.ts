@@ -1,5 +1,6 @@
 import type { Blocker, KeptNode, Move, NodeSummary, Plan } from '../planner/state/types.js';
-import { amountOf, counted, decimal, gapPercent, monthly, percent } from './format.js';
+import { counted, decimal } from '../util/text.js';
+import { amountOf, gapPercent, monthly, percent } from './format.js';
 
 export type Fate = 'release' | 'activate' | 'keep' | 'parked' | 'outOfScope';
 

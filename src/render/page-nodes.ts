@@ -1,5 +1,6 @@
 import type { Resources } from '../snapshot/types.js';
-import { counted, monthly, percent, shareOf } from './format.js';
+import { counted } from '../util/text.js';
+import { monthly, percent, shareOf } from './format.js';
 import { html, type Markup } from './markup.js';
 import { isOnAfter, isOnBefore, type NodeView, type Overview } from './overview.js';
 

@@ -1,5 +1,6 @@
 import type { Plan } from '../planner/state/types.js';
-import { counted, decimal, monthly, percent, someOf } from './format.js';
+import { counted, decimal, someOf } from '../util/text.js';
+import { monthly, percent } from './format.js';
 import { html, type Markup, trusted } from './markup.js';
 import {
   type BlockerView,

@@ -1,5 +1,6 @@
 import type { Plan } from '../planner/state/types.js';
-import { counted, decimal, hourly, monthly, percent, shareOf, someOf } from './format.js';
+import { counted, decimal, someOf } from '../util/text.js';
+import { hourly, monthly, percent, shareOf } from './format.js';
 import { ESTIMATE_NOTE, type Fleet, headline, type NodeView, type Overview, overviewOf, summary } from './overview.js';
 import { blocks, type Column, paragraph, table, warningLines } from './text.js';
 

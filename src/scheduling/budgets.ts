@@ -1,7 +1,7 @@
-import type { Cause } from '../planner/state/types.js';
+import type { Cause, Reason } from '../api/reasons.js';
 import type { Budget, Pod } from '../snapshot/types.js';
 import { cached, compareText, groupBy, sumOf } from '../util/collections.js';
-import { cause, nameOf, type Reason } from './causes.js';
+import { cause, nameOf } from './causes.js';
 import { MatcherIndex, type PodIndex, type PodMatcher, podMatcher, requirementsOf } from './selection.js';
 import type { Workloads } from './workloads.js';
 

@@ -1,4 +1,4 @@
-import type { Cause } from '../planner/state/types.js';
+import type { Cause } from '../api/reasons.js';
 import type { PolicySpec } from '../policy/spec.js';
 import { own } from '../snapshot/labels.js';
 import type { Node, Pod, Scheduling, Snapshot } from '../snapshot/types.js';

@@ -1,4 +1,4 @@
-import type { Cause } from '../planner/state/types.js';
+import type { Cause } from '../api/reasons.js';
 import { own } from '../snapshot/labels.js';
 import type { HostPort, Pod } from '../snapshot/types.js';
 import { firstOf } from '../util/collections.js';

@@ -1,9 +1,9 @@
 import { DO_NOT_DISRUPT, KEEP_UNTIL } from '../api/names.js';
-import type { Cause } from '../planner/state/types.js';
+import type { Cause, Reason } from '../api/reasons.js';
 import { own } from '../snapshot/labels.js';
 import type { Node } from '../snapshot/types.js';
 import { firstOf } from '../util/collections.js';
-import { nodeCause, type Reason } from './causes.js';
+import { nodeCause } from './causes.js';
 
 export const CAST_AI_OPT_OUT = 'autoscaling.cast.ai/removal-disabled';
 

@@ -1,5 +1,5 @@
 import { DO_NOT_DISRUPT } from '../api/names.js';
-import type { Cause } from '../planner/state/types.js';
+import type { Cause } from '../api/reasons.js';
 import type { PolicySpec } from '../policy/spec.js';
 import { own } from '../snapshot/labels.js';
 import type { Pod, PodVolume } from '../snapshot/types.js';

@@ -1,4 +1,4 @@
-import type { Cause } from '../planner/state/types.js';
+import type { Cause } from '../api/reasons.js';
 import type { Pod } from '../snapshot/types.js';
 import { nameOf, podCause } from './causes.js';
 import type { Placement } from './placement.js';

@@ -1,8 +1,10 @@
 import { HOURLY_COST, IDLE_WATTS, PEAK_WATTS } from '../api/names.js';
-import type { PriceSource } from '../planner/state/types.js';
+
 import type { PolicySpec } from '../policy/spec.js';
 import { hasLabels, own } from '../snapshot/labels.js';
 import type { Node } from '../snapshot/types.js';
+
+export type PriceSource = 'annotation' | 'opencost' | 'table' | 'estimate' | 'power';
 
 export interface Price {
   /** Under the Power model, the cost of the idle node. */

@@ -1,5 +1,5 @@
 import { SELF_LABEL } from '../api/names.js';
-import type { Cause } from '../planner/state/types.js';
+import type { Cause } from '../api/reasons.js';
 import type { Policy } from '../policy/policy.js';
 import { matchesSelector, own } from '../snapshot/labels.js';
 import type { Budget, Pod, Snapshot } from '../snapshot/types.js';

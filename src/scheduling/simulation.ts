@@ -1,4 +1,4 @@
-import type { Cause } from '../planner/state/types.js';
+import type { Cause } from '../api/reasons.js';
 import type { Pod, Resources, Snapshot } from '../snapshot/types.js';
 import { firstOf } from '../util/collections.js';
 import { nodeCause, podCause } from './causes.js';

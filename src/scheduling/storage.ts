@@ -1,4 +1,4 @@
-import type { Cause } from '../planner/state/types.js';
+import type { Cause } from '../api/reasons.js';
 import { own } from '../snapshot/labels.js';
 import type { AttachLimits, Attachment, Claim, Node, Pod, Snapshot, Volume } from '../snapshot/types.js';
 import { append, cached, firstOf, groupBy } from '../util/collections.js';

@@ -1,4 +1,4 @@
-import type { Cause } from '../planner/state/types.js';
+import type { Cause } from '../api/reasons.js';
 import { own } from '../snapshot/labels.js';
 import type { ControllerRef, Pod, Snapshot, Workload } from '../snapshot/types.js';
 import { cached } from '../util/collections.js';

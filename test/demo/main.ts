@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
-import { counted } from '../../src/render/format.js';
+import { counted } from '../../src/util/text.js';
 import { ensureBinaries, MissingGo, SERVERS } from '../control-plane/binaries.js';
 import { wastefulCluster } from '../control-plane/clusters.js';
 import { ROOT } from '../control-plane/operator.js';

@@ -1,11 +1,11 @@
 import { expect, it } from 'vitest';
+import { REASONS } from '../../src/api/reasons.js';
 import { admitPending } from '../../src/planner/pending.js';
 import { prepare } from '../../src/planner/prepare.js';
 import { Cluster } from '../../src/planner/state/cluster.js';
 import { staysOn } from '../../src/planner/state/draft.js';
 import { isReleasable } from '../../src/planner/state/scope.js';
 import { verify } from '../../src/planner/verify/verify.js';
-import { REASONS } from '../../src/scheduling/causes.js';
 import { Simulation } from '../../src/scheduling/simulation.js';
 import { Random } from '../../src/solver/random.js';
 import { plan, requestFor } from './planning.js';

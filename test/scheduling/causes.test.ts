@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
-import { REASONS } from '../../src/scheduling/causes.js';
+import { REASONS } from '../../src/api/reasons.js';
 
 it('docs/explanations.md has one row for every reason code', () => {
   const page = readFileSync(new URL('../../docs/explanations.md', import.meta.url), 'utf8');

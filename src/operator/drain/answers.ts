@@ -1,7 +1,5 @@
 import { ApiError } from '../../kube/api-error.js';
 
-export const EVICTION_RESULTS = ['evicted', 'gone', 'budget', 'throttled', 'refused', 'unknown'] as const;
-
 export type EvictionFailure =
   /** Nothing happened; ask again later. */
   | { result: 'gone' | 'budget' | 'throttled'; retryAfterMs: number }

@@ -2,13 +2,12 @@ import { createHash } from 'node:crypto';
 import { HOURLY_COST } from '../../api/names.js';
 import type { Plan } from '../../planner/state/types.js';
 import { timestamp } from '../../policy/status.js';
-import { counted } from '../../render/format.js';
 import { CORDON_TAINT } from '../../scheduling/node-match.js';
 import { nodeOptOut } from '../../scheduling/nodes.js';
 import { holdOn } from '../../snapshot/holds.js';
 import type { Node, Pod } from '../../snapshot/types.js';
 import { durationMs } from '../../util/duration.js';
-import { rounded } from '../telemetry/figures.js';
+import { counted, rounded } from '../../util/text.js';
 import type { Pass } from './pass.js';
 
 /**

@@ -1,4 +1,4 @@
-import type { Cause } from '../../planner/state/types.js';
+import type { Cause } from '../../api/reasons.js';
 import type { PolicySpec } from '../../policy/spec.js';
 import { MoveLimits } from '../../scheduling/move-limits.js';
 import { CORDON_TAINT } from '../../scheduling/node-match.js';

@@ -1,11 +1,10 @@
 import { APPROVED_PLAN } from '../../api/names.js';
 import type { Plan } from '../../planner/state/types.js';
 import { timestamp } from '../../policy/status.js';
-import { counted } from '../../render/format.js';
 import { foreignWork, nodeOptOut } from '../../scheduling/nodes.js';
 import { holdOn } from '../../snapshot/holds.js';
 import { durationMs } from '../../util/duration.js';
-import { rounded } from '../telemetry/figures.js';
+import { counted, rounded } from '../../util/text.js';
 import type { State } from '../telemetry/status-draft.js';
 import { reopensGoal, setGoal } from './goal.js';
 import { busy, idle, pauseOf, quotaPause } from './pace.js';

@@ -2,15 +2,15 @@ import { createHash } from 'node:crypto';
 import type { Plan, PlanRequest } from '../../planner/state/types.js';
 import { governedByOthers } from '../../policy/precedence.js';
 import { timestamp } from '../../policy/status.js';
-import { counted } from '../../render/format.js';
 import { durationMs } from '../../util/duration.js';
 import { messageOf } from '../../util/errors.js';
+import { counted, rounded } from '../../util/text.js';
 import { fingerprint, reopensGoal, stayingPut } from '../drain/goal.js';
 import { idle } from '../drain/pace.js';
 import { announce, type Pass } from '../drain/pass.js';
 import type { Proposal } from '../drain/start.js';
 import type { OpenCostPrices } from '../prometheus/opencost.js';
-import { planSummary, rounded } from '../telemetry/figures.js';
+import { planSummary } from '../telemetry/figures.js';
 import type { State } from '../telemetry/status-draft.js';
 import type { Planner } from './planner.js';
 

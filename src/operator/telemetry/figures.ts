@@ -2,6 +2,7 @@ import { isOn } from '../../planner/state/scope.js';
 import type { NodeSummary, Plan } from '../../planner/state/types.js';
 import { type PolicyStatus, timestamp } from '../../policy/status.js';
 import { sumOf } from '../../util/collections.js';
+import { rounded } from '../../util/text.js';
 
 const MOVES_IN_STATUS = 50;
 const BLOCKERS_IN_STATUS = 10;
@@ -11,10 +12,6 @@ export interface HeldNode {
   node: string;
   parked: boolean;
   hourlyCost: number;
-}
-
-export function rounded(value: number, digits = 6): number {
-  return Number(value.toFixed(digits));
 }
 
 function costOf(nodes: readonly { hourlyCost: number }[]): number {

@@ -3,7 +3,6 @@ import type { Plan } from '../../planner/state/types.js';
 import type { PolicySpec } from '../../policy/spec.js';
 import type { PolicyStatus } from '../../policy/status.js';
 import { durationMs } from '../../util/duration.js';
-import { EVICTION_RESULTS } from '../drain/answers.js';
 import { requestedShare } from './figures.js';
 
 export interface PolicyView {
@@ -22,6 +21,7 @@ interface PolicyGauge {
   read: (policy: PolicyView) => Sample[];
 }
 
+const EVICTION_RESULTS = ['evicted', 'gone', 'budget', 'throttled', 'refused', 'unknown'] as const;
 const PLAN_RESULTS = ['optimal', 'feasible', 'failed'] as const;
 const DRAIN_RESULTS = ['finished', 'interrupted', 'failed'] as const;
 const LANDINGS = ['landed', 'missed'] as const;

@@ -1,4 +1,5 @@
 import { ZONE_LABEL } from '../../api/names.js';
+import type { Cause } from '../../api/reasons.js';
 import type { PolicySpec } from '../../policy/spec.js';
 import { type Condition, MoveLimits, preferenceCondition } from '../../scheduling/move-limits.js';
 import { totalRequests } from '../../scheduling/placement.js';
@@ -10,7 +11,7 @@ import type { Pod } from '../../snapshot/types.js';
 import { cached, compareText, firstOf, groupBy, sumOf } from '../../util/collections.js';
 import { type Draft, NO_CHANGE, staysOn } from './draft.js';
 import { type Host, isOn, surveyHosts } from './scope.js';
-import type { Cause, PlanRequest } from './types.js';
+import type { PlanRequest } from './types.js';
 
 /** Hosts of which a number must stay on. */
 export interface Quorum {

@@ -1,3 +1,4 @@
+import type { Cause } from '../../api/reasons.js';
 import { cause, nameOf, nodeCause } from '../../scheduling/causes.js';
 import { foreignWork, nodeOptOut } from '../../scheduling/nodes.js';
 import { isSpot, type Price, priceOf } from '../../scheduling/prices.js';
@@ -7,7 +8,7 @@ import { matchesSelector, own } from '../../snapshot/labels.js';
 import type { Node, Pod } from '../../snapshot/types.js';
 import { groupBy } from '../../util/collections.js';
 import { durationMs } from '../../util/duration.js';
-import type { Cause, NodeState, PlanRequest } from './types.js';
+import type { NodeState, PlanRequest } from './types.js';
 
 /** A node as one policy sees it. */
 export interface Host {

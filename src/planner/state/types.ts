@@ -1,4 +1,6 @@
+import type { Cause } from '../../api/reasons.js';
 import type { Policy } from '../../policy/policy.js';
+import type { PriceSource } from '../../scheduling/prices.js';
 import type { Resources, Snapshot } from '../../snapshot/types.js';
 
 export interface PlanRequest {
@@ -25,16 +27,6 @@ export interface Move {
   to: string;
 }
 
-/** An object or rule that keeps a node on. */
-export interface Cause {
-  /** A CamelCase code from a fixed list. */
-  reason: string;
-  /** What is at fault, such as `PodDisruptionBudget shop/vault`. Equal across the nodes that it holds. */
-  subject: string;
-  /** A sentence that names the pod, budget, claim or rule, and what to change. */
-  message: string;
-}
-
 export interface KeptNode extends Cause {
   node: string;
   /** Further causes that would keep the node once the first is gone. */
@@ -48,7 +40,6 @@ export interface Blocker extends Cause {
 }
 
 export type NodeState = 'active' | 'draining' | 'parked' | 'outOfScope';
-export type PriceSource = 'annotation' | 'opencost' | 'table' | 'estimate' | 'power';
 
 export interface NodeSummary {
   name: string;

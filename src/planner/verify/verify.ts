@@ -1,3 +1,4 @@
+import type { Cause } from '../../api/reasons.js';
 import { cause, nameOf, nodeCause, podCause } from '../../scheduling/causes.js';
 import { isDaemon } from '../../scheduling/protection.js';
 import type { PodRule } from '../../scheduling/rulebook.js';
@@ -6,7 +7,6 @@ import type { Pod } from '../../snapshot/types.js';
 import type { Cluster } from '../state/cluster.js';
 import { type Draft, type Migration, type Step, staysOn } from '../state/draft.js';
 import { type Host, isReleasable } from '../state/scope.js';
-import type { Cause } from '../state/types.js';
 
 /** One thing wrong with a draft, with whatever is known of where. */
 export interface Violation {

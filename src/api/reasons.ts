@@ -1,0 +1,81 @@
+/** Every reason code. Users alert on them, so they never change; docs/explanations.md describes each. */
+export const REASONS = [
+  'NotSelected',
+  'OtherPolicy',
+  'Cordoned',
+  'NodeDeleting',
+  'AutoscalerAtWork',
+  'NodeUpgrading',
+  'NodeStarting',
+  'VirtualNode',
+  'NodeNotReady',
+  'Unreadable',
+  'ControlPlane',
+  'NodeOptOut',
+  'KeepUntil',
+  'Uncordoned',
+  'NodeTooYoung',
+  'NotInPlan',
+  'PodOptOut',
+  'Excluded',
+  'OwnPod',
+  'NoController',
+  'JobPod',
+  'UnknownController',
+  'SystemCritical',
+  'OtherScheduler',
+  'UnmodelledRule',
+  'Resized',
+  'PinnedTemplate',
+  'ToleratesCordon',
+  'NamespaceTerminating',
+  'WorkloadDeleting',
+  'LocalStorage',
+  'LocalVolume',
+  'InlineDisk',
+  'UnknownVolume',
+  'SharedVolume',
+  'SingleReplica',
+  'SeveralBudgets',
+  'BudgetExhausted',
+  'BudgetStale',
+  'PodTerminating',
+  'PodNotReady',
+  'Rollout',
+  'LastReadyReplica',
+  'OrdinalNotReady',
+  'Taint',
+  'NodeAffinity',
+  'NodeFeature',
+  'VolumeZone',
+  'VolumeDriver',
+  'AttachLimit',
+  'HostPort',
+  'PodAffinity',
+  'PodAntiAffinity',
+  'TopologySpread',
+  'Preference',
+  'OnDemandToSpot',
+  'Platform',
+  'Headroom',
+  'MaxPodsPerNode',
+  'MinNodes',
+  'MigrationLimit',
+  'NotWorthIt',
+  'PendingPod',
+  'NoRoom',
+  'Needed',
+  'SearchLimit',
+] as const;
+
+export type Reason = (typeof REASONS)[number];
+
+/** An object or rule that keeps a node on. */
+export interface Cause {
+  /** A CamelCase code from a fixed list. */
+  reason: string;
+  /** What is at fault, such as `PodDisruptionBudget shop/vault`. Equal across the nodes that it holds. */
+  subject: string;
+  /** A sentence that names the pod, budget, claim or rule, and what to change. */
+  message: string;
+}
