@@ -1,4 +1,4 @@
-import { consolidate, type Problem } from '../solver/consolidation/index.js';
+import { consolidate, type Problem } from '../solver/consolidate.js';
 import { learn } from './learn.js';
 import { Mapping } from './mapping/mapping.js';
 import { Restrictions } from './mapping/restrictions.js';
@@ -48,7 +48,7 @@ function mayNeedRepair({ residentsStay, rules, topologies }: Problem): boolean {
     const members = domainOf.filter((domain) => domain >= 0);
     return new Set(members).size < members.length;
   });
-  return !residentsStay || rules.some(({ kind, topology }) => kind !== 'repel' || hasSharedDomains[topology]);
+  return !residentsStay || rules.some(({ kind, topology }) => kind !== 'antiAffinity' || hasSharedDomains[topology]);
 }
 
 class Search {

@@ -1,11 +1,11 @@
 import { describe, expect, test } from 'vitest';
+import { consolidate } from '../../src/solver/consolidate.js';
 import { Annealer } from '../../src/solver/consolidation/annealer.js';
 import { adopt, toAssignment, toLayout } from '../../src/solver/consolidation/assignments.js';
 import { classify } from '../../src/solver/consolidation/classes.js';
 import { minimiseCost } from '../../src/solver/consolidation/exact.js';
 import { blindGuide } from '../../src/solver/consolidation/guide.js';
 import { Incumbent } from '../../src/solver/consolidation/incumbent.js';
-import { consolidate } from '../../src/solver/consolidation/index.js';
 import { Model } from '../../src/solver/consolidation/model.js';
 import { patternGuide } from '../../src/solver/consolidation/patterns.js';
 import { Placement } from '../../src/solver/consolidation/placement.js';

@@ -1,5 +1,5 @@
 // A plain reading of problem.ts that shares no code with the search.
-import type { Assignment, Problem, Rule } from '../../src/solver/consolidation/index.js';
+import type { Assignment, Problem, Rule } from '../../src/solver/consolidate.js';
 
 export interface Verdict {
   fault?: string;
@@ -107,9 +107,9 @@ function obeys(problem: Problem, rule: Rule, active: readonly boolean[], tables:
   const arrivals = rule.arriving.flatMap((type) =>
     [...tables.arrived[type].keys()].map((s) => ({ domain: domainOf[s], self: Number(rule.counted.includes(type)) })),
   );
-  if (rule.kind === 'repel') return arrivals.every(({ domain, self }) => domain < 0 || counts[domain] === self);
+  if (rule.kind === 'antiAffinity') return arrivals.every(({ domain, self }) => domain < 0 || counts[domain] === self);
   if (arrivals.some(({ domain }) => domain < 0)) return false;
-  if (rule.kind === 'attract') {
+  if (rule.kind === 'affinity') {
     const before = tally(tables.before, rule.counted);
     const newcomers = tally(
       tables.arrived,

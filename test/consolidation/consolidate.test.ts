@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { type Assignment, consolidate, type Problem } from '../../src/solver/consolidation/index.js';
+import { type Assignment, consolidate, type Problem } from '../../src/solver/consolidate.js';
 import { fitsInOrder, judge } from './checker.js';
 import { fleet, problemOf, range, server, tickingClock, unchanged, vmType } from './problems.js';
 
@@ -51,7 +51,7 @@ test('VMs that share a balance rule do not trade zones', async () => {
   const [dear, cheap] = [server([4], 2, [0]), server([4], 1, [], { mustStayOn: true })];
   const problem = problemOf([vmType([3])], [dear, dear, cheap, cheap], {
     topologies: [{ domainOf: [0, 1, 1, 0], domains: 2 }],
-    rules: [{ kind: 'balance', topology: 0, arriving: [0], counted: [0], fixed: [], maxSkew: 1, minDomains: 1 }],
+    rules: [{ kind: 'spread', topology: 0, arriving: [0], counted: [0], fixed: [], maxSkew: 1, minDomains: 1 }],
   });
   expect((await solve(problem)).transfers).toEqual([move(0, 0, 3), move(0, 1, 2)]);
 });

@@ -1,4 +1,4 @@
-import type { Assignment, Problem, Rule, Server, VmType } from '../../src/solver/consolidation/index.js';
+import type { Assignment, Problem, Rule, Server, VmType } from '../../src/solver/consolidate.js';
 import { Random } from '../../src/solver/random.js';
 
 export const range = (length: number) => [...Array(length).keys()];
@@ -78,8 +78,8 @@ export function tinyProblem(seed: number, residentsStay: boolean): Problem {
       counted,
       fixed: some(domains, 0.15).map((d) => [d, 1 + random.below(2)] as const),
     };
-    const kind = random.pick(['repel', 'attract', 'balance'] as const);
-    if (kind !== 'balance') return { kind, ...common };
+    const kind = random.pick(['antiAffinity', 'affinity', 'spread'] as const);
+    if (kind !== 'spread') return { kind, ...common };
     const lastingDomains = random.chance(0.5) ? some(domains, 0.2) : undefined;
     return { kind, ...common, maxSkew: 1 + random.below(2), minDomains: 1 + random.below(3), lastingDomains };
   });
@@ -135,11 +135,11 @@ export function fleet(seed: number, { servers: count, types: typeCount, density,
     .map((type): Rule => {
       const own = { arriving: [type], counted: [type], fixed: [] };
       return random.pick<Rule>([
-        { kind: 'repel', topology: 0, ...own },
-        { kind: 'repel', topology: 0, ...own, counted: [random.below(typeCount)] },
-        { kind: 'attract', topology: 1, ...own, counted: [random.below(typeCount)] },
-        { kind: 'balance', topology: 1, ...own, maxSkew: 1, minDomains: 1 },
-        { kind: 'balance', topology: 0, ...own, maxSkew: 2, minDomains: 1, lastingDomains: [] },
+        { kind: 'antiAffinity', topology: 0, ...own },
+        { kind: 'antiAffinity', topology: 0, ...own, counted: [random.below(typeCount)] },
+        { kind: 'affinity', topology: 1, ...own, counted: [random.below(typeCount)] },
+        { kind: 'spread', topology: 1, ...own, maxSkew: 1, minDomains: 1 },
+        { kind: 'spread', topology: 0, ...own, maxSkew: 2, minDomains: 1, lastingDomains: [] },
       ]);
     });
   return problemOf(types, servers, {

@@ -1,7 +1,7 @@
 import { portsConflict } from '../../scheduling/node-filters.js';
 import type { Domains, PodRule } from '../../scheduling/rulebook.js';
 import type { HostPort, Pod } from '../../snapshot/types.js';
-import type { Rule, Topology } from '../../solver/consolidation/problem.js';
+import type { Rule, Topology } from '../../solver/problem.js';
 import { append, cached } from '../../util/collections.js';
 import type { Cluster } from '../state/cluster.js';
 import { type Host, isOn, isReleasable } from '../state/scope.js';
@@ -43,19 +43,19 @@ export class DomainRules {
     if (kind !== 'antiAffinity' && !owners.some((pod) => this.free.has(pod))) return;
     const matched = this.cluster.rulebook.pods.select(rule.matcher);
     if (kind === 'antiAffinity') {
-      this.add({ kind: 'repel' }, domains, owners, matched);
+      this.add({ kind: 'antiAffinity' }, domains, owners, matched);
       const owning = new Set(owners);
       const mutual = matched.length === owners.length && matched.every((pod) => owning.has(pod));
-      if (!mutual) this.add({ kind: 'repel' }, domains, matched, owners);
+      if (!mutual) this.add({ kind: 'antiAffinity' }, domains, matched, owners);
       return;
     }
     const live = matched.filter((pod) => !pod.terminating);
-    if (kind === 'affinity') this.add({ kind: 'attract' }, domains, owners, live);
+    if (kind === 'affinity') this.add({ kind: 'affinity' }, domains, owners, live);
     else this.addSpread(rule, owners, live);
   }
 
   private addSpread({ domains, maxSkew, minDomains }: PodRule, owners: readonly Pod[], live: readonly Pod[]): void {
-    const shape = { kind: 'balance', maxSkew, minDomains } as const;
+    const shape = { kind: 'spread', maxSkew, minDomains } as const;
     if (!domains.dropsCordoned) {
       this.add(shape, domains, owners, live);
       return;
@@ -89,7 +89,7 @@ export class DomainRules {
       const rivals = [...new Set(byNumber.get(port.port))].filter(({ scheduling }) =>
         scheduling.hostPorts.some((held) => portsConflict(port, held)),
       );
-      this.add({ kind: 'repel' }, nodes, [...new Set(pods)], rivals);
+      this.add({ kind: 'antiAffinity' }, nodes, [...new Set(pods)], rivals);
     }
   }
 
@@ -99,7 +99,7 @@ export class DomainRules {
 
   private add(shape: Shape, domains: Domains, subjects: readonly Pod[], objects: readonly Pod[]): void {
     const arriving = subjects.filter((pod) => this.free.has(pod));
-    if (arriving.length === 0 || (objects.length === 0 && shape.kind !== 'attract')) return;
+    if (arriving.length === 0 || (objects.length === 0 && shape.kind !== 'affinity')) return;
     const fixed = new Map<number, number>();
     for (const pod of objects) {
       const host = this.free.has(pod) ? undefined : this.hostOf(pod);

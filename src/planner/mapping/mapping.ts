@@ -1,5 +1,5 @@
 import type { Pod } from '../../snapshot/types.js';
-import type { Assignment, Problem, Server, Transfer, VmType } from '../../solver/consolidation/problem.js';
+import type { Assignment, Problem, Server, Transfer, VmType } from '../../solver/problem.js';
 import { append, cached, groupBy, sumOf } from '../../util/collections.js';
 import type { Cluster } from '../state/cluster.js';
 import { type Draft, type Migration, type Step, staysOn } from '../state/draft.js';

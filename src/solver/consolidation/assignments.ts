@@ -1,7 +1,7 @@
+import type { Assignment, Transfer } from '../problem.js';
 import { type Model, NOWHERE } from './model.js';
 import { isDisplaced, orderVms } from './ordering.js';
 import type { Layout, Placement } from './placement.js';
-import type { Assignment, Transfer } from './problem.js';
 
 /** The layout with every resident at home, no incoming VM placed, and the servers as they are now. */
 export function presentLayout(model: Model): Layout {

@@ -22,7 +22,7 @@ export interface Classes {
 /** The finest classes that are few enough to price, if any. */
 export function classify(model: Model): Classes | undefined {
   const { types, rules } = model.problem;
-  const repelled = new Set(rules.flatMap((rule) => (rule.kind === 'repel' ? rule.arriving : [])));
+  const repelled = new Set(rules.flatMap((rule) => (rule.kind === 'antiAffinity' ? rule.arriving : [])));
   const most = Math.min(MAX_CLASSES, MAX_CELLS / model.servers);
   const choices: [number, (type: number) => string][] = [
     [FINE_CLASSES, (type) => `${types[type].demand} ${types[type].allowed} ${repelled.has(type) ? type : ''}`],

@@ -1,7 +1,7 @@
+import type { Assignment } from '../problem.js';
 import type { Model } from './model.js';
 import { orderVms } from './ordering.js';
 import type { Layout, Placement } from './placement.js';
-import type { Assignment } from './problem.js';
 
 /** A gap below this share of a typical server's cost is within the tolerances of HiGHS. */
 const PROOF_TOLERANCE = 1e-5;

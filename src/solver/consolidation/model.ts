@@ -1,5 +1,5 @@
 import { gcd } from '../numbers.js';
-import type { Problem, Server } from './problem.js';
+import type { Problem, Server } from '../problem.js';
 
 /** Stands for the server of a VM that is on none. */
 export const NOWHERE = -1;

@@ -1,3 +1,4 @@
+import type { Problem, Rule, Server } from '../problem.js';
 import type { Random } from '../random.js';
 import { adopt } from './assignments.js';
 import { type ExactOptions, minimiseCost } from './exact.js';
@@ -5,7 +6,6 @@ import type { Guide } from './guide.js';
 import { Incumbent } from './incumbent.js';
 import { Model, NOWHERE } from './model.js';
 import type { Layout, Placement } from './placement.js';
-import type { Problem, Rule, Server } from './problem.js';
 
 /** A neighbourhood grows until it has this many servers, or this many VMs that could move. */
 const MAX_SERVERS = 16;
@@ -114,6 +114,6 @@ function restrictRule({ model, at, active }: Placement, rule: Rule, members: num
     servers.filter((server) => domainOf[server] >= 0 && !members.includes(server)).map((server) => domainOf[server]);
   const hosts = rule.counted.flatMap((type) => model.vmsOf[type].map((vm) => at[vm]));
   const fixed = [...rule.fixed, ...domainsOutside(hosts).map((domain) => [domain, 1] as const)];
-  if (rule.kind !== 'balance' || !rule.lastingDomains) return { ...rule, fixed };
+  if (rule.kind !== 'spread' || !rule.lastingDomains) return { ...rule, fixed };
   return { ...rule, fixed, lastingDomains: [...rule.lastingDomains, ...domainsOutside(active.items)] };
 }

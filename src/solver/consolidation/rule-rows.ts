@@ -1,5 +1,5 @@
+import type { Affinity, Rule, Spread } from '../problem.js';
 import { type Formulation, type Sum, sumOf, type Term } from './formulation.js';
-import type { Attract, Balance, Rule } from './problem.js';
 import { countsAtStart } from './rulebook.js';
 
 /** What a rule sees in one domain. */
@@ -14,10 +14,10 @@ interface Domain {
 export function addRules(formulation: Formulation): void {
   for (const rule of formulation.model.problem.rules) {
     const domains = survey(formulation, rule);
-    if (rule.kind === 'repel')
+    if (rule.kind === 'antiAffinity')
       for (const domain of domains.filter(({ arrivals }) => arrivals.length > 0)) addRepel(formulation, domain);
     else if (domains.every(({ arrivals }) => arrivals.length === 0)) continue;
-    else if (rule.kind === 'attract') addAttract(formulation, rule, domains);
+    else if (rule.kind === 'affinity') addAttract(formulation, rule, domains);
     else addBalance(formulation, rule, domains);
   }
 }
@@ -30,7 +30,7 @@ function survey({ model, termsOfType, program }: Formulation, rule: Rule): Domai
   for (const term of termsOf(rule.counted)) domains[domainOf[term.server]]?.counted.push(term);
   for (const term of termsOf(rule.arriving).filter(({ arrives }) => arrives)) {
     if (domainOf[term.server] >= 0) domains[domainOf[term.server]].arrivals.push(term);
-    else if (rule.kind !== 'repel') program.columnUpper[term.column] = 0;
+    else if (rule.kind !== 'antiAffinity') program.columnUpper[term.column] = 0;
   }
   return domains;
 }
@@ -78,7 +78,7 @@ function addRepel(formulation: Formulation, { fixed, counted, arrivals }: Domain
   if (others.length > 0) limitIf(formulation, entered(formulation, others), count, -fixed);
 }
 
-function addAttract(formulation: Formulation, rule: Attract, domains: Domain[]): void {
+function addAttract(formulation: Formulation, rule: Affinity, domains: Domain[]): void {
   const atStart = countsAtStart(formulation.model, rule);
   const totalAtStart = [...atStart.values()].reduce((sum, count) => sum + count, 0);
   for (const [index, domain] of domains.entries()) {
@@ -102,7 +102,7 @@ function addAttract(formulation: Formulation, rule: Attract, domains: Domain[]):
   }
 }
 
-function addBalance(formulation: Formulation, rule: Balance, domains: Domain[]): void {
+function addBalance(formulation: Formulation, rule: Spread, domains: Domain[]): void {
   const { program, model } = formulation;
   const { domainOf } = model.problem.topologies[rule.topology];
   const population = rule.counted.reduce((sum, type) => sum + model.vmsOf[type].length, 0);

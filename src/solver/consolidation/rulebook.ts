@@ -1,5 +1,5 @@
+import type { Problem, Rule } from '../problem.js';
 import { type Model, NOWHERE } from './model.js';
-import type { Problem, Rule } from './problem.js';
 import { ARRIVING, AttractTally, BalanceTally, BOTH, COUNTED, RepelTally, type Tally } from './tallies.js';
 
 /** Beyond this many domains over all rules, the counts of large topologies are kept sparse. */
@@ -67,8 +67,8 @@ export class Rulebook {
 
   private createTally(model: Model, rule: Rule, dense: boolean): Tally {
     const topology = model.problem.topologies[rule.topology];
-    if (rule.kind === 'repel') return new RepelTally(rule, topology, dense);
-    if (rule.kind === 'attract') return new AttractTally(rule, topology, dense, countsAtStart(model, rule));
+    if (rule.kind === 'antiAffinity') return new RepelTally(rule, topology, dense);
+    if (rule.kind === 'affinity') return new AttractTally(rule, topology, dense, countsAtStart(model, rule));
     if (!rule.lastingDomains) return new BalanceTally(rule, topology, dense, new Int32Array(0));
     const census = this.censuses.get(rule.topology) ?? {
       domainOf: topology.domainOf,

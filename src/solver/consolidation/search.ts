@@ -1,5 +1,6 @@
 import type { Deadline } from '../deadline.js';
 import { type Highs, loadHighs } from '../highs.js';
+import type { Assignment } from '../problem.js';
 import { Random } from '../random.js';
 import { Annealer, type Mode } from './annealer.js';
 import { adopt, presentLayout, toLayout } from './assignments.js';
@@ -16,7 +17,6 @@ import { type PatternGuide, patternGuide } from './patterns.js';
 import { type Layout, Placement } from './placement.js';
 import { type Cover, pooledCover, pooledGuide } from './pooled.js';
 import { honourPreferences } from './preferences.js';
-import type { Assignment } from './problem.js';
 import { followPatterns, roundGuide } from './seed.js';
 
 /** Types times servers up to which the MILP is tried at once, and at all. */

@@ -1,4 +1,4 @@
-import type { Attract, Balance, Rule, Topology } from './problem.js';
+import type { Affinity, Rule, Spread, Topology } from '../problem.js';
 
 /** How a rule sees a VM type: a sum of these flags. */
 export const COUNTED = 1;
@@ -111,7 +111,7 @@ export class AttractTally extends FragileTally {
   /** Counted VMs in any domain. */
   private total: number;
 
-  constructor(rule: Attract, topology: Topology, dense: boolean, atStart: ReadonlyMap<number, number>) {
+  constructor(rule: Affinity, topology: Topology, dense: boolean, atStart: ReadonlyMap<number, number>) {
     super(rule, topology, dense);
     this.atStart = atStart;
     this.totalAtStart = [...atStart.values()].reduce((sum, count) => sum + count, 0);
@@ -145,13 +145,13 @@ export class AttractTally extends FragileTally {
 }
 
 export class BalanceTally extends FragileTally {
-  declare readonly rule: Balance;
+  declare readonly rule: Spread;
   private readonly domains: number;
   private readonly lasting: ReadonlySet<number> | undefined;
   private readonly serversOn: Int32Array;
 
   /** `serversOn` is the live number of active servers in each domain. */
-  constructor(rule: Balance, topology: Topology, dense: boolean, serversOn: Int32Array) {
+  constructor(rule: Spread, topology: Topology, dense: boolean, serversOn: Int32Array) {
     super(rule, topology, dense);
     this.domains = topology.domains;
     this.lasting = rule.lastingDomains && new Set(rule.lastingDomains);

@@ -44,8 +44,8 @@ interface DomainRule {
 }
 
 /** A VM arrives in a domain only if that holds no other counted VM. Servers in no domain are free of the rule. */
-export interface Repel extends DomainRule {
-  kind: 'repel';
+export interface AntiAffinity extends DomainRule {
+  kind: 'antiAffinity';
 }
 
 /**
@@ -53,16 +53,16 @@ export interface Repel extends DomainRule {
  * have only each other for company also need a first: the domain held a counted VM before, or there was at most one
  * anywhere. None arrives on a server in no domain.
  */
-export interface Attract extends DomainRule {
-  kind: 'attract';
+export interface Affinity extends DomainRule {
+  kind: 'affinity';
 }
 
 /**
  * A VM arrives in a domain only if its count ends at most `maxSkew` above that of the emptiest domain. None arrives on
  * a server in no domain.
  */
-export interface Balance extends DomainRule {
-  kind: 'balance';
+export interface Spread extends DomainRule {
+  kind: 'spread';
   maxSkew: number;
   /** With fewer domains than this, the emptiest counts as zero. */
   minDomains: number;
@@ -70,7 +70,7 @@ export interface Balance extends DomainRule {
   lastingDomains?: readonly number[];
 }
 
-export type Rule = Repel | Attract | Balance;
+export type Rule = AntiAffinity | Affinity | Spread;
 
 export interface Problem {
   types: readonly VmType[];

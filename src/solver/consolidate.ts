@@ -1,10 +1,10 @@
-import { Deadline } from '../deadline.js';
-import { toAssignment } from './assignments.js';
-import type { Incumbent } from './incumbent.js';
-import { Model } from './model.js';
-import type { Layout } from './placement.js';
+import { toAssignment } from './consolidation/assignments.js';
+import type { Incumbent } from './consolidation/incumbent.js';
+import { Model } from './consolidation/model.js';
+import type { Layout } from './consolidation/placement.js';
+import { Search } from './consolidation/search.js';
+import { Deadline } from './deadline.js';
 import type { Assignment, ConsolidateOptions, Consolidation, Problem } from './problem.js';
-import { Search } from './search.js';
 
 export type * from './problem.js';
 
