@@ -22,6 +22,15 @@ export const KEEP_UNTIL = 'stowage.dev/keep-until';
 /** On a policy: the id of the plan that may run. */
 export const APPROVED_PLAN = 'stowage.dev/approved-plan';
 
+/** On a pod: `surge` or `evict`, which picks how its workload is moved. */
+export const MOVE_BY = 'stowage.dev/move-by';
+/** The label by which a ReplicaSet holds the pods of one revision of its Deployment. */
+export const TEMPLATE_HASH = 'pod-template-hash';
+/** A label that holds the template hash of a pod while a surge has taken it out of its ReplicaSet. */
+export const DETACHED = 'stowage.dev/detached';
+/** An annotation with the name of that ReplicaSet. */
+export const DETACHED_FROM = 'stowage.dev/detached-from';
+
 export const STEERING_GATE = 'stowage.dev/steering';
 
 /** Stowage's own pods carry this label. */

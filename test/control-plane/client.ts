@@ -4,7 +4,8 @@ import { until } from './processes.js';
 
 const GROUPS = {
   'apps/v1': ['Deployment', 'ReplicaSet', 'StatefulSet', 'DaemonSet', 'ControllerRevision'],
-  'batch/v1': ['Job'],
+  'batch/v1': ['Job', 'CronJob'],
+  'discovery.k8s.io/v1': ['EndpointSlice'],
   'policy/v1': ['PodDisruptionBudget'],
   'coordination.k8s.io/v1': ['Lease'],
   'storage.k8s.io/v1': ['CSINode', 'CSIDriver', 'StorageClass', 'VolumeAttachment'],

@@ -16,6 +16,9 @@ const CONTROLLERS = [
   'statefulset',
   'daemonset',
   'job',
+  'cronjob',
+  'endpointslice',
+  'resourcequota',
   'disruption',
   'garbagecollector',
   'podgc',
@@ -186,7 +189,7 @@ export class ControlPlane {
       'kube-api-burst': 1000,
       'node-monitor-grace-period': '24h',
       'node-startup-grace-period': '24h',
-      controllers: [...CONTROLLERS, ...controllers].join(','),
+      controllers: [...new Set([...CONTROLLERS, ...controllers])].join(','),
     });
     const config = this.write('scheduler.json', {
       apiVersion: 'kubescheduler.config.k8s.io/v1',

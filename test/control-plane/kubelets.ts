@@ -7,6 +7,8 @@ export const isReady = (pod) =>
   !pod.metadata.deletionTimestamp &&
   (pod.status?.conditions ?? []).some(({ type, status }) => type === 'Ready' && status === 'True');
 
+const delayOf = (delay, pod) => (typeof delay === 'function' ? delay(pod) : delay);
+
 export function readyStatus(ready) {
   const now = new Date().toISOString();
   return {
@@ -47,12 +49,16 @@ export async function follow(api, resource, signal, onChange = () => {}) {
   return reflector;
 }
 
-/** The only stand-in: bound pods become Ready after a delay, and terminating pods go away after another. */
+/**
+ * The only stand-in: bound pods become Ready after a delay, and terminating pods go away after another.
+ * Each delay is a number of milliseconds, or a function that gives one for a pod.
+ */
 export class Kubelets {
   /** Pods that match never become Ready. */
   isBroken = () => false;
   #stopper = new AbortController();
   #busy = new Set();
+  #addresses = 0;
 
   static async start(plane, { readyAfterMs = 200, goneAfterMs = 200 } = {}) {
     const kubelets = Object.assign(new Kubelets(), { api: plane.api, readyAfterMs, goneAfterMs });
@@ -75,14 +81,20 @@ export class Kubelets {
     const path = pathOf(PODS, pod.metadata);
     if (deletionTimestamp) {
       const body = { gracePeriodSeconds: 0, preconditions: { uid } };
-      this.#later(`stop ${uid}`, this.goneAfterMs, () => this.api.send('DELETE', path, { body }));
+      this.#later(`stop ${uid}`, delayOf(this.goneAfterMs, pod), () => this.api.send('DELETE', path, { body }));
     } else if (pod.spec.nodeName && pod.status.phase === 'Pending' && !this.isBroken(pod)) {
-      const now = new Date().toISOString();
-      const conditions = [{ type: 'Ready', status: 'True', lastTransitionTime: now }];
-      const body = { metadata: { uid }, status: { phase: 'Running', startTime: now, conditions } };
-      const call = { body, contentType: 'application/strategic-merge-patch+json' };
-      this.#later(`start ${uid}`, this.readyAfterMs, () => this.api.send('PATCH', `${path}/status`, call));
+      this.#later(`start ${uid}`, delayOf(this.readyAfterMs, pod), () => this.#start(path, uid));
     }
+  }
+
+  /** EndpointSlices list only pods with an address. These come from a range for documentation, and nothing dials them. */
+  #start(path, uid) {
+    const now = new Date().toISOString();
+    const conditions = [{ type: 'Ready', status: 'True', lastTransitionTime: now }];
+    const podIP = `198.51.100.${1 + (this.#addresses++ % 250)}`;
+    const status = { phase: 'Running', startTime: now, conditions, podIP, podIPs: [{ ip: podIP }] };
+    const call = { body: { metadata: { uid }, status }, contentType: 'application/strategic-merge-patch+json' };
+    return this.api.send('PATCH', `${path}/status`, call);
   }
 
   #later(task, delayMs, write) {

@@ -12,7 +12,11 @@ const WORKLOAD_KINDS = [
   'DaemonSet',
   'ReplicaSet',
   'ControllerRevision',
+  'CronJob',
+  'Job',
   'PodDisruptionBudget',
+  'ResourceQuota',
+  'Service',
   'Pod',
 ];
 

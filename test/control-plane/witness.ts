@@ -1,4 +1,5 @@
 import { NODES, PODS } from '../../src/kube/paths.js';
+import { resourceOf } from './client.js';
 import { follow, isReady } from './kubelets.js';
 
 const conditionOf = (pod, type) => pod.status?.conditions?.find((condition) => condition.type === type);
@@ -8,6 +9,7 @@ const appOf = (pod) => pod.metadata.labels?.app;
 const isDaemon = (pod) => pod.metadata.ownerReferences?.[0]?.kind === 'DaemonSet';
 
 export const isGated = (pod) => pod.spec.schedulingGates?.some(({ name }) => name === 'stowage.dev/steering') ?? false;
+export const isDetached = (pod) => 'stowage.dev/detached' in (pod.metadata.labels ?? {});
 export const isParked = (node) => 'stowage.dev/parked' in (node.metadata.annotations ?? {});
 export const isDraining = (node) => 'stowage.dev/draining' in (node.metadata.annotations ?? {});
 export const costOf = (nodes) =>
@@ -23,6 +25,13 @@ export class Witness {
   steered = new Map();
   /** Names of the nodes whose cordon was ever lifted. */
   uncordoned = new Set();
+  /** Names of the Services that had a ready endpoint and then none. */
+  dark = new Set();
+  /** Names of the pods that the scheduler preempted. */
+  preempted = new Set();
+  /** The most nodes that were ever cordoned and not yet parked at one time. */
+  mostDraining = 0;
+  #readyEndpoints = new Map();
   #stopper = new AbortController();
   #replicas = new Map();
   #awaited = new Map();
@@ -32,9 +41,8 @@ export class Witness {
     const witness = new Witness();
     const { signal } = witness.#stopper;
     witness.podWatch = await follow(plane.api, PODS, signal, (pod, before) => witness.#onPod(pod, before));
-    witness.nodeWatch = await follow(plane.api, NODES, signal, (node, before) => {
-      if (node && before?.spec.unschedulable && !node.spec.unschedulable) witness.uncordoned.add(node.metadata.name);
-    });
+    witness.nodeWatch = await follow(plane.api, NODES, signal, (node, before) => witness.#onNode(node, before));
+    await follow(plane.api, resourceOf('EndpointSlice'), signal, (slice, before) => witness.#onSlice(slice, before));
     return witness;
   }
 
@@ -71,6 +79,20 @@ export class Witness {
     this.#stopper.abort();
   }
 
+  #onNode(node, before) {
+    if (node && before?.spec.unschedulable && !node.spec.unschedulable) this.uncordoned.add(node.metadata.name);
+    if (this.nodeWatch) this.mostDraining = Math.max(this.mostDraining, this.nodes.filter(isDraining).length);
+  }
+
+  #onSlice(slice, before) {
+    const readyIn = (some) => some?.endpoints?.filter(({ conditions }) => conditions.ready).length ?? 0;
+    const service = (slice ?? before).metadata.labels['kubernetes.io/service-name'];
+    const had = this.#readyEndpoints.get(service) ?? 0;
+    const has = had + readyIn(slice) - readyIn(before);
+    this.#readyEndpoints.set(service, has);
+    if (had > 0 && has === 0) this.dark.add(service);
+  }
+
   #onPod(pod, before) {
     const { uid, name } = (pod ?? before).metadata;
     const app = appOf(pod ?? before);
@@ -79,18 +101,22 @@ export class Witness {
     if (!pod) return;
     replicas.set(uid, pod);
 
+    // A surge makes the replacement first, and evicts afterwards.
+    const awaitReplacement = () => this.#awaited.set(app, (this.#awaited.get(app) ?? 0) + 1);
+    if (before && isDetached(pod) && !isDetached(before)) awaitReplacement();
     if (!before && this.#awaited.get(app) > 0) {
       this.#awaited.set(app, this.#awaited.get(app) - 1);
       this.#replacements.add(uid);
     }
     if (conditionOf(pod, 'PodScheduled')?.reason === 'Unschedulable') this.unschedulable.add(name);
+    if (conditionOf(pod, 'DisruptionTarget')?.reason === 'PreemptionByScheduler') this.preempted.add(name);
     if (isGated(pod)) this.steered.set(uid, { name, nominated: pod.status.nominatedNodeName });
     else if (pod.spec.nodeName && this.steered.has(uid)) this.steered.get(uid).bound = pod.spec.nodeName;
     if (wasEvicted(pod) && !wasEvicted(before)) {
       const readyLeft = [...replicas.values()].filter(isReady).length;
       const replacement = this.#replacements.has(uid);
       this.evictions.push({ app, name, uid, node: pod.spec.nodeName, replacement, readyLeft, at: Date.now() });
-      this.#awaited.set(app, (this.#awaited.get(app) ?? 0) + 1);
+      if (!isDetached(pod)) awaitReplacement();
     }
   }
 }

@@ -2,6 +2,7 @@ import { isReady, registerNodes } from './kubelets.js';
 import { inParallel, until } from './processes.js';
 
 export const APPS = 'apps';
+const FIRST_HASH = '5d8f';
 
 export function node(name, { cpu = '4', memory = '16Gi', hourly = 0.2, labels = {}, annotations = {}, spec } = {}) {
   return {
@@ -19,12 +20,15 @@ export function podSpec(cpu = '500m', memory = '512Mi', more = {}) {
   return { containers: [{ name: 'main', image: 'example/app', resources: { requests: { cpu, memory } } }], ...more };
 }
 
-/** `on` names the node of each replica. Without it, the scheduler places `replicas` of them. */
+/**
+ * `on` names the node of each replica. Without it, the scheduler places `replicas` of them.
+ * `service` puts a Service in front of the app, and `settings` go into the workload's spec.
+ */
 export function app(
   name,
-  { kind = 'Deployment', on = [], replicas = on.length, spec = podSpec(), annotations, budget } = {},
+  { kind = 'Deployment', on = [], replicas = on.length, spec = podSpec(), annotations, budget, service, settings } = {},
 ) {
-  return { name, kind, on, replicas, spec, annotations, budget };
+  return { name, kind, on, replicas, spec, annotations, budget, service, settings };
 }
 
 export function policy(spec = {}, name = 'default') {
@@ -63,7 +67,8 @@ async function areSettled(client, apps, namespace) {
   );
 }
 
-async function createApp(client, { name, kind, on, replicas, spec, annotations, podAnnotations, budget }, namespace) {
+async function createApp(client, options, namespace) {
+  const { name, kind, on, replicas, spec, annotations, podAnnotations, budget, service, settings } = options;
   const labels = { app: name };
   const metadata = { name, namespace, labels };
   const template = { metadata: { labels, annotations }, spec };
@@ -71,7 +76,7 @@ async function createApp(client, { name, kind, on, replicas, spec, annotations, 
     apiVersion: 'apps/v1',
     kind: as,
     metadata,
-    spec: { selector: { matchLabels: labels }, template, ...more },
+    spec: { selector: { matchLabels: labels }, template, ...(as === kind && settings), ...more },
   });
   const createPods = (moreLabels) =>
     inParallel(
@@ -108,10 +113,26 @@ async function createApp(client, { name, kind, on, replicas, spec, annotations, 
     await createPods({ 'controller-revision-hash': revision });
     await client.create(workload(kind, { replicas }));
   } else {
-    await createPods();
+    const hashed = { ...labels, 'pod-template-hash': FIRST_HASH };
+    await createPods(hashed);
     // The Deployment adopts a ReplicaSet with its template, and that the pods.
-    if (on.length > 0) await client.create(workload('ReplicaSet', { replicas }));
+    const revision = {
+      selector: { matchLabels: hashed },
+      template: { metadata: { labels: hashed, annotations }, spec },
+    };
+    const replicaSet = workload('ReplicaSet', { replicas, ...revision });
+    if (on.length > 0) {
+      await client.create({ ...replicaSet, metadata: { name: `${name}-${FIRST_HASH}`, namespace, labels: hashed } });
+    }
     await client.create(workload(kind, { replicas }));
+  }
+  if (service) {
+    await client.create({
+      apiVersion: 'v1',
+      kind: 'Service',
+      metadata,
+      spec: { selector: labels, ports: [{ port: 80 }] },
+    });
   }
   if (budget) {
     await client.create({

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { OPT_OUT, smallCluster, wastefulCluster } from '../control-plane/clusters.js';
+import { MIXES, OPT_OUT, smallCluster, wastefulCluster } from '../control-plane/clusters.js';
 import { freePort } from '../control-plane/processes.js';
 import { useTestbed } from '../control-plane/suite.js';
 import { harmDone, isGated } from '../control-plane/witness.js';
@@ -10,7 +10,7 @@ const webhooks = async () =>
   (await bed.client.get('MutatingWebhookConfiguration', { name: 'stowage-steering' })).webhooks;
 
 it('lands every move of a tight plan on thirty nodes, leaves nothing in the pods, and then stays put', async () => {
-  const cluster = wastefulCluster({ nodes: 30 });
+  const cluster = wastefulCluster({ nodes: 30, mix: MIXES.replicated });
   const witness = await bed.deploy(cluster);
   await bed.startOperator();
   await bed.applyPolicy({ timeLimit: '1s', limits: { concurrentDrains: 3 } });
@@ -84,7 +84,7 @@ it('lets a replica that does not lead answer the webhook', async () => {
 });
 
 it('says so when replacements stop landing, and goes on without steering', async () => {
-  const cluster = wastefulCluster({ nodes: 12, load: 0.3 });
+  const cluster = wastefulCluster({ nodes: 12, load: 0.3, mix: MIXES.replicated });
   const witness = await bed.deploy(cluster);
   const proxy = await bed.startProxy();
   proxy.intercept = ({ path }) => (/\/pods\/[^/]+\/status$/.test(path) ? { code: 500 } : undefined);
