@@ -16,7 +16,13 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        node: [20, 24]
+        include:
+          - { node: 24, kubernetes: "1.37", helm: "4" }
+          - { node: 20, kubernetes: "1.37", helm: "4" }
+          - { node: 24, kubernetes: "1.34", helm: "3" }
+    env:
+      STOWAGE_TEST_KUBERNETES: ${{ matrix.kubernetes }}
+      STOWAGE_TEST_HELM: ${{ matrix.helm }}
     steps:
       - uses: actions/checkout@v4
         with:
@@ -33,7 +39,7 @@ jobs:
         uses: actions/cache@v4
         with:
           path: ~/.cache/stowage
-          key: control-plane-${{ runner.os }}-${{ hashFiles('test/control-plane/tools/go.mod') }}
+          key: control-plane-${{ runner.os }}-${{ matrix.kubernetes }}-${{ matrix.helm }}-${{ hashFiles('test/control-plane/tools/**/go.mod') }}
       - run: .ci/run
 
   image:

@@ -3,18 +3,12 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { freePort, startProcess, stopProcess, until } from '../control-plane/processes.js';
+import { ensurePrometheus, prometheusBinary } from '../control-plane/tools-prometheus.js';
 
-export function requirePrometheus() {
-  const missing = ['prometheus', 'promtool'].filter((program) => spawnSync(program, ['--version']).status !== 0);
-  if (missing.length === 0) return;
-  throw new Error(
-    `This test needs ${missing.join(' and ')} on the PATH. On Debian or Ubuntu: ` +
-      'sudo apt-get install --no-install-recommends prometheus. On macOS: brew install prometheus.',
-  );
-}
+export const requirePrometheus = () => ensurePrometheus();
 
 export function promtool(args, input = '') {
-  const { status, stdout, stderr } = spawnSync('promtool', args, { input, encoding: 'utf8' });
+  const { status, stdout, stderr } = spawnSync(prometheusBinary('promtool'), args, { input, encoding: 'utf8' });
   return { status, output: stdout + stderr };
 }
 
@@ -37,7 +31,7 @@ export class Prometheus {
     });
     const data = join(this.plane.dir, 'prometheus');
     const args = [`--config.file=${config}`, `--storage.tsdb.path=${data}`, `--web.listen-address=${this.address}`];
-    this.process = startProcess('prometheus', args, `${data}.log`);
+    this.process = startProcess(prometheusBinary('prometheus'), args, `${data}.log`);
     await until('Prometheus is ready', async () => (await fetch(`${this.url}/-/ready`)).ok);
   }
 
