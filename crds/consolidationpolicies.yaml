@@ -81,6 +81,15 @@ spec:
                   enum:
                     - Recommend
                     - Apply
+                profile:
+                  default: Conservative
+                  description: Which pods may move. Conservative moves replicated pods that lose no data. Balanced also does what a
+                    rolling update would. Aggressive also accepts a short outage.
+                  type: string
+                  enum:
+                    - Conservative
+                    - Balanced
+                    - Aggressive
                 requireApproval:
                   default: false
                   description: In Apply mode, a plan waits until the annotation stowage.dev/approved-plan holds its id.
@@ -154,6 +163,12 @@ spec:
                 minNodeAge:
                   default: 10m
                   description: Younger nodes stay.
+                  type: string
+                  maxLength: 32
+                  pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                minPodAge:
+                  default: 0s
+                  description: Younger pods stay, and keep their nodes on.
                   type: string
                   maxLength: 32
                   pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
@@ -234,6 +249,29 @@ spec:
                       type: integer
                       minimum: 0
                       maximum: 2147483647
+                    groups:
+                      default: []
+                      description: Minimums by node pool. An autoscaler does not remove an emptied node from a pool that is at its own
+                        minimum.
+                      maxItems: 100
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          matchLabels:
+                            default: {}
+                            description: Node labels that must all be present. Empty matches every node.
+                            type: object
+                            additionalProperties:
+                              type: string
+                              maxLength: 63
+                          minNodes:
+                            type: integer
+                            minimum: 0
+                            maximum: 2147483647
+                            description: Nodes of the group, among those in scope, that stay on.
+                        required:
+                          - minNodes
                     evictionsPerHour:
                       description: Evictions in any hour.
                       type: integer
@@ -266,6 +304,19 @@ spec:
                       type: integer
                       minimum: 0
                       maximum: 99
+                usage:
+                  description: Whether moves leave room for what pods are measured to use, where there are figures.
+                  default: {}
+                  type: object
+                  properties:
+                    memory:
+                      default: true
+                      description: Count each pod at the larger of its memory request and its use.
+                      type: boolean
+                    cpu:
+                      default: false
+                      description: Count each pod at the larger of its CPU request and its use.
+                      type: boolean
                 cost:
                   description: What nodes and moves cost.
                   default: {}
@@ -446,7 +497,7 @@ spec:
                               - rule: (self.operator in ['In', 'NotIn']) == (has(self.values) && size(self.values) > 0)
                                 message: In and NotIn need values; Exists and DoesNotExist take none
                 allow:
-                  description: Relaxes the default protections.
+                  description: Adds to what the profile allows. Nothing here overrides an opt-out.
                   default: {}
                   type: object
                   properties:
@@ -460,8 +511,33 @@ spec:
                       type: boolean
                     systemCritical:
                       default: false
-                      description: Move replicated pods of system-critical priority.
+                      description: Move pods of system-critical priority.
                       type: boolean
+                    singleReplicas:
+                      description: Move the only replica of a workload. Surge starts its replacement first. Evict does so too where it can,
+                        and otherwise accepts an outage.
+                      type: string
+                      enum:
+                        - Surge
+                        - Evict
+                    controllerKinds:
+                      default: []
+                      description: Further controllers that replace an evicted pod, each as Kind or Kind.group. The pods of a Job never move.
+                      maxItems: 100
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 317
+                        pattern: ^[A-Z][A-Za-z0-9]*(\.[a-z0-9.-]+)?$
+                    schedulerNames:
+                      default: []
+                      description: Further schedulers that apply the same filters as the default one.
+                      maxItems: 100
+                      type: array
+                      items:
+                        type: string
+                        minLength: 1
+                        maxLength: 253
                     onDemandToSpot:
                       default: false
                       description: Move pods from on-demand nodes to spot nodes.
@@ -472,7 +548,8 @@ spec:
                       type: boolean
                 preferences:
                   default: BestEffort
-                  description: BestEffort keeps soft scheduling preferences where that is free. Required treats them as hard rules.
+                  description: BestEffort keeps soft scheduling preferences, and keeps replicas apart, where that is about free. Required
+                    treats both as hard rules.
                   type: string
                   enum:
                     - BestEffort

@@ -137,8 +137,19 @@ spec:
             properties:
               allow:
                 default: {}
-                description: Relaxes the default protections.
+                description: Adds to what the profile allows. Nothing here overrides
+                  an opt-out.
                 properties:
+                  controllerKinds:
+                    default: []
+                    description: Further controllers that replace an evicted pod, each
+                      as Kind or Kind.group. The pods of a Job never move.
+                    items:
+                      maxLength: 317
+                      pattern: ^[A-Z][A-Za-z0-9]*(\.[a-z0-9.-]+)?$
+                      type: string
+                    maxItems: 100
+                    type: array
                   emptyDir:
                     default: false
                     description: Move pods with emptyDir volumes on disk. Their content
@@ -158,9 +169,27 @@ spec:
                     default: false
                     description: Move pods from on-demand nodes to spot nodes.
                     type: boolean
+                  schedulerNames:
+                    default: []
+                    description: Further schedulers that apply the same filters as the
+                      default one.
+                    items:
+                      maxLength: 253
+                      minLength: 1
+                      type: string
+                    maxItems: 100
+                    type: array
+                  singleReplicas:
+                    description: Move the only replica of a workload. Surge starts its
+                      replacement first. Evict does so too where it can, and otherwise
+                      accepts an outage.
+                    enum:
+                    - Surge
+                    - Evict
+                    type: string
                   systemCritical:
                     default: false
-                    description: Move replicated pods of system-critical priority.
+                    description: Move pods of system-critical priority.
                     type: boolean
                 type: object
               cooldown:
@@ -417,6 +446,31 @@ spec:
                     maximum: 2147483647
                     minimum: 1
                     type: integer
+                  groups:
+                    default: []
+                    description: Minimums by node pool. An autoscaler does not remove
+                      an emptied node from a pool that is at its own minimum.
+                    items:
+                      properties:
+                        matchLabels:
+                          additionalProperties:
+                            maxLength: 63
+                            type: string
+                          default: {}
+                          description: Node labels that must all be present. Empty matches
+                            every node.
+                          type: object
+                        minNodes:
+                          description: Nodes of the group, among those in scope, that
+                            stay on.
+                          maximum: 2147483647
+                          minimum: 0
+                          type: integer
+                      required:
+                      - minNodes
+                      type: object
+                    maxItems: 100
+                    type: array
                   maxMigrations:
                     description: 'Moves in one plan: a count, or a share of the movable
                       pods such as 30%, rounded down.'
@@ -476,6 +530,12 @@ spec:
               minNodeAge:
                 default: 10m
                 description: Younger nodes stay.
+                maxLength: 32
+                pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                type: string
+              minPodAge:
+                default: 0s
+                description: Younger pods stay, and keep their nodes on.
                 maxLength: 32
                 pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
                 type: string
@@ -555,11 +615,22 @@ spec:
                 type: object
               preferences:
                 default: BestEffort
-                description: BestEffort keeps soft scheduling preferences where that
-                  is free. Required treats them as hard rules.
+                description: BestEffort keeps soft scheduling preferences, and keeps
+                  replicas apart, where that is about free. Required treats both as
+                  hard rules.
                 enum:
                 - BestEffort
                 - Required
+                type: string
+              profile:
+                default: Conservative
+                description: Which pods may move. Conservative moves replicated pods
+                  that lose no data. Balanced also does what a rolling update would.
+                  Aggressive also accepts a short outage.
+                enum:
+                - Conservative
+                - Balanced
+                - Aggressive
                 type: string
               requireApproval:
                 default: false
@@ -580,6 +651,22 @@ spec:
                 x-kubernetes-validations:
                 - message: must be at least 1s
                   rule: duration(self) >= duration('1s')
+              usage:
+                default: {}
+                description: Whether moves leave room for what pods are measured to
+                  use, where there are figures.
+                properties:
+                  cpu:
+                    default: false
+                    description: Count each pod at the larger of its CPU request and
+                      its use.
+                    type: boolean
+                  memory:
+                    default: true
+                    description: Count each pod at the larger of its memory request
+                      and its use.
+                    type: boolean
+                type: object
             type: object
           status:
             description: The latest plan and the progress of its drain.

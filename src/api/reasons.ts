@@ -11,6 +11,7 @@ export const REASONS = [
   'NodeNotReady',
   'Unreadable',
   'ControlPlane',
+  'Reserved',
   'NodeOptOut',
   'KeepUntil',
   'Uncordoned',
@@ -21,12 +22,14 @@ export const REASONS = [
   'OwnPod',
   'NoController',
   'JobPod',
+  'PodGroup',
   'UnknownController',
   'SystemCritical',
   'OtherScheduler',
   'UnmodelledRule',
   'Resized',
   'PinnedTemplate',
+  'TemplateChanged',
   'ToleratesCordon',
   'NamespaceTerminating',
   'WorkloadDeleting',
@@ -36,10 +39,14 @@ export const REASONS = [
   'UnknownVolume',
   'SharedVolume',
   'SingleReplica',
+  'CannotSurge',
+  'InvalidAnnotation',
   'SeveralBudgets',
   'BudgetExhausted',
   'BudgetStale',
   'PodTerminating',
+  'Surging',
+  'PodTooYoung',
   'PodNotReady',
   'Rollout',
   'LastReadyReplica',
@@ -58,6 +65,8 @@ export const REASONS = [
   'OnDemandToSpot',
   'Platform',
   'Headroom',
+  'MeasuredUse',
+  'ReplicasTogether',
   'MaxPodsPerNode',
   'MinNodes',
   'MigrationLimit',
@@ -70,6 +79,9 @@ export const REASONS = [
 
 export type Reason = (typeof REASONS)[number];
 
+/** A surge starts the replacement first, and evicts the old pod once that is Ready. */
+export type MoveMethod = 'surge' | 'evict';
+
 /** An object or rule that keeps a node on. */
 export interface Cause {
   /** A CamelCase code from a fixed list. */
@@ -78,4 +90,8 @@ export interface Cause {
   subject: string;
   /** A sentence that names the pod, budget, claim or rule, and what to change. */
   message: string;
+}
+
+export function hasReason({ reason }: Cause, ...reasons: readonly Reason[]): boolean {
+  return (reasons as readonly string[]).includes(reason);
 }

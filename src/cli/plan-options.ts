@@ -1,4 +1,5 @@
 import { type Command, Option } from 'commander';
+import { PROFILES, type Profile } from '../api/profiles.js';
 import { parseSeconds } from './options.js';
 
 /** The options that `plan` and `explain` have in common. */
@@ -6,6 +7,7 @@ export interface PlanOptions {
   filename?: string[];
   policy?: string;
   policyName?: string;
+  profile?: Profile;
   timeLimit?: number;
   previous?: string;
   kubeconfig?: string;
@@ -25,6 +27,9 @@ export function withPlanOptions(command: Command, formats: string[]): Command {
     .option('--context <name>', 'the kubeconfig context to use')
     .option('--policy <file>', 'a ConsolidationPolicy to use instead of those in the input')
     .option('--policy-name <name>', 'which policy to plan for, when there are several')
+    .addOption(
+      new Option('--profile <name>', "which pods may move, in place of the policy's profile").choices(PROFILES),
+    )
     .option(
       '--time-limit <seconds>',
       "the longest search (default: the policy's timeLimit, 30 unless set)",

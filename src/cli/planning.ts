@@ -33,7 +33,9 @@ export async function planFromOptions(
   if (node !== undefined) requireNode(snapshot, node);
 
   const choice = choosePolicy(givenPolicies ?? policies, snapshot.nodes, { name: options.policyName, node });
-  const { policy, governedElsewhere } = choice;
+  const { governedElsewhere } = choice;
+  const { name, spec } = choice.policy;
+  const policy = { name, spec: { ...spec, profile: options.profile ?? spec.profile } };
   const timeLimitSeconds = searchSeconds(options.timeLimit ?? durationMs(policy.spec.timeLimit) / 1000, readSeconds);
   if (process.stderr.isTTY) {
     const size = `${counted(snapshot.nodes.length, 'node')} and ${counted(snapshot.pods.length, 'pod')}`;

@@ -1,8 +1,9 @@
 import { STEERING_GATE } from '../api/names.js';
 import type { Cause } from '../api/reasons.js';
+import { allowancesOf } from '../policy/allowances.js';
 import { nameOf, podCause } from '../scheduling/causes.js';
 import { isDaemon } from '../scheduling/protection.js';
-import { DEFAULT_SCHEDULER, type Simulation } from '../scheduling/simulation.js';
+import type { Simulation } from '../scheduling/simulation.js';
 import { workloadKey } from '../scheduling/workloads.js';
 import { own } from '../snapshot/labels.js';
 import type { Pod } from '../snapshot/types.js';
@@ -26,10 +27,10 @@ const MAX_NAMES = 20;
 const MAX_WARNINGS = 50;
 const SETTLING_ROUNDS = 3;
 
-function whyIgnored({ gates, scheduling, unreadable }: Pod): string | undefined {
+function whyIgnored({ gates, scheduling, unreadable }: Pod, schedulerNames: readonly string[]): string | undefined {
   const gate = gates.find((name) => name !== STEERING_GATE);
   if (gate) return `held by the scheduling gate ${gate}`;
-  if (scheduling.schedulerName !== DEFAULT_SCHEDULER) return `left to the scheduler ${scheduling.schedulerName}`;
+  if (!schedulerNames.includes(scheduling.schedulerName)) return `left to the scheduler ${scheduling.schedulerName}`;
   return unreadable && `unreadable (${unreadable})`;
 }
 
@@ -88,7 +89,7 @@ class Seating {
   private seatOutright(pod: Pod, nominated: string | undefined): boolean {
     const { byName } = this.cluster;
     const nominee = byName.get(nominated ?? '');
-    const ignored = whyIgnored(pod);
+    const ignored = whyIgnored(pod, allowancesOf(this.cluster.spec).schedulerNames);
     if (nominee?.node.ready && !nominee.node.cordoned) this.settle(pod, nominee);
     else if (ignored) append(this.unseated, ignored, pod);
     else if (isDaemon(pod)) {

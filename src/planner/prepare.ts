@@ -1,5 +1,5 @@
 import { nameOf } from '../scheduling/causes.js';
-import { ordinalOf } from '../scheduling/workloads.js';
+import { isScaledAway } from '../scheduling/workloads.js';
 import type { Pod, Snapshot } from '../snapshot/types.js';
 import { compareText } from '../util/collections.js';
 
@@ -15,7 +15,7 @@ function successors({ pods, workloads }: Snapshot): Pod[] {
   return pods.flatMap((pod) => {
     if (!pod.terminating || pod.controller?.kind !== 'StatefulSet') return [];
     const set = sets.get(`${pod.namespace}/${pod.controller.name}`);
-    if (set && (set.deleting || ordinalOf(pod) >= set.replicas)) return [];
+    if (set && (set.deleting || isScaledAway(pod, set))) return [];
     return { ...pod, uid: `${pod.uid}+`, nodeName: undefined, terminating: false, ready: false };
   });
 }

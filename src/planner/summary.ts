@@ -8,7 +8,7 @@ import { Obstacles } from './obstacles.js';
 import { isCheaper, type SearchResult } from './search.js';
 import type { Cluster } from './state/cluster.js';
 import { type Draft, staysOn } from './state/draft.js';
-import { type Host, isOn } from './state/scope.js';
+import { type Host, isOn, methodOf } from './state/scope.js';
 import type { NodeSummary, Plan } from './state/types.js';
 
 /** Drops the noise of summing binary fractions. */
@@ -88,6 +88,7 @@ export function summarise(
       uid: pod.uid,
       from: from.name,
       to: to.name,
+      method: methodOf(pod, from),
     })),
     kept,
     blockers: blockers.map((blocker) => ({ ...blocker, hourlyCost: tidy(blocker.hourlyCost) })),

@@ -8,6 +8,19 @@ export interface Policy {
   spec: PolicySpec;
 }
 
+type Optional<T, K extends keyof T> = Omit<T, K> & Partial<Pick<T, K>>;
+
+/** A spec from a program, which may have been written before some of the fields existed. */
+export type GivenSpec = Optional<Omit<PolicySpec, 'allow' | 'limits'>, 'profile' | 'minPodAge' | 'usage'> & {
+  allow: Optional<PolicySpec['allow'], 'controllerKinds' | 'schedulerNames'>;
+  limits: Optional<PolicySpec['limits'], 'groups'>;
+};
+
+export interface GivenPolicy {
+  name: string;
+  spec: GivenSpec;
+}
+
 const policyObjectSchema = z.object({
   apiVersion: z.literal(API_VERSION).optional(),
   kind: z.literal(POLICY_KIND).optional(),
@@ -26,4 +39,14 @@ export function parsePolicy(object: unknown): Policy {
 
 export function defaultPolicy(): Policy {
   return { name: 'default', spec: policySpecSchema.parse({}) };
+}
+
+function filled<T extends object>(defaults: T, given: object): T {
+  return { ...defaults, ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)) };
+}
+
+export function withDefaults({ name, spec }: GivenPolicy): Policy {
+  const defaults = defaultPolicy().spec;
+  const sections = { allow: filled(defaults.allow, spec.allow), limits: filled(defaults.limits, spec.limits) };
+  return { name, spec: { ...filled(defaults, spec), ...sections } };
 }

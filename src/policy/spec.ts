@@ -1,5 +1,6 @@
 import { Cron } from 'croner';
 import { z } from 'zod';
+import { PROFILES } from '../api/profiles.js';
 import { DURATION_PATTERN, durationMs } from '../util/duration.js';
 
 /** The one definition of a policy's spec: its TypeScript type, its validation and the CRD all come from here. */
@@ -35,6 +36,11 @@ const labelSelector = z.strictObject({
   matchExpressions: z.array(selectorRequirement).max(32).optional().describe('Requirements that must all hold.'),
 });
 
+const nodeGroup = z.strictObject({
+  matchLabels: labels.default({}).describe('Node labels that must all be present. Empty matches every node.'),
+  minNodes: count.describe('Nodes of the group, among those in scope, that stay on.'),
+});
+
 const MIGRATION_LIMIT = 'must be a count or a share from 0% to 100%';
 const limits = z.strictObject({
   maxMigrations: z
@@ -49,6 +55,13 @@ const limits = z.strictObject({
   maxPodsPerNode: positiveCount.optional().describe('No move takes a node above this many pods, daemons included.'),
   minNodes: count.optional().describe('Nodes in scope that stay on.'),
   minNodesPerZone: count.optional().describe('Nodes in scope that stay on in each zone.'),
+  groups: z
+    .array(nodeGroup)
+    .max(100)
+    .default([])
+    .describe(
+      'Minimums by node pool. An autoscaler does not remove an emptied node from a pool that is at its own minimum.',
+    ),
   evictionsPerHour: positiveCount.optional().describe('Evictions in any hour.'),
   evictionsPerNamespacePerHour: positiveCount.optional().describe('Evictions in one namespace in any hour.'),
   evictionsPerWorkloadPerHour: positiveCount.optional().describe('Evictions of one workload in any hour.'),
@@ -129,6 +142,12 @@ export const policySpecSchema = z.strictObject({
     .enum(['Recommend', 'Apply'])
     .default('Recommend')
     .describe('Recommend writes status and metrics only. Apply cordons nodes and evicts pods.'),
+  profile: z
+    .enum(PROFILES)
+    .default('Conservative')
+    .describe(
+      'Which pods may move. Conservative moves replicated pods that lose no data. Balanced also does what a rolling update would. Aggressive also accepts a short outage.',
+    ),
   requireApproval: z
     .boolean()
     .default(false)
@@ -138,6 +157,7 @@ export const policySpecSchema = z.strictObject({
   timeLimit: atLeastOneSecond.default('30s').describe('The longest search for one plan.'),
   nodeSelector: labelSelector.prefault({}).describe('The nodes in scope. Empty selects all.'),
   minNodeAge: duration.default('10m').describe('Younger nodes stay.'),
+  minPodAge: duration.default('0s').describe('Younger pods stay, and keep their nodes on.'),
   cooldown: duration.default('10m').describe('The pause after a scale-up or a failed drain.'),
   drainTimeout: atLeastOneSecond
     .default('10m')
@@ -157,6 +177,13 @@ export const policySpecSchema = z.strictObject({
     })
     .prefault({})
     .describe('The share of each node that moves must leave free.'),
+  usage: z
+    .strictObject({
+      memory: z.boolean().default(true).describe('Count each pod at the larger of its memory request and its use.'),
+      cpu: z.boolean().default(false).describe('Count each pod at the larger of its CPU request and its use.'),
+    })
+    .prefault({})
+    .describe('Whether moves leave room for what pods are measured to use, where there are figures.'),
   cost: cost.prefault({}).describe('What nodes and moves cost.'),
   exclude: z
     .strictObject({
@@ -169,7 +196,30 @@ export const policySpecSchema = z.strictObject({
     .strictObject({
       emptyDir: z.boolean().default(false).describe('Move pods with emptyDir volumes on disk. Their content is lost.'),
       hostPath: z.boolean().default(false).describe('Move pods with hostPath volumes. Their content stays behind.'),
-      systemCritical: z.boolean().default(false).describe('Move replicated pods of system-critical priority.'),
+      systemCritical: z.boolean().default(false).describe('Move pods of system-critical priority.'),
+      singleReplicas: z
+        .enum(['Surge', 'Evict'])
+        .optional()
+        .describe(
+          'Move the only replica of a workload. Surge starts its replacement first. Evict does so too where it can, and otherwise accepts an outage.',
+        ),
+      controllerKinds: z
+        .array(
+          z
+            .string()
+            .max(317)
+            .regex(/^[A-Z][A-Za-z0-9]*(\.[a-z0-9.-]+)?$/, 'must be a kind such as CloneSet or CloneSet.apps.kruise.io'),
+        )
+        .max(100)
+        .default([])
+        .describe(
+          'Further controllers that replace an evicted pod, each as Kind or Kind.group. The pods of a Job never move.',
+        ),
+      schedulerNames: z
+        .array(z.string().min(1).max(253))
+        .max(100)
+        .default([])
+        .describe('Further schedulers that apply the same filters as the default one.'),
       onDemandToSpot: z.boolean().default(false).describe('Move pods from on-demand nodes to spot nodes.'),
       movesBetweenKeptNodes: z
         .boolean()
@@ -177,11 +227,13 @@ export const policySpecSchema = z.strictObject({
         .describe('Also move pods off nodes that stay, to make room. The operator does so only while steering works.'),
     })
     .prefault({})
-    .describe('Relaxes the default protections.'),
+    .describe('Adds to what the profile allows. Nothing here overrides an opt-out.'),
   preferences: z
     .enum(['BestEffort', 'Required'])
     .default('BestEffort')
-    .describe('BestEffort keeps soft scheduling preferences where that is free. Required treats them as hard rules.'),
+    .describe(
+      'BestEffort keeps soft scheduling preferences, and keeps replicas apart, where that is about free. Required treats both as hard rules.',
+    ),
   parking: z
     .strictObject({
       uncordonAfter: atLeastOneSecond.optional().describe('Uncordon a parked node that nobody has removed by then.'),

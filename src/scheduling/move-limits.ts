@@ -4,9 +4,9 @@ import { own } from '../snapshot/labels.js';
 import type { Node, Pod, Scheduling, Snapshot } from '../snapshot/types.js';
 import { cached, firstOf } from '../util/collections.js';
 import { cause, nameOf, podCause } from './causes.js';
+import { isSpot } from './node-kinds.js';
 import { describeTaint, discouragingTaint, preferenceScore } from './node-match.js';
 import { isDeletionCandidate } from './nodes.js';
-import { isSpot } from './prices.js';
 import type { Simulation } from './simulation.js';
 import { workloadKey } from './workloads.js';
 

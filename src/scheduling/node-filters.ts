@@ -1,6 +1,6 @@
 import type { Cause } from '../api/reasons.js';
 import { own } from '../snapshot/labels.js';
-import type { HostPort, Pod } from '../snapshot/types.js';
+import type { HostPort, Pod, Scheduling } from '../snapshot/types.js';
 import { firstOf } from '../util/collections.js';
 import { claimCause, nameOf, nodeCause, podCause } from './causes.js';
 import {
@@ -23,8 +23,8 @@ export function portsConflict(a: HostPort, b: HostPort): boolean {
 }
 
 /** The pods that the arrival finds on a node. */
-function neighbours(site: Site, { pod, lingers }: Arrival): readonly Pod[] {
-  return lingers ? site.pods : site.pods.filter((other) => other.uid !== pod.uid);
+function neighbours(site: Site, { pod, predecessor }: Arrival): readonly Pod[] {
+  return predecessor ? site.pods : site.pods.filter((other) => other.uid !== pod.uid);
 }
 
 function whyClosed({ node, cordoned, tainted }: Site, pod: Pod): Cause | undefined {
@@ -35,8 +35,7 @@ function whyClosed({ node, cordoned, tainted }: Site, pod: Pod): Cause | undefin
   return undefined;
 }
 
-function whyUnsuited({ node }: Site, pod: Pod): Cause | undefined {
-  const { scheduling } = pod;
+function whyUnsuited({ node }: Site, pod: Pod, scheduling: Scheduling): Cause | undefined {
   if (!matchesNodeAffinity(node, scheduling)) {
     const fault = `has a nodeSelector or node affinity that rules out node ${node.name}.`;
     return podCause('NodeAffinity', pod, `${fault} Widen it, or label more nodes.`);
@@ -51,14 +50,14 @@ function whyUnsuited({ node }: Site, pod: Pod): Cause | undefined {
   return podCause('NodeFeature', pod, `needs the feature ${feature}, which node ${node.name} does not declare.`);
 }
 
-function roomFilter(placement: Placement, { pod, lingers }: Arrival): Filter {
-  const vacated = lingers ? undefined : placement.siteOf(pod);
+function roomFilter(placement: Placement, { pod, requests, predecessor }: Arrival): Filter {
+  const vacated = predecessor ? undefined : placement.siteOf(pod);
   return (site) => {
     const requested = placement.requestedOn(site);
-    for (const name in pod.requests) {
-      const freed = vacated === site ? pod.requests[name] : 0;
+    for (const name in requests) {
+      const freed = vacated === site ? (own(placement.requestsAt(site, pod), name) ?? 0) : 0;
       const free = (own(site.node.allocatable, name) ?? 0) - (requested[name] ?? 0) + freed;
-      if (pod.requests[name] <= free) continue;
+      if (requests[name] <= free) continue;
       const what = name === 'pods' ? 'pod slots' : name;
       return podCause('NoRoom', pod, `needs more ${what} than node ${site.node.name} has free.`);
     }
@@ -124,8 +123,9 @@ function attachFilter(placement: Placement, arrival: Arrival): Filter {
 
 /** The filters that look at one node alone. */
 export function nodeFilters(placement: Placement, arrival: Arrival): Filter[] {
-  const { pod } = arrival;
-  const filters: Filter[] = [(site) => whyClosed(site, pod) ?? whyUnsuited(site, pod)];
+  const { pod, template } = arrival;
+  const filters: Filter[] = [(site) => whyClosed(site, pod) ?? whyUnsuited(site, pod, pod.scheduling)];
+  if (template) filters.push((site) => whyUnsuited(site, pod, template));
   for (const mount of placement.rulebook.storage.mountsOf(pod)) filters.push(mountFilter(placement, arrival, mount));
   filters.push(roomFilter(placement, arrival));
   if (pod.scheduling.hostPorts.length > 0) filters.push(portFilter(arrival));

@@ -26,7 +26,7 @@ interface Seat {
 /** Objects made from this inherit no keys, yet stay fast, unlike those with no prototype at all. */
 const NO_KEYS = Object.create(null);
 
-export function totalRequests(pods: Iterable<Pod>): Record<string, number> {
+export function totalRequests(pods: Iterable<Pick<Pod, 'requests'>>): Record<string, number> {
   const total: Record<string, number> = Object.create(NO_KEYS);
   for (const { requests } of pods) for (const name in requests) total[name] = (total[name] ?? 0) + requests[name];
   return total;
@@ -88,7 +88,7 @@ export class Placement {
     }
     seat.site = site;
     site.pods.push(pod);
-    charge(site, pod, 1);
+    this.charge(site, pod, 1);
     count(seat, 1);
   }
 
@@ -111,8 +111,25 @@ export class Placement {
   }
 
   requestedOn(site: Site): Resources {
-    site.requested ??= totalRequests(site.pods);
+    site.requested ??= this.sumRequests(site);
     return site.requested;
+  }
+
+  sumRequests(site: Site): Record<string, number> {
+    return totalRequests(site.pods.map((pod) => ({ requests: this.requestsAt(site, pod) })));
+  }
+
+  /** Away from its own node, a pod stands for its replacement. */
+  requestsAt({ node }: Site, pod: Pod): Resources {
+    const hasMoved = pod.nodeName !== undefined && pod.nodeName !== node.name;
+    return hasMoved ? this.rulebook.templates.replacementOf(pod).requests : pod.requests;
+  }
+
+  private charge(site: Site, pod: Pod, change: 1 | -1): void {
+    const { requested } = site;
+    if (!requested) return;
+    const requests = this.requestsAt(site, pod);
+    for (const name in requests) requested[name] = (requested[name] ?? 0) + change * requests[name];
   }
 
   tallyFor(rule: PodRule, population: Population): Tally {
@@ -150,7 +167,7 @@ export class Placement {
     const { pod, site } = seat;
     if (!site) return;
     count(seat, -1);
-    charge(site, pod, -1);
+    this.charge(site, pod, -1);
     removeFrom(site.pods, pod);
     if (seat.nominated) removeFrom(site.nominees, pod);
     seat.site = undefined;
@@ -194,8 +211,4 @@ function count(seat: Seat, change: 1 | -1): void {
   if (!seat.site || !seat.censuses) return;
   for (const { population, tally } of seat.censuses)
     if (counts(seat, population)) tally.count(seat.pod, seat.site, change);
-}
-
-function charge({ requested }: Site, { requests }: Pod, change: 1 | -1): void {
-  if (requested) for (const name in requests) requested[name] = (requested[name] ?? 0) + change * requests[name];
 }

@@ -1,8 +1,8 @@
 import { HOURLY_COST, IDLE_WATTS, PEAK_WATTS } from '../api/names.js';
-
 import type { PolicySpec } from '../policy/spec.js';
 import { hasLabels, own } from '../snapshot/labels.js';
 import type { Node } from '../snapshot/types.js';
+import { isSpot } from './node-kinds.js';
 
 export type PriceSource = 'annotation' | 'opencost' | 'table' | 'estimate' | 'power';
 
@@ -20,26 +20,11 @@ export interface Power {
   estimated: boolean;
 }
 
-const SPOT_LABELS = Object.entries({
-  'karpenter.sh/capacity-type': ['spot'],
-  'eks.amazonaws.com/capacityType': ['spot'],
-  'cloud.google.com/gke-spot': ['true'],
-  'cloud.google.com/gke-preemptible': ['true'],
-  'cloud.google.com/gke-provisioning': ['spot', 'preemptible'],
-  'kubernetes.azure.com/scalesetpriority': ['spot'],
-  'kubernetes.azure.com/priority': ['spot'],
-  'node.kubernetes.io/lifecycle': ['spot'],
-});
-
 const GPU_RESOURCE = /^(nvidia\.com\/gpu|amd\.com\/gpu|gpu\.intel\.com\/(i915|xe))$/;
 const DECIMAL = /^\+?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?$/;
 const GIB = 2 ** 30;
 /** Round figures for a server of unknown make. Costs from them are marked as estimates. */
 const ASSUMED_WATTS_PER_CPU = { idle: 2, peak: 6 };
-
-export function isSpot(node: Node): boolean {
-  return SPOT_LABELS.some(([key, values]) => values.includes(own(node.labels, key)?.toLowerCase() ?? ''));
-}
 
 function annotatedAmount(node: Node, key: string): number | undefined {
   const text = own(node.annotations, key)?.trim() ?? '';

@@ -1,27 +1,44 @@
-import { SELF_LABEL } from '../api/names.js';
-import type { Cause } from '../api/reasons.js';
+import { MOVE_BY, SELF_LABEL } from '../api/names.js';
+import { PROFILES, type Profile } from '../api/profiles.js';
+import type { Cause, MoveMethod } from '../api/reasons.js';
+import { type Allowances, allowancesOf } from '../policy/allowances.js';
 import type { Policy } from '../policy/policy.js';
+import { quote } from '../snapshot/field.js';
 import { matchesSelector, own } from '../snapshot/labels.js';
 import type { Budget, Pod, Snapshot } from '../snapshot/types.js';
+import { durationMs } from '../util/duration.js';
+import { advise, type Obstacle } from './advice.js';
 import { Budgets } from './budgets.js';
 import { cause, nameOf, podCause } from './causes.js';
+import { whyNeverReplaced, whyOwnersObject, whyUnknownController } from './controllers.js';
 import { CORDON_TAINT, tolerates } from './node-match.js';
 import { localStorage, podOptOut } from './opt-outs.js';
 import { Rulebook } from './rulebook.js';
 import { whyUnmodelled } from './simulation.js';
-import { Workloads } from './workloads.js';
+import { whyNoSurge } from './surge.js';
+
+/** `outage` marks the eviction of a workload's only replica. */
+type Movable = { kind: 'movable'; method: MoveMethod; outage?: true };
 
 export type Role =
   /** Lives and dies with its node, so it need not move. */
   | { kind: 'daemon' }
-  | { kind: 'movable' }
+  | Movable
   /** `passing` causes end without anybody changing a setting, so a drain can wait for them. */
   | { kind: 'immovable'; cause: Cause; passing: boolean };
+
+/** How a pod would move under some allowances, and all that would keep it for good. */
+interface Assessment {
+  way: Movable;
+  obstacles: Obstacle[];
+}
 
 const SYSTEM_CRITICAL_PRIORITY = 2_000_000_000;
 const SYSTEM_CRITICAL_CLASSES = ['system-cluster-critical', 'system-node-critical'];
 const DAEMON: Role = { kind: 'daemon' };
-const MOVABLE: Role = { kind: 'movable' };
+const EVICT: Movable = { kind: 'movable', method: 'evict' };
+const SURGE: Movable = { kind: 'movable', method: 'surge' };
+const OUTAGE: Movable = { kind: 'movable', method: 'evict', outage: true };
 
 /** A DaemonSet pod or a static pod. */
 export function isDaemon({ mirror, controller, annotations }: Pod): boolean {
@@ -29,14 +46,30 @@ export function isDaemon({ mirror, controller, annotations }: Pod): boolean {
   return own(annotations, 'cluster-autoscaler.kubernetes.io/daemonset-pod') === 'true';
 }
 
-function immovable(why: Cause | undefined, passing: boolean): Role | undefined {
-  return why && { kind: 'immovable', cause: why, passing };
+function immovable(why: Cause, passing: boolean): Role {
+  return { kind: 'immovable', cause: why, passing };
 }
 
-/** Decides which pods Stowage may evict. */
+function whyCritical(pod: Pod, allowed: Allowances): Obstacle | undefined {
+  const { priority, priorityClassName = '' } = pod.scheduling;
+  const critical = priority >= SYSTEM_CRITICAL_PRIORITY || SYSTEM_CRITICAL_CLASSES.includes(priorityClassName);
+  if (!critical || allowed.systemCritical) return undefined;
+  return { ...podCause('SystemCritical', pod, 'is system-critical.'), setting: 'allow.systemCritical' };
+}
+
+function whyOtherScheduler(pod: Pod, allowed: Allowances): Obstacle | undefined {
+  const { schedulerName } = pod.scheduling;
+  if (allowed.schedulerNames.includes(schedulerName)) return undefined;
+  const fault = `belongs to the scheduler ${schedulerName}, whose rules Stowage does not know.`;
+  return { ...podCause('OtherScheduler', pod, fault), setting: `allow.schedulerNames: [${schedulerName}]` };
+}
+
+/** Decides which pods Stowage may move, and how. */
 export class Protections {
-  readonly workloads: Workloads;
   private readonly budgets: Budgets;
+  private readonly allowed: Allowances;
+  private readonly widerProfiles: { profile: Profile; allowed: Allowances }[];
+  private readonly minPodAgeMs: number;
   private readonly excludedNamespaces: Set<string>;
   private readonly terminatingNamespaces: Set<string>;
 
@@ -46,29 +79,99 @@ export class Protections {
     private readonly now: number,
     private readonly rulebook = new Rulebook(snapshot),
   ) {
-    this.workloads = new Workloads(snapshot);
-    this.budgets = new Budgets(snapshot.budgets, rulebook.pods, this.workloads);
-    this.excludedNamespaces = new Set(policy.spec.exclude.namespaces);
+    const { spec } = policy;
+    this.budgets = new Budgets(snapshot.budgets, rulebook.pods, rulebook.workloads);
+    this.allowed = allowancesOf(spec);
+    const wider = PROFILES.slice(PROFILES.indexOf(spec.profile) + 1);
+    this.widerProfiles = wider.map((profile) => ({ profile, allowed: allowancesOf({ ...spec, profile }) }));
+    this.minPodAgeMs = durationMs(spec.minPodAge);
+    this.excludedNamespaces = new Set(spec.exclude.namespaces);
     this.terminatingNamespaces = new Set(snapshot.namespaces.filter((n) => n.terminating).map((n) => n.name));
   }
 
   /** A lasting cause comes before any passing one. */
   roleOf(pod: Pod): Role {
-    if (pod.terminating) {
-      if (isDaemon(pod)) return DAEMON;
-      return { kind: 'immovable', cause: podCause('PodTerminating', pod, 'is terminating.'), passing: true };
+    if (isDaemon(pod)) {
+      const optOut = pod.terminating ? undefined : podOptOut(pod, this.now, true);
+      return optOut ? immovable(optOut, false) : DAEMON;
     }
-    const optedOut = immovable(podOptOut(pod, this.now), false);
-    if (optedOut || isDaemon(pod)) return optedOut ?? DAEMON;
-    const lasting = immovable(this.whyLeftAlone(pod) ?? this.whyUnsafe(pod) ?? this.whyCritical(pod), false);
-    if (lasting) return lasting;
-    const refusal = this.budgets.whyRefused(pod);
-    if (refusal) return { kind: 'immovable', ...refusal };
-    return immovable(this.workloads.whyNotNow(pod), true) ?? MOVABLE;
+    if (pod.terminating) return immovable(podCause('PodTerminating', pod, 'is terminating.'), true);
+    if (pod.detached) {
+      return immovable(podCause('Surging', pod, 'is being moved, and ends once its replacement is Ready.'), true);
+    }
+    const { way, obstacles } = this.assess(pod, this.allowed);
+    if (obstacles.length > 0) {
+      const isEnough = ({ allowed }: { allowed: Allowances }) => this.assess(pod, allowed).obstacles.length === 0;
+      const profile = obstacles.every(({ setting }) => setting)
+        ? this.widerProfiles.find(isEnough)?.profile
+        : undefined;
+      return immovable(advise(pod, obstacles, profile), false);
+    }
+    const delay = this.whyNotNow(pod, way);
+    return delay ? immovable(delay, true) : way;
   }
 
   budgetsOf(pod: Pod): Budget[] {
     return this.budgets.of(pod);
+  }
+
+  private assess(pod: Pod, allowed: Allowances): Assessment {
+    const { workloads, templates, storage } = this.rulebook;
+    const asked = [podOptOut(pod, this.now, false), this.whyLeftAlone(pod)];
+    const hopeless = whyNeverReplaced(pod);
+    if (hopeless) return { way: EVICT, obstacles: [...asked, hopeless].filter((found) => found !== undefined) };
+    const { way, obstacles: againstWay } = this.chooseWay(pod, allowed);
+    const refusal = this.budgets.whyRefused(pod, way.method);
+    // A budget that wants one pod available refuses the eviction of the only one for ever.
+    const isLasting = refusal && (!refusal.passing || (way.outage && this.budgets.needsAll(pod)));
+    const obstacles = [
+      ...asked,
+      whyUnknownController(pod, allowed),
+      whyOwnersObject(pod, workloads.ownersOf(pod)),
+      whyOtherScheduler(pod, allowed),
+      whyUnmodelled(pod),
+      this.whyInTerminatingNamespace(pod),
+      templates.whyUnpredictable(pod),
+      this.whyReturning(pod),
+      ...localStorage(pod, allowed),
+      storage.whyAnchored(pod),
+      ...againstWay,
+      whyCritical(pod, allowed),
+      isLasting ? refusal.cause : undefined,
+    ];
+    return { way, obstacles: obstacles.filter((found) => found !== undefined) };
+  }
+
+  /** With an obstacle, `way` is how the pod would move once that is lifted. */
+  private chooseWay(pod: Pod, { singleReplicas }: Allowances): Assessment {
+    const wish = own(pod.annotations, MOVE_BY);
+    const isSingle = this.rulebook.workloads.isSingle(pod);
+    if (wish === 'evict' || (wish === undefined && !isSingle)) return { way: isSingle ? OUTAGE : EVICT, obstacles: [] };
+    if (wish !== undefined && wish !== 'surge') {
+      const fault = `has the annotation ${MOVE_BY}: ${quote(wish)}. Set it to surge or evict, or remove it.`;
+      return { way: EVICT, obstacles: [podCause('InvalidAnnotation', pod, fault)] };
+    }
+    const noSurge = whyNoSurge(pod, this.rulebook, this.budgets);
+    if (wish === 'surge') {
+      const fault = `has the annotation ${MOVE_BY}: surge, but no second copy can start first, because ${noSurge}.`;
+      return { way: SURGE, obstacles: noSurge ? [podCause('CannotSurge', pod, fault)] : [] };
+    }
+    const way = noSurge ? OUTAGE : SURGE;
+    if (singleReplicas === 'Evict' || (singleReplicas === 'Surge' && !noSurge)) return { way, obstacles: [] };
+    const fault = noSurge
+      ? `is the only replica of its workload, and moving it is an outage: no second copy can start first, because ${noSurge}.`
+      : 'is the only replica of its workload, so a second copy has to start first.';
+    const setting = `allow.singleReplicas: ${noSurge ? 'Evict' : 'Surge'}`;
+    return { way, obstacles: [{ ...podCause('SingleReplica', pod, fault), setting }] };
+  }
+
+  private whyNotNow(pod: Pod, way: Movable): Cause | undefined {
+    const delay =
+      this.budgets.whyRefused(pod, way.method)?.cause ?? this.rulebook.workloads.whyNotNow(pod, way !== EVICT);
+    if (delay || this.minPodAgeMs === 0 || this.now - (pod.startedAt ?? pod.createdAt) >= this.minPodAgeMs)
+      return delay;
+    const message = `Pod ${nameOf(pod)} is younger than minPodAge (${this.policy.spec.minPodAge}).`;
+    return cause('PodTooYoung', 'Policy minPodAge', message);
   }
 
   private whyLeftAlone(pod: Pod): Cause | undefined {
@@ -84,38 +187,15 @@ export class Protections {
     return podCause('OwnPod', pod, 'is Stowage itself. Run it on nodes that stay anyway.');
   }
 
-  /** Asked last, so that the advice to allow such pods is given only where it would help. */
-  private whyCritical(pod: Pod): Cause | undefined {
-    const { priority, priorityClassName = '' } = pod.scheduling;
-    const critical = priority >= SYSTEM_CRITICAL_PRIORITY || SYSTEM_CRITICAL_CLASSES.includes(priorityClassName);
-    if (!critical || this.policy.spec.allow.systemCritical) return undefined;
-    return podCause('SystemCritical', pod, 'is system-critical. Set allow.systemCritical in the policy to move it.');
+  private whyInTerminatingNamespace(pod: Pod): Cause | undefined {
+    if (!this.terminatingNamespaces.has(pod.namespace)) return undefined;
+    const message = `Pod ${nameOf(pod)} is in a namespace that is being deleted, so nothing would replace it.`;
+    return cause('NamespaceTerminating', `Namespace ${pod.namespace}`, message);
   }
 
-  private whyUnsafe(pod: Pod): Cause | undefined {
-    return (
-      this.workloads.whyNotReplaced(pod) ??
-      whyUnmodelled(pod) ??
-      this.whyUnpredictable(pod) ??
-      localStorage(pod, this.policy.spec.allow) ??
-      this.rulebook.storage.whyAnchored(pod) ??
-      this.workloads.whySingle(pod)
-    );
-  }
-
-  private whyUnpredictable(pod: Pod): Cause | undefined {
-    if (this.terminatingNamespaces.has(pod.namespace)) {
-      const message = `Pod ${nameOf(pod)} is in a namespace that is being deleted, so nothing would replace it.`;
-      return cause('NamespaceTerminating', `Namespace ${pod.namespace}`, message);
-    }
-    if (pod.resized) {
-      return podCause(
-        'Resized',
-        pod,
-        'was resized in place, so its replacement may request something else. Put the size in its template.',
-      );
-    }
-    if (!tolerates(pod.scheduling, CORDON_TAINT)) return undefined;
+  private whyReturning(pod: Pod): Cause | undefined {
+    const { scheduling = pod.scheduling } = this.rulebook.templates.replacementOf(pod);
+    if (!tolerates(pod.scheduling, CORDON_TAINT) && !tolerates(scheduling, CORDON_TAINT)) return undefined;
     const fault = `tolerates ${CORDON_TAINT.key}, so its replacement could land on the cordoned node again.`;
     return podCause('ToleratesCordon', pod, `${fault} Narrow its tolerations.`);
   }

@@ -14,6 +14,7 @@ import { CORDON_TAINT, matchesNodeAffinity, tolerates, untoleratedTaint } from '
 import {
   intersection,
   MatcherIndex,
+  matches,
   NO_PODS,
   PodIndex,
   type PodMatcher,
@@ -21,6 +22,8 @@ import {
   requirementsOf,
 } from './selection.js';
 import { Storage } from './storage.js';
+import { Templates } from './templates.js';
+import { Workloads } from './workloads.js';
 
 /** A division of the nodes by the value of a label. */
 export interface Domains {
@@ -76,12 +79,14 @@ function labelKeyRequirements(pod: Pod, keys: readonly string[] = [], operator =
 export class Rulebook {
   readonly pods: PodIndex;
   readonly storage: Storage;
+  readonly workloads: Workloads;
+  readonly templates: Templates;
   private positions?: Map<string, number>;
   private repulsion?: { owners: Map<PodRule, Pod[]>; index: MatcherIndex<PodRule> };
   private readonly repelled = new Map<Pod, readonly PodRule[]>();
   private readonly rulesByPod = new Map<Pod, readonly PodRule[]>();
   private readonly rulesByTemplate = new Map<string, readonly PodRule[]>();
-  private readonly templates = new Map<Scheduling, { id: number; labelKeys: string[] }>();
+  private readonly schedulings = new Map<Scheduling, { id: number; labelKeys: string[] }>();
   private readonly templateIds = new Map<string, number>();
   private readonly rules = new Map<string, PodRule>();
   private readonly domains = new Map<string, Domains>();
@@ -90,6 +95,8 @@ export class Rulebook {
   constructor(readonly snapshot: Snapshot) {
     this.pods = new PodIndex(snapshot.pods);
     this.storage = new Storage(snapshot);
+    this.workloads = new Workloads(snapshot);
+    this.templates = new Templates(this.workloads, (pod) => this.hardRulesSelecting(pod));
   }
 
   /** A pod's position in the snapshot, or -1. */
@@ -102,6 +109,12 @@ export class Rulebook {
   rulesAgainst(pod: Pod): readonly PodRule[] {
     const { owners, index } = this.indexRepulsion();
     return owners.size === 0 ? NO_RULES : cached(this.repelled, pod, () => index.matching(pod));
+  }
+
+  /** The hard rules that select a pod, among its carried and those that bind it. */
+  private hardRulesSelecting(pod: Pod): PodRule[] {
+    const carried = this.rulesOf(pod).filter(({ matcher }) => matches(matcher, pod));
+    return [...carried, ...this.rulesAgainst(pod)].filter(({ soft }) => !soft);
   }
 
   /** The pods of the snapshot that carry an anti-affinity rule. */
@@ -146,7 +159,7 @@ export class Rulebook {
   }
 
   private templateOf(scheduling: Scheduling): { id: number; labelKeys: string[] } {
-    return cached(this.templates, scheduling, () => ({
+    return cached(this.schedulings, scheduling, () => ({
       id: cached(this.templateIds, JSON.stringify(scheduling), () => this.templateIds.size),
       labelKeys: termsOf(scheduling).flatMap((term) => [
         ...(term.matchLabelKeys ?? []),

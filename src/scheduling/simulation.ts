@@ -1,32 +1,30 @@
-import type { Cause } from '../api/reasons.js';
+import type { Cause, MoveMethod } from '../api/reasons.js';
 import type { Pod, Resources, Snapshot } from '../snapshot/types.js';
 import { firstOf } from '../util/collections.js';
 import { nodeCause, podCause } from './causes.js';
 import { nodeFilters } from './node-filters.js';
-import { Placement, totalRequests } from './placement.js';
-import { podFilters, ruleFilters } from './pod-filters.js';
+import { Placement } from './placement.js';
+import { type Arrival, podFilters, ruleFilters } from './pod-filters.js';
 import { type PodRule, Rulebook } from './rulebook.js';
 import { outlivesEviction } from './storage.js';
+import { detach } from './surge.js';
 import type { Site } from './tally.js';
 
 /** Says why a node refuses one pod. Valid until the simulation changes. */
 export type NodeCheck = (nodeName: string) => Cause | undefined;
 
-export const DEFAULT_SCHEDULER = 'default-scheduler';
-
 /** Why the default scheduler's filters do not tell where this pod may run. */
 export function whyUnmodelled(pod: Pod): Cause | undefined {
-  const { schedulerName, unmodelledFields } = pod.scheduling;
+  const { unmodelledFields } = pod.scheduling;
   if (pod.unreadable) return podCause('Unreadable', pod, `cannot be read: ${pod.unreadable}`);
-  if (schedulerName !== DEFAULT_SCHEDULER) {
-    return podCause(
-      'OtherScheduler',
-      pod,
-      `belongs to the scheduler ${schedulerName}, whose rules Stowage does not know.`,
-    );
-  }
   if (unmodelledFields.length === 0) return undefined;
   return podCause('UnmodelledRule', pod, `sets ${unmodelledFields.join(' and ')}, which Stowage cannot model.`);
+}
+
+/** The old pod as the scheduler finds it when it places the replacement. Undefined if it is gone by then. */
+export function predecessorOf(pod: Pod, method: MoveMethod): Pod | undefined {
+  if (method === 'surge') return detach(pod);
+  return outlivesEviction(pod) ? { ...pod, terminating: true } : undefined;
 }
 
 /**
@@ -74,7 +72,7 @@ export class Simulation {
   }
 
   requestedOn(nodeName: string): Resources {
-    return { ...totalRequests(this.podsOn(nodeName)) };
+    return { ...this.onSite(nodeName, (site) => this.placement.sumRequests(site)) };
   }
 
   /** One amount of `requestedOn`. */
@@ -97,25 +95,27 @@ export class Simulation {
 
   /** `whyNot` for many nodes. With `preferences`, soft pod affinity, anti-affinity and spread count as hard. */
   checkFor(pod: Pod, preferences = false): NodeCheck {
-    return this.check(pod, false, preferences);
+    return this.check({ pod, requests: pod.requests, preferences });
   }
 
-  /** `whyNotReplacement` for many nodes. */
-  checkForReplacement(pod: Pod, preferences = false): NodeCheck {
-    const anywhere = whyUnmodelled(pod) ?? this.placement.rulebook.storage.whyAnchored(pod);
+  /** `whyNotReplacement` for many nodes. In a surge, both copies count. */
+  checkForReplacement(pod: Pod, preferences = false, method: MoveMethod = 'evict'): NodeCheck {
+    const { storage, templates } = this.placement.rulebook;
+    const anywhere = whyUnmodelled(pod) ?? storage.whyAnchored(pod) ?? templates.whyUnpredictable(pod);
     if (anywhere) return () => anywhere;
-    return this.check(pod, outlivesEviction(pod) && this.nodeOf(pod) !== undefined, preferences);
+    const { requests, scheduling: template } = templates.replacementOf(pod);
+    const predecessor = this.nodeOf(pod) === undefined ? undefined : predecessorOf(pod, method);
+    return this.check({ pod, requests, template, predecessor, preferences });
   }
 
   /** Why one of a bound pod's rules does not hold where the pod is. */
   whyBroken(pod: Pod, rule: PodRule): Cause | undefined {
     const site = this.placement.siteOf(pod);
-    const filters = ruleFilters(this.placement, { pod, lingers: false, preferences: true }, rule);
+    const filters = ruleFilters(this.placement, { pod, requests: pod.requests, preferences: true }, rule);
     return site && firstOf(filters, (filter) => filter(site));
   }
 
-  private check(pod: Pod, lingers: boolean, preferences: boolean): NodeCheck {
-    const arrival = { pod, lingers, preferences };
+  private check(arrival: Arrival): NodeCheck {
     const filters = [...nodeFilters(this.placement, arrival), ...podFilters(this.placement, arrival)];
     return (nodeName) => {
       const site = this.placement.sites.get(nodeName);

@@ -103,8 +103,12 @@ export class Storage {
     for (const source of pod.volumes) {
       if (source.kind !== 'claim' && source.kind !== 'ephemeral') continue;
       const claim = this.claims.get(`${pod.namespace}/${source.claimName}`);
-      const volume = this.volumes.get(claim?.volumeName ?? '');
-      mounts.push({ claimName: source.claimName, ephemeral: source.kind === 'ephemeral', claim, volume });
+      const bound = this.volumes.get(claim?.volumeName ?? '');
+      const ephemeral = source.kind === 'ephemeral';
+      // A replacement gets a fresh ephemeral volume from the same driver, made where it lands.
+      const isRemade = bound && ephemeral && pod.nodeName !== undefined;
+      const volume = isRemade ? { ...bound, labels: {}, nodeAffinity: undefined, local: false } : bound;
+      mounts.push({ claimName: source.claimName, ephemeral, claim, volume });
     }
     return mounts;
   }

@@ -1,31 +1,36 @@
+import { TEMPLATE_HASH } from '../api/names.js';
 import type { Cause } from '../api/reasons.js';
 import { own } from '../snapshot/labels.js';
 import type { ControllerRef, Pod, Snapshot, Workload } from '../snapshot/types.js';
 import { cached } from '../util/collections.js';
 import { nameOf, podCause } from './causes.js';
 
-/** The live pods of one controller. */
+/** The pods of one controller. */
 interface Replicas {
+  /** Those that are not terminating. */
   pods: Pod[];
   ready: number;
-  /** The name of the lowest StatefulSet pod that is missing or not Ready, with its ordinal. */
-  firstGap?: { name: string; ordinal: number };
+  terminating: number;
+  /** The lowest ordinal of a StatefulSet whose pod is missing or not Ready. */
+  firstGap?: number;
+  /** Some pod of a StatefulSet is not at the revision that its replacement would have. */
+  outdated?: boolean;
 }
 
-const REPLACING_KINDS = new Set([
-  'apps/ReplicaSet',
-  'apps/StatefulSet',
-  'extensions/ReplicaSet',
-  '/ReplicationController',
-]);
-
-function groupKind({ apiVersion, kind }: ControllerRef): string {
-  return `${apiVersion.includes('/') ? apiVersion.split('/')[0] : ''}/${kind}`;
-}
+/** Kinds that make one ReplicaSet or ReplicationController for each revision. */
+const REVISING_KINDS = ['Deployment', 'Rollout', 'DeploymentConfig'];
+/** The labels by which Deployments and Argo Rollouts name their ReplicaSets. */
+const REVISION_LABELS = { Deployment: TEMPLATE_HASH, Rollout: 'rollouts-pod-template-hash' };
+const STATEFUL_REVISION_LABEL = 'controller-revision-hash';
 
 /** NaN for a name that ends in no number. */
-export function ordinalOf(pod: Pod): number {
+function ordinalOf(pod: Pod): number {
   return Number(/-([0-9]+)$/.exec(pod.name)?.[1]);
+}
+
+/** The StatefulSet no longer wants a pod of this name. */
+export function isScaledAway(pod: Pod, { firstOrdinal = 0, replicas }: Workload): boolean {
+  return ordinalOf(pod) < firstOrdinal || ordinalOf(pod) >= firstOrdinal + replicas;
 }
 
 /** Equal for the pods of one controller. */
@@ -33,119 +38,136 @@ export function workloadKey({ namespace, name, controller }: Pod): string {
   return controller ? `${namespace}/${controller.kind}/${controller.name}/${controller.uid}` : `${namespace}/${name}`;
 }
 
-/** The Deployment that a ReplicaSet's name points to. */
-function deploymentNameOf({ namespace, controller, labels }: Pod): string | undefined {
-  const hash = own(labels, 'pod-template-hash');
-  if (!hash || controller?.kind !== 'ReplicaSet' || !controller.name.endsWith(`-${hash}`)) return undefined;
-  return `${namespace}/${controller.name.slice(0, -hash.length)}`;
+/** Empty for the core group. */
+export function groupOf({ apiVersion }: ControllerRef): string {
+  return apiVersion.includes('/') ? apiVersion.split('/')[0] : '';
 }
 
-/** Whether a pod's controller would replace it, and whether the workload can spare it meanwhile. */
+/** The controllers of a snapshot, and whether each can spare a pod. */
 export class Workloads {
   private readonly byName = new Map<string, Workload>();
-  private readonly replicas = new Map<string, Replicas>();
-  /** The ReplicaSets with live pods, by Deployment: how a rollout shows when the input has only pods. */
-  private readonly revisions = new Map<string, Set<string>>();
+  private counted?: {
+    replicas: Map<string, Replicas>;
+    /** The controllers with live pods, by what they are revisions of: how a rollout shows in the pods alone. */
+    revisions: Map<string, Set<string>>;
+    /** By ReplicaSet, a pod that a surge has taken out of it. */
+    detached: Map<string, Pod>;
+  };
 
-  constructor({ pods, workloads }: Snapshot) {
-    for (const workload of workloads) this.byName.set(`${workload.kind} ${nameOf(workload)}`, workload);
-    for (const pod of pods) {
-      if (!pod.controller || pod.terminating) continue;
-      const replicas = cached(this.replicas, workloadKey(pod), (): Replicas => ({ pods: [], ready: 0 }));
-      replicas.pods.push(pod);
-      replicas.ready += Number(pod.ready);
-      const deployment = replicas.pods.length === 1 && deploymentNameOf(pod);
-      if (deployment) cached(this.revisions, deployment, () => new Set()).add(pod.controller.name);
-    }
+  constructor(private readonly snapshot: Snapshot) {
+    for (const workload of snapshot.workloads) this.byName.set(`${workload.kind} ${nameOf(workload)}`, workload);
   }
 
   /** The pod's controller and that one's Deployment, as far as the snapshot has them. */
   ownersOf({ namespace, controller }: Pod): Workload[] {
-    const find = (ref?: ControllerRef) => ref && this.byName.get(`${ref.kind} ${namespace}/${ref.name}`);
-    const direct = find(controller);
-    const parent = find(direct?.controller);
-    return [direct, parent].filter((owner) => owner !== undefined);
-  }
-
-  /** Why no replacement would come, or none that the scheduler places. */
-  whyNotReplaced(pod: Pod): Cause | undefined {
-    const { controller } = pod;
-    if (!controller) {
-      return podCause(
-        'NoController',
-        pod,
-        'has no controller, so nothing would replace it. Delete it, or run it in a Deployment.',
-      );
-    }
-    if (controller.kind === 'Job') {
-      return podCause(
-        'JobPod',
-        pod,
-        `belongs to Job ${controller.name}, and would lose its progress. Wait for it to finish.`,
-      );
-    }
-    if (!REPLACING_KINDS.has(groupKind(controller))) {
-      const owner = `${controller.kind} ${controller.name} (${controller.apiVersion})`;
-      return podCause('UnknownController', pod, `belongs to ${owner}, and Stowage cannot tell how that replaces pods.`);
-    }
-    const owners = this.ownersOf(pod);
-    if (owners.some((owner) => owner.deleting)) {
-      return podCause(
-        'WorkloadDeleting',
-        pod,
-        'belongs to a workload that is being deleted, so nothing would replace it.',
-      );
-    }
-    if (!owners[0]?.pinsNode) return undefined;
-    return podCause(
-      'PinnedTemplate',
-      pod,
-      'has a template that sets nodeName, so its replacement would come back. Remove that field.',
-    );
+    // Other projects have kinds of the same names.
+    const find = (ref?: ControllerRef) =>
+      ref && !groupOf(ref).includes('.') ? this.byName.get(`${ref.kind} ${namespace}/${ref.name}`) : undefined;
+    const direct = this.byName.size > 0 ? find(controller) : undefined;
+    return [direct, find(direct?.controller)].filter((owner) => owner !== undefined);
   }
 
   /** The workload is not meant to have a second replica. */
-  whySingle(pod: Pod): Cause | undefined {
+  isSingle(pod: Pod): boolean {
     const owner = this.ownersOf(pod).at(-1);
-    if (owner ? owner.replicas > 1 : this.replicasOf(pod).pods.length > 1 || this.inRollout(pod)) return undefined;
-    return podCause('SingleReplica', pod, 'is the only replica of its workload, so evicting it is an outage. Run two.');
+    return owner ? owner.replicas <= 1 : this.replicasOf(pod).pods.length <= 1 && !this.inRollout(pod);
   }
 
-  /** Why the workload cannot spare the pod at this moment. */
-  whyNotNow(pod: Pod): Cause | undefined {
-    if (this.inRollout(pod))
+  /** Why the workload cannot spare the pod at this moment. `mayBeLast` accepts that no other replica is Ready. */
+  whyNotNow(pod: Pod, mayBeLast: boolean): Cause | undefined {
+    if (this.inRollout(pod)) {
       return podCause('Rollout', pod, 'belongs to a workload that is rolling out. Wait for that to end.');
-    if (!pod.ready)
+    }
+    const leaving = this.counts().detached.get(`${pod.namespace}/${pod.controller?.name}`);
+    if (leaving && pod.controller?.kind === 'ReplicaSet') {
+      return podCause('Surging', pod, `belongs to a workload whose pod ${leaving.name} is being moved. Wait for that.`);
+    }
+    if (!pod.ready) {
       return podCause('PodNotReady', pod, 'is not Ready, so its replacement may never be. Wait for it, or repair it.');
-    const replicas = this.replicasOf(pod);
-    if (replicas.ready < 2) {
+    }
+    const { ready, terminating } = this.replicasOf(pod);
+    // Without its controller in sight, a pod only looks single while a sibling is being replaced.
+    const isInDoubt = terminating > 0 && this.ownersOf(pod).length === 0;
+    if (ready < 2 && (!mayBeLast || isInDoubt)) {
       return podCause(
         'LastReadyReplica',
         pod,
         'is the last Ready replica of its workload. Wait for another to be Ready.',
       );
     }
-    if (pod.controller?.kind !== 'StatefulSet' || this.ownersOf(pod)[0]?.ordered === false) return undefined;
-    replicas.firstGap ??= firstGap(replicas.pods, pod.controller.name);
-    if (!(replicas.firstGap.ordinal < ordinalOf(pod))) return undefined;
-    return podCause('OrdinalNotReady', pod, `would not be replaced until pod ${replicas.firstGap.name} is Ready.`);
+    return pod.controller?.kind === 'StatefulSet' ? this.whyOutOfTurn(pod, pod.controller.name) : undefined;
   }
 
-  private replicasOf(pod: Pod): Replicas {
-    return this.replicas.get(workloadKey(pod)) ?? { pods: [], ready: 0 };
+  private whyOutOfTurn(pod: Pod, setName: string): Cause | undefined {
+    const [set] = this.ownersOf(pod);
+    if (set && isScaledAway(pod, set)) {
+      return podCause('Rollout', pod, 'has an ordinal that its StatefulSet no longer wants. Wait for it to end.');
+    }
+    if (set?.ordered === false) return undefined;
+    const replicas = this.replicasOf(pod);
+    replicas.firstGap ??= firstGap(replicas.pods, set?.firstOrdinal);
+    if (!(replicas.firstGap < ordinalOf(pod))) return undefined;
+    return podCause(
+      'OrdinalNotReady',
+      pod,
+      `would not be replaced until pod ${setName}-${replicas.firstGap} is Ready.`,
+    );
   }
 
   private inRollout(pod: Pod): boolean {
-    if (this.ownersOf(pod).some((owner) => owner.rollingOut)) return true;
-    return (this.revisions.get(deploymentNameOf(pod) ?? '')?.size ?? 0) > 1;
+    const owners = this.ownersOf(pod);
+    if (owners.some((owner) => owner.rollingOut)) return true;
+    const wanted = owners[0]?.updateRevision;
+    if (wanted === undefined) return (this.counts().revisions.get(this.parentOf(pod) ?? '')?.size ?? 0) > 1;
+    const replicas = this.replicasOf(pod);
+    replicas.outdated ??= replicas.pods.some(
+      ({ labels }) => (own(labels, STATEFUL_REVISION_LABEL) ?? wanted) !== wanted,
+    );
+    return replicas.outdated;
+  }
+
+  /** What the pod's controller is one revision of: by its owner, or else by its name. */
+  private parentOf(pod: Pod): string | undefined {
+    const { namespace, controller, labels } = pod;
+    const parent = this.ownersOf(pod)[0]?.controller;
+    if (parent && REVISING_KINDS.includes(parent.kind)) return `${parent.kind} ${namespace}/${parent.name}`;
+    if (controller?.kind !== 'ReplicaSet') return undefined;
+    for (const [kind, label] of Object.entries(REVISION_LABELS)) {
+      const suffix = `-${own(labels, label)}`;
+      if (controller.name.endsWith(suffix)) return `${kind} ${namespace}/${controller.name.slice(0, -suffix.length)}`;
+    }
+    return undefined;
+  }
+
+  private replicasOf(pod: Pod): Replicas {
+    return this.counts().replicas.get(workloadKey(pod)) ?? { pods: [], ready: 0, terminating: 0 };
+  }
+
+  private counts(): NonNullable<Workloads['counted']> {
+    if (this.counted) return this.counted;
+    this.counted = { replicas: new Map(), revisions: new Map(), detached: new Map() };
+    const { replicas, revisions, detached } = this.counted;
+    for (const pod of this.snapshot.pods) {
+      if (pod.detached && !pod.terminating) detached.set(`${pod.namespace}/${pod.detached.replicaSet}`, pod);
+      if (!pod.controller) continue;
+      const siblings = cached(replicas, workloadKey(pod), (): Replicas => ({ pods: [], ready: 0, terminating: 0 }));
+      siblings.terminating += Number(pod.terminating);
+      if (pod.terminating) continue;
+      siblings.pods.push(pod);
+      siblings.ready += Number(pod.ready);
+      const parent = siblings.pods.length === 1 && this.parentOf(pod);
+      if (parent) cached(revisions, parent, () => new Set()).add(pod.controller.name);
+    }
+    return this.counted;
   }
 }
 
-function firstGap(pods: readonly Pod[], setName: string): { name: string; ordinal: number } {
+/** Without the StatefulSet in sight, its ordinals are taken to start at the lowest that we see. */
+function firstGap(pods: readonly Pod[], firstOrdinal: number | undefined): number {
   const numbered = pods.filter((pod) => !Number.isNaN(ordinalOf(pod)));
   const ready = new Set(numbered.filter((pod) => pod.ready).map(ordinalOf));
-  // Ordinals may start above zero, so the count starts at the lowest that we see.
-  let ordinal = numbered.reduce((lowest, pod) => Math.min(lowest, ordinalOf(pod)), Number.POSITIVE_INFINITY);
+  let ordinal =
+    firstOrdinal ?? numbered.reduce((lowest, pod) => Math.min(lowest, ordinalOf(pod)), Number.POSITIVE_INFINITY);
   while (ready.delete(ordinal)) ordinal++;
-  return { name: `${setName}-${ordinal}`, ordinal };
+  return ordinal;
 }

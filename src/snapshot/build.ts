@@ -2,13 +2,15 @@ import { isDeepStrictEqual } from 'node:util';
 import { POLICY_KIND } from '../api/names.js';
 import { InputError } from '../util/errors.js';
 import { isRecord, quote } from './field.js';
-import type { Item, SnapshotKind } from './kinds.js';
+import { type Item, type ListName, SNAPSHOT_KINDS, type SnapshotKind } from './kinds.js';
 import { open, subjectOf } from './metadata.js';
 import { guessType, isList, itemTypeOf, snapshotKindOf, type TypeMeta } from './recognise.js';
-import type { Snapshot } from './types.js';
+import { maxOfResources } from './resources.js';
+import type { PodUsage, Snapshot } from './types.js';
+import { POD_METRICS, reducePodMetrics } from './usage.js';
 
 interface Entry {
-  field: keyof Snapshot;
+  field: ListName;
   /** Undefined for a finished pod, which still supersedes an older copy of itself. */
   item: Item | undefined;
   version: number;
@@ -23,6 +25,7 @@ export class SnapshotBuilder {
   /** Objects that were added in differing versions. */
   readonly conflicts = new Set<string>();
   readonly #entries = new Map<string, Entry>();
+  readonly #usage = new Map<string, PodUsage>();
 
   /** With `strict`, a name, quantity or price that cannot be read throws an InputError. */
   constructor(private readonly options: { strict?: boolean } = {}) {}
@@ -37,7 +40,7 @@ export class SnapshotBuilder {
 
   /** Sorted by kind and name, so that the order of the input has no effect on a plan. */
   build(): Snapshot {
-    const lists: Record<keyof Snapshot, Item[]> = {
+    const lists: Record<ListName, Item[]> = {
       nodes: [],
       pods: [],
       budgets: [],
@@ -47,12 +50,15 @@ export class SnapshotBuilder {
       attachLimits: [],
       attachments: [],
       namespaces: [],
+      hashSelectors: [],
     };
     for (const subject of [...this.#entries.keys()].sort()) {
       const { field, item } = this.#entries.get(subject) as Entry;
       if (item) lists[field].push(item);
     }
-    return lists as Snapshot;
+    const usage = [...this.#usage.keys()].sort().map((key) => this.#usage.get(key) as PodUsage);
+    const absentKinds = SNAPSHOT_KINDS.map(({ kind }) => kind).filter((kind) => !this.kindsSeen.has(kind));
+    return { ...(lists as Snapshot), usage, absentKinds };
   }
 
   #addList(list: Record<string, unknown>): void {
@@ -69,8 +75,16 @@ export class SnapshotBuilder {
       throw new InputError(`kind must be a name such as Pod, not ${quote(type.kind)}`);
     }
     if (type.kind === POLICY_KIND) this.policies.push(withoutNulls(object));
+    if (type.kind === POD_METRICS.kind) this.#measure(reducePodMetrics(object));
     const kind = snapshotKindOf(type);
     if (kind) this.#store(object, kind);
+  }
+
+  /** Of several samples of one pod, the peak counts. */
+  #measure(sample: PodUsage): void {
+    const key = `${sample.namespace}/${sample.name}`;
+    const resources = maxOfResources([sample.resources, this.#usage.get(key)?.resources ?? {}]);
+    this.#usage.set(key, { ...sample, resources });
   }
 
   /** Of two copies of an object, the one with the higher resource version counts, or else the later one. */

@@ -33,3 +33,7 @@ export function matchesSelector(labels: Labels, selector: LabelSelector | undefi
   if (selector.matchLabels && !hasLabels(labels, selector.matchLabels)) return false;
   return selector.matchExpressions?.every((requirement) => meetsRequirement(labels, requirement)) ?? true;
 }
+
+export function mentionsLabel({ matchLabels = {}, matchExpressions = [] }: LabelSelector, key: string): boolean {
+  return Object.hasOwn(matchLabels, key) || matchExpressions.some((requirement) => requirement.key === key);
+}

@@ -15,6 +15,7 @@ const ANNOTATION_PREFIXES = [
   'scheduling.koordinator.sh/eviction-cost',
   'controller.kubernetes.io/pod-deletion-cost',
   'autoscaling.cast.ai/',
+  'leaderworkerset.sigs.k8s.io/size',
 ];
 
 /** A raw object with its identity read. `namespace` is empty for kinds that have none. */

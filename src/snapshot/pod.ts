@@ -1,3 +1,4 @@
+import { DETACHED, DETACHED_FROM } from '../api/names.js';
 import {
   annotationsOf,
   conditionOf,
@@ -14,7 +15,12 @@ import { Pool } from './sharing.js';
 import { podVolumes } from './storage.js';
 import type { Labels, Pod, Resources } from './types.js';
 
-const pools = { labels: new Pool<Labels>(), annotations: new Pool<Labels>(), requests: new Pool<Resources>() };
+const pools = {
+  labels: new Pool<Labels>(),
+  annotations: new Pool<Labels>(),
+  requests: new Pool<Resources>(),
+  containers: new Pool<Readonly<Record<string, Resources>>>(),
+};
 
 const MIRROR = 'kubernetes.io/config.mirror';
 
@@ -28,7 +34,7 @@ export function reducePod(pod: Opened): Pod | undefined {
 
   const nodeName = spec.get('nodeName').text();
   const controller = controllerOf(pod);
-  const { requests, resized, unreadable } = podRequests(pod.root);
+  const { requests, containerRequests, memoryLimit, resized, unreadable } = podRequests(pod.root);
   return {
     uid: uidOf(pod),
     namespace,
@@ -46,10 +52,28 @@ export function reducePod(pod: Opened): Pod | undefined {
     unschedulable: !nodeName && conditionOf(status, 'PodScheduled')?.get('reason').text() === 'Unschedulable',
     gates: spec.get('schedulingGates').map((gate) => gate.get('name').requiredText()),
     requests: pools.requests.share(requests),
+    containerRequests: containerRequests && pools.containers.share(containerRequests),
+    memoryLimit,
+    gracePeriodSeconds: spec.get('terminationGracePeriodSeconds').integer(),
+    detached: detachmentOf(pod),
     resized,
     scheduling: schedulingOf(spec, status),
     volumes: podVolumes(pod),
     unreadable,
+  };
+}
+
+function detachmentOf({ metadata }: Opened): Pod['detached'] {
+  const label = metadata.get('labels').get(DETACHED);
+  if (!label.present) return undefined;
+  const owners = metadata
+    .get('ownerReferences')
+    .list()
+    .filter((owner) => !owner.get('controller').flag());
+  return {
+    hash: label.text() ?? '',
+    replicaSet: metadata.get('annotations').get(DETACHED_FROM).text() ?? '',
+    owners: owners.flatMap((owner) => owner.get('uid').text() ?? []),
   };
 }
 

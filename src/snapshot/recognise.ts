@@ -1,5 +1,6 @@
 import { isRecord } from './field.js';
 import { SNAPSHOT_KINDS, type SnapshotKind } from './kinds.js';
+import { POD_METRICS } from './usage.js';
 
 /** What an object or its list says that it is. */
 export interface TypeMeta {
@@ -44,11 +45,14 @@ const TELLTALES: [kind: string, section: string, ...fields: string[]][] = [
   ['CSINode', 'spec', 'drivers'],
   ['VolumeAttachment', 'spec', 'attacher'],
   ['Namespace', 'spec', 'finalizers'],
+  ['Service', 'spec', 'clusterIP', 'sessionAffinity'],
+  ['NetworkPolicy', 'spec', 'policyTypes'],
 ];
 
 /** Client libraries and `jq .items` write objects that name no kind, outside any list that would. */
 export function guessType(object: Record<string, unknown>): TypeMeta | undefined {
   if (!isRecord(object.metadata)) return undefined;
+  if (Array.isArray(object.containers) && object.window !== undefined) return { kind: POD_METRICS.kind };
   const has = (section: unknown, field: string) => isRecord(section) && section[field] !== undefined;
   const match = TELLTALES.find(([, section, ...fields]) => fields.some((field) => has(object[section], field)));
   if (match) return { kind: match[0] };

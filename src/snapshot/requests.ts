@@ -1,4 +1,4 @@
-import type { Field } from './field.js';
+import { type Field, recordOf } from './field.js';
 import { conditionOf } from './metadata.js';
 import { type Amounts, NANO, QuantityReader, toResources } from './quantity.js';
 import type { Pod } from './types.js';
@@ -7,14 +7,18 @@ type Role = 'main' | 'sidecar' | 'init';
 
 /** One container's requests: as specified, as the kubelet admitted them, and as they are in force. */
 interface Container {
+  name: string;
   role: Role;
+  memoryLimit: bigint;
   specified: Amounts;
   allocated?: Amounts;
   actuated?: Amounts;
 }
 
+type Sizes = Pick<Pod, 'requests' | 'containerRequests' | 'memoryLimit' | 'resized' | 'unreadable'>;
+
 /** What the scheduler counts for a pod, after PodRequests in k8s.io/component-helpers 0.37. */
-export function podRequests(pod: Field): Pick<Pod, 'requests' | 'resized' | 'unreadable'> {
+export function podRequests(pod: Field): Sizes {
   const [spec, status] = [pod.get('spec'), pod.get('status')];
   const quantities = new QuantityReader();
   const containers = readContainers(spec, status, quantities);
@@ -42,7 +46,19 @@ export function podRequests(pod: Field): Pick<Pod, 'requests' | 'resized' | 'unr
   const drifted = ['cpu', 'memory'].some((name) => (allocated.get(name) ?? 0n) !== (specified.get(name) ?? 0n));
   const shrinking = (actuated.get('memory') ?? 0n) > (specified.get('memory') ?? 0n);
   const resized = drifted || shrinking || showsResize(pod);
-  return { requests: toResources(total), resized, unreadable: quantities.unreadable };
+  const running = containers.filter(({ role }) => role !== 'init');
+  return {
+    requests: toResources(total),
+    containerRequests: running.length > 1 ? requestsByName(running) : undefined,
+    memoryLimit: Number(running.reduce((sum, { memoryLimit }) => sum + memoryLimit, 0n) / NANO) || undefined,
+    resized,
+    unreadable: quantities.unreadable,
+  };
+}
+
+function requestsByName(containers: readonly Container[]): Pod['containerRequests'] {
+  const byName = new Map(containers.map(({ name, specified }) => [name, specified]));
+  return recordOf([...byName.keys()], (name) => toResources(byName.get(name) as Amounts));
 }
 
 function readContainers(spec: Field, status: Field, quantities: QuantityReader): Container[] {
@@ -51,12 +67,15 @@ function readContainers(spec: Field, status: Field, quantities: QuantityReader):
   const readList = (list: Field) => quantities.read(list);
   const read = (container: Field, role: Role): Container => {
     const resources = container.get('resources');
-    const state = statusByName.get(container.get('name').text());
+    const name = container.get('name').text() ?? '';
+    const state = statusByName.get(name);
     // The API server copies a limit into a missing request.
     const specified = readList(resources.get('limits'));
-    for (const [name, amount] of readList(resources.get('requests'))) specified.set(name, amount);
+    const memoryLimit = specified.get('memory') ?? 0n;
+    for (const [resource, amount] of readList(resources.get('requests'))) specified.set(resource, amount);
     const allocated = state?.get('allocatedResources').ifPresent(readList);
-    return { role, specified, allocated, actuated: state?.get('resources').get('requests').ifPresent(readList) };
+    const actuated = state?.get('resources').get('requests').ifPresent(readList);
+    return { name, role, memoryLimit, specified, allocated, actuated };
   };
   return [
     ...spec.get('containers').map((container) => read(container, 'main')),

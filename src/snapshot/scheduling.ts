@@ -8,7 +8,7 @@ const pools = { scheduling: new Pool<Scheduling>(), tolerations: new Pool<readon
 
 const REQUIRED = 'requiredDuringSchedulingIgnoredDuringExecution';
 const PREFERRED = 'preferredDuringSchedulingIgnoredDuringExecution';
-const UNMODELLED_FIELDS = ['resourceClaims', 'schedulingGroup', 'workloadRef'];
+const UNMODELLED_FIELDS = ['resourceClaims', 'schedulingGroup', 'workloadRef', 'evictionResponders'];
 const BUILT_IN_PRIORITIES = new Map([
   ['system-cluster-critical', 2_000_000_000],
   ['system-node-critical', 2_000_001_000],

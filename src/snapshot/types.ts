@@ -131,6 +131,14 @@ export interface Pod {
   gates: readonly string[];
   /** What the scheduler counts for the pod, including its one `pods` slot. */
   requests: Resources;
+  /** By container and sidecar, where there are several: admission may have added some that the template lacks. */
+  containerRequests?: Readonly<Record<string, Resources>>;
+  /** The sum of the memory limits that its containers set. */
+  memoryLimit?: number;
+  /** `spec.terminationGracePeriodSeconds`. Absent means the API's default of 30. */
+  gracePeriodSeconds?: number;
+  /** Set while a surge has taken the pod out of its ReplicaSet. `owners` are the UIDs of its non-controlling owners. */
+  detached?: { hash: string; replicaSet: string; owners: string[] };
   /** An in-place resize is pending or has been applied, so a replacement may request something else. */
   resized: boolean;
   scheduling: Scheduling;
@@ -171,8 +179,22 @@ export interface Budget {
   maxUnavailable?: number | string;
   /** Absent when the object has no status, as in a manifest. */
   disruptionsAllowed?: number;
+  /** Healthy pods above the number that it asks for, by its status. Unlike `disruptionsAllowed`, it can be negative. */
+  surplus?: number;
   /** The status describes an older generation. */
   stale: boolean;
+}
+
+/** What a controller makes its pods from. */
+export interface PodTemplate {
+  labels: Labels;
+  requests: Resources;
+  /** The names of its containers and sidecars. */
+  containers: readonly string[];
+  scheduling: Scheduling;
+  claimNames: readonly string[];
+  /** Names a quantity that could not be read. */
+  unreadable?: string;
 }
 
 /** A Deployment, ReplicaSet, StatefulSet or ReplicationController. */
@@ -190,6 +212,32 @@ export interface Workload {
   pinsNode: boolean;
   /** A StatefulSet that creates a pod only while all lower ordinals are Ready. */
   ordered: boolean;
+  /** How long a new pod has to be Ready before it counts as available. */
+  minReadySeconds?: number;
+  readyReplicas?: number;
+  /** Absent for a Deployment, whose ReplicaSets make the pods, and for a workload that is scaled to zero. */
+  template?: PodTemplate;
+  /** The setting of a Deployment or ReplicaSet that rules out a surge, as in `uses the Recreate strategy`. */
+  noSurge?: string;
+  /** A StatefulSet's `spec.ordinals.start`. */
+  firstOrdinal?: number;
+  /** The revision that a StatefulSet brings its pods to. */
+  updateRevision?: string;
+}
+
+/** A Service or NetworkPolicy that selects pods by the label `pod-template-hash`, which a surge removes. */
+export interface HashSelector {
+  kind: string;
+  namespace: string;
+  name: string;
+  selectors: readonly { selector: LabelSelector; anyNamespace: boolean }[];
+}
+
+/** What a pod was measured to use, summed over its containers. */
+export interface PodUsage {
+  namespace: string;
+  name: string;
+  resources: Resources;
 }
 
 export interface Claim {
@@ -242,4 +290,8 @@ export interface Snapshot {
   attachLimits: readonly AttachLimits[];
   attachments: readonly Attachment[];
   namespaces: readonly Namespace[];
+  hashSelectors?: readonly HashSelector[];
+  usage?: readonly PodUsage[];
+  /** Kinds that the input said nothing of, so that the cluster may have objects of them that the snapshot lacks. */
+  absentKinds?: readonly string[];
 }

@@ -1,22 +1,47 @@
+import { TEMPLATE_HASH } from '../api/names.js';
 import type { Field } from './field.js';
+import { mentionsLabel } from './labels.js';
 import { controllerOf, isDeleting, isUnobserved, type Opened, uidOf } from './metadata.js';
 import { labelSelector } from './selectors.js';
+import { podTemplate } from './template.js';
 import type { Budget, Namespace, Workload } from './types.js';
 
 export function reduceWorkload(workload: Opened): Workload {
-  const { kind, namespace, name, spec } = workload;
+  const { kind, namespace, name, spec, status } = workload;
+  const replicas = spec.get('replicas').integer() ?? 1;
+  const isSet = kind === 'StatefulSet';
   return {
     uid: uidOf(workload),
     kind,
     namespace,
     name,
     controller: controllerOf(workload),
-    replicas: spec.get('replicas').integer() ?? 1,
+    replicas,
     deleting: isDeleting(workload),
     rollingOut: isUnobserved(workload) || hasOutdatedPods(workload),
     pinsNode: spec.get('template').get('spec').get('nodeName').text() !== undefined,
-    ordered: kind === 'StatefulSet' && spec.get('podManagementPolicy').text() !== 'Parallel',
+    ordered: isSet && spec.get('podManagementPolicy').text() !== 'Parallel',
+    minReadySeconds: spec.get('minReadySeconds').integer(),
+    readyReplicas: status.get('readyReplicas').integer(),
+    template: kind === 'Deployment' || replicas === 0 ? undefined : podTemplate(spec.get('template')),
+    noSurge: whyNoSurge(workload),
+    firstOrdinal: isSet ? (spec.get('ordinals').get('start').integer() ?? 0) : undefined,
+    updateRevision: status.get('updateRevision').text(),
   };
+}
+
+function whyNoSurge({ kind, spec }: Opened): string | undefined {
+  if (kind === 'ReplicaSet') {
+    const selector = labelSelector(spec.get('selector'));
+    return selector && !mentionsLabel(selector, TEMPLATE_HASH) ? `does not select on ${TEMPLATE_HASH}` : undefined;
+  }
+  if (kind !== 'Deployment') return undefined;
+  const strategy = spec.get('strategy');
+  const type = strategy.get('type').text() ?? 'RollingUpdate';
+  if (type !== 'RollingUpdate') return `uses the ${type} strategy`;
+  // A share rounds up, so any other than 0% allows a pod.
+  if (/^0+%?$/.test(strategy.get('rollingUpdate').get('maxSurge').text() ?? '')) return 'has a maxSurge of 0';
+  return spec.get('paused').flag() ? 'is paused' : undefined;
 }
 
 function hasOutdatedPods({ kind, status }: Opened): boolean {
@@ -38,8 +63,14 @@ export function reduceBudget(budget: Opened): Budget {
     minAvailable: spec.get('minAvailable').ifPresent(countOrShare),
     maxUnavailable: spec.get('maxUnavailable').ifPresent(countOrShare),
     disruptionsAllowed: status.get('disruptionsAllowed').integer(),
+    surplus: surplusOf(status),
     stale: isUnobserved(budget),
   };
+}
+
+function surplusOf(status: Field): number | undefined {
+  const [healthy, desired] = ['currentHealthy', 'desiredHealthy'].map((key) => status.get(key).integer());
+  return healthy === undefined || desired === undefined ? undefined : healthy - desired;
 }
 
 function countOrShare(field: Field): number | string {

@@ -1,5 +1,6 @@
 import { expect, it } from 'vitest';
-import { isSpot, priceOf } from '../../src/scheduling/prices.js';
+import { isSpot } from '../../src/scheduling/node-kinds.js';
+import { priceOf } from '../../src/scheduling/prices.js';
 import { requestFor } from '../planner/planning.js';
 import { node } from '../support/objects.js';
 

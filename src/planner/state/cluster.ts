@@ -10,7 +10,7 @@ import { own } from '../../snapshot/labels.js';
 import type { Pod } from '../../snapshot/types.js';
 import { cached, compareText, firstOf, groupBy, sumOf } from '../../util/collections.js';
 import { type Draft, NO_CHANGE, staysOn } from './draft.js';
-import { type Host, isOn, surveyHosts } from './scope.js';
+import { type Host, isOn, methodOf, surveyHosts } from './scope.js';
 import type { PlanRequest } from './types.js';
 
 /** Hosts of which a number must stay on. */
@@ -90,7 +90,9 @@ export class Cluster {
 
   /** Why the scheduler or the policy refuses a pod from `from`, or a Pending one. Valid until the simulation changes. */
   checkFor(simulation: Simulation, pod: Pod, from?: Host, strict = this.strict): (to: Host) => Cause | undefined {
-    const scheduler = from ? simulation.checkForReplacement(pod, strict) : simulation.checkFor(pod, strict);
+    const scheduler = from
+      ? simulation.checkForReplacement(pod, strict, methodOf(pod, from))
+      : simulation.checkFor(pod, strict);
     const conditions = this.conditionsFor(pod, from, strict);
     return ({ name, node }) =>
       scheduler(name) ??

@@ -1,10 +1,11 @@
-import type { Cause } from '../../api/reasons.js';
+import type { Cause, MoveMethod } from '../../api/reasons.js';
 import { cause, nameOf, nodeCause } from '../../scheduling/causes.js';
+import { isSpot, isVirtual, runsControlPlane } from '../../scheduling/node-kinds.js';
 import { foreignWork, nodeOptOut } from '../../scheduling/nodes.js';
-import { isSpot, type Price, priceOf } from '../../scheduling/prices.js';
+import { type Price, priceOf } from '../../scheduling/prices.js';
 import { isDaemon, type Protections } from '../../scheduling/protection.js';
 import { holdOn, markOn } from '../../snapshot/holds.js';
-import { matchesSelector, own } from '../../snapshot/labels.js';
+import { matchesSelector } from '../../snapshot/labels.js';
 import type { Node, Pod } from '../../snapshot/types.js';
 import { groupBy } from '../../util/collections.js';
 import { durationMs } from '../../util/duration.js';
@@ -28,10 +29,9 @@ export interface Host {
   /** What keeps it on in every plan, or puts it out of scope. */
   causes: Cause[];
   movable: Pod[];
+  /** Those of `movable` that move by surge. */
+  surging: Set<Pod>;
 }
-
-const CONTROL_PLANE_LABELS = ['node-role.kubernetes.io/control-plane', 'node-role.kubernetes.io/master'];
-const VIRTUAL_LABELS = Object.entries({ 'eks.amazonaws.com/compute-type': 'fargate', type: 'virtual-kubelet' });
 
 /** In scope, and paid for unless a plan releases it. */
 export function isOn({ state }: Pick<Host, 'state'>): boolean {
@@ -40,6 +40,10 @@ export function isOn({ state }: Pick<Host, 'state'>): boolean {
 
 export function isReleasable(host: Host): boolean {
   return isOn(host) && host.causes.length === 0;
+}
+
+export function methodOf(pod: Pod, from: Host): MoveMethod {
+  return from.surging.has(pod) ? 'surge' : 'evict';
 }
 
 function whyOutOfScope(node: Node, { policy, governedElsewhere }: PlanRequest): Cause | undefined {
@@ -51,7 +55,7 @@ function whyOutOfScope(node: Node, { policy, governedElsewhere }: PlanRequest): 
   if (!matchesSelector(node.labels, policy.spec.nodeSelector)) {
     return nodeCause('NotSelected', node, "does not match the policy's nodeSelector.");
   }
-  if (VIRTUAL_LABELS.some(([key, value]) => own(node.labels, key) === value)) {
+  if (isVirtual(node)) {
     return nodeCause('VirtualNode', node, 'is a virtual node, which is billed by the pod.');
   }
   // A parked node that an autoscaler is removing is still parked: that removal is the point.
@@ -68,14 +72,13 @@ function whyFrozen(node: Node, pods: readonly Pod[]): Cause | undefined {
 }
 
 /** What keeps a node on, whichever pods it has. */
-function nodeCauses(node: Node, { policy, now }: PlanRequest): Cause[] {
+function nodeCauses(node: Node, pods: readonly Pod[], { policy, now }: PlanRequest): Cause[] {
   const { minNodeAge } = policy.spec;
   const minAgeMs = durationMs(minNodeAge);
   const causes = [
     !node.ready &&
       nodeCause('NodeNotReady', node, 'is not Ready, so its pods could not shut down. Repair or remove it.'),
-    CONTROL_PLANE_LABELS.some((label) => Object.hasOwn(node.labels, label)) &&
-      cause('ControlPlane', 'Control plane', `Node ${node.name} runs the control plane.`),
+    runsControlPlane(node, pods) && cause('ControlPlane', 'Control plane', `Node ${node.name} runs the control plane.`),
     nodeOptOut(node, now),
     markOn(node) &&
       !node.cordoned &&
@@ -88,10 +91,11 @@ function nodeCauses(node: Node, { policy, now }: PlanRequest): Cause[] {
 }
 
 /** A terminating pod is left out: it holds its room, but needs neither a move nor its node. */
-function sortPods(pods: readonly Pod[], protections: Protections): { movable: Pod[]; causes: Cause[] } {
-  const sorted = { movable: [] as Pod[], causes: [] as Cause[] };
+function sortPods(pods: readonly Pod[], protections: Protections): Pick<Host, 'movable' | 'surging' | 'causes'> {
+  const sorted = { movable: [] as Pod[], surging: new Set<Pod>(), causes: [] as Cause[] };
   for (const pod of pods) {
     const role = protections.roleOf(pod);
+    if (role.kind === 'movable' && role.method === 'surge') sorted.surging.add(pod);
     if (role.kind === 'movable') sorted.movable.push(pod);
     else if (role.kind === 'immovable' && !pod.terminating) sorted.causes.push(role.cause);
   }
@@ -101,8 +105,8 @@ function sortPods(pods: readonly Pod[], protections: Protections): { movable: Po
 function admit(host: Host, pods: readonly Pod[], request: PlanRequest, protections: Protections): string[] {
   const { node } = host;
   const frozen = whyFrozen(node, pods);
-  const ownCauses = [...(frozen ? [frozen] : []), ...nodeCauses(node, request)];
-  const { movable, causes } = sortPods(pods, protections);
+  const ownCauses = [...(frozen ? [frozen] : []), ...nodeCauses(node, pods, request)];
+  const { movable, surging, causes } = sortPods(pods, protections);
   const warnings = frozen ? [frozen.message] : [];
   host.usable = node.ready && !frozen && !foreignWork(node);
   host.state = holdOn(node)?.state ?? 'active';
@@ -116,6 +120,7 @@ function admit(host: Host, pods: readonly Pod[], request: PlanRequest, protectio
   }
   host.sealed = ownCauses.length > 0;
   host.movable = movable;
+  host.surging = surging;
   host.causes = [...ownCauses, ...causes];
   if (request.releasable && !request.releasable.has(node.name)) {
     host.causes.push(cause('NotInPlan', 'Plan under way', `Node ${node.name} is not part of the plan under way.`));
@@ -141,6 +146,7 @@ export function surveyHosts(request: PlanRequest, protections: Protections): { h
       refilled: false,
       causes: outOfScope ? [outOfScope] : [],
       movable: [],
+      surging: new Set(),
     };
     if (!outOfScope) warnings.push(...admit(host, podsByNode.get(node.name) ?? [], request, protections));
     return host;

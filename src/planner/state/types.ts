@@ -1,4 +1,4 @@
-import type { Cause } from '../../api/reasons.js';
+import type { Cause, MoveMethod } from '../../api/reasons.js';
 import type { Policy } from '../../policy/policy.js';
 import type { PriceSource } from '../../scheduling/prices.js';
 import type { Resources, Snapshot } from '../../snapshot/types.js';
@@ -25,6 +25,8 @@ export interface Move {
   uid: string;
   from: string;
   to: string;
+  /** Set on every move that the planner makes. A plan from an earlier version lacks it, and means `evict`. */
+  method?: MoveMethod;
 }
 
 export interface KeptNode extends Cause {

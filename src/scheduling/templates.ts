@@ -1,0 +1,145 @@
+import type { Cause } from '../api/reasons.js';
+import { hasLabels } from '../snapshot/labels.js';
+import { exceeds, maxOfResources, sumOfResources } from '../snapshot/resources.js';
+import type { Pod, PodAffinityTerm, PodTemplate, Resources, Scheduling, SpreadConstraint } from '../snapshot/types.js';
+import { cached } from '../util/collections.js';
+import { podCause } from './causes.js';
+import { requirementsOf } from './selection.js';
+import type { Workloads } from './workloads.js';
+
+/** What is known of the pod that replaces another. Admission changed the old pod, and may or may not do so again. */
+export interface Replacement {
+  /** The larger of the pod's requests and its template's. */
+  requests: Resources;
+  /** The template's rules for nodes, where they differ from the pod's. A target has to pass both. */
+  scheduling?: Scheduling;
+}
+
+/** The API server merges the label keys into a pod's selector, but not into a template's. */
+function termKey(term: PodAffinityTerm | SpreadConstraint): string {
+  const merged = [...(term.matchLabelKeys ?? []), ...(('mismatchLabelKeys' in term && term.mismatchLabelKeys) || [])];
+  const requirements =
+    term.labelSelector && requirementsOf(term.labelSelector).filter(({ key }) => !merged.includes(key));
+  return JSON.stringify({ ...term, labelSelector: requirements });
+}
+
+function hardSpread({ spread }: Scheduling): SpreadConstraint[] {
+  return spread.filter(({ whenUnsatisfiable }) => whenUnsatisfiable !== 'ScheduleAnyway');
+}
+
+/** What a template may add to a pod that no check of the pod would notice. */
+const UNSEEN_ADDITIONS: [what: string, keysOf: (scheduling: Scheduling) => readonly string[]][] = [
+  ['a pod affinity', ({ podAffinity }) => podAffinity.map(termKey)],
+  ['a pod anti-affinity', ({ podAntiAffinity }) => podAntiAffinity.map(termKey)],
+  ['a topology spread constraint', (scheduling) => hardSpread(scheduling).map(termKey)],
+  ['a host port', ({ hostPorts }) => hostPorts.map((port) => JSON.stringify(port))],
+  ['a rule that Stowage cannot model', ({ unmodelledFields }) => unmodelledFields],
+  // Admission often names the scheduler, so the default in a template says nothing.
+  ['a scheduler', ({ schedulerName }) => (schedulerName === 'default-scheduler' ? [] : [schedulerName])],
+];
+
+function nodeRulesKey({ nodeSelector, nodeAffinity, tolerations, nodeFeatures }: Scheduling): string {
+  return JSON.stringify([nodeSelector, nodeAffinity, tolerations, nodeFeatures]);
+}
+
+/** Tolerations that Kubernetes' own admission plugins add to every such pod. */
+function admittedTolerations({ scheduling, requests }: Pod): Scheduling['tolerations'] {
+  return scheduling.tolerations.filter(
+    ({ key = '', tolerationSeconds }) =>
+      Object.hasOwn(requests, key) ||
+      key === 'node.kubernetes.io/memory-pressure' ||
+      (tolerationSeconds !== undefined && /^node\.kubernetes\.io\/(not-ready|unreachable)$/.test(key)),
+  );
+}
+
+/** Compares pods with the templates that their replacements come from. */
+export class Templates {
+  private readonly replacements = new Map<Pod, Replacement>();
+  /** Replicas share these objects, so each pair is compared once. */
+  private readonly nodeRules = new Map<PodTemplate, Map<Scheduling, { scheduling?: Scheduling }>>();
+  private readonly additions = new Map<PodTemplate, Map<Scheduling, string>>();
+
+  constructor(
+    private readonly workloads: Workloads,
+    private readonly hardRulesSelecting: (pod: Pod) => readonly unknown[],
+  ) {}
+
+  replacementOf(pod: Pod): Replacement {
+    return cached(this.replacements, pod, () => {
+      const template = this.templateOf(pod);
+      if (!template) return { requests: pod.requests };
+      const fresh = freshRequests(pod, template);
+      const requests = exceeds(fresh, pod.requests) ? maxOfResources([fresh, pod.requests]) : pod.requests;
+      return { requests, scheduling: this.nodeRulesOf(pod, template) };
+    });
+  }
+
+  /** Why the replacement would differ from the pod in a way that Stowage cannot plan for. */
+  whyUnpredictable(pod: Pod): Cause | undefined {
+    const template = this.templateOf(pod);
+    if (template?.unreadable)
+      return podCause('Unreadable', pod, `has a template that cannot be read: ${template.unreadable}`);
+    if (pod.resized && (!template || exceeds(pod.requests, freshRequests(pod, template)))) {
+      const fault = 'was resized in place, so its replacement may request something else.';
+      return podCause('Resized', pod, `${fault} Put the size in its template.`);
+    }
+    const addition = template && this.additionIn(template, pod);
+    if (!addition) return undefined;
+    const fault = `lacks ${addition} that its template now has, so its replacement would be placed differently.`;
+    return podCause('TemplateChanged', pod, `${fault} Restart the workload.`);
+  }
+
+  private templateOf(pod: Pod): PodTemplate | undefined {
+    return this.workloads.ownersOf(pod)[0]?.template;
+  }
+
+  private nodeRulesOf(pod: Pod, template: PodTemplate): Scheduling | undefined {
+    const byPod = cached(this.nodeRules, template, () => new Map<Scheduling, { scheduling?: Scheduling }>());
+    return cached(byPod, pod.scheduling, () => {
+      const given = template.scheduling.tolerations;
+      const admitted = admittedTolerations(pod).filter(({ key }) => !given.some((other) => other.key === key));
+      const scheduling = { ...template.scheduling, tolerations: [...given, ...admitted] };
+      return nodeRulesKey(scheduling) === nodeRulesKey(pod.scheduling) ? {} : { scheduling };
+    }).scheduling;
+  }
+
+  private additionIn(template: PodTemplate, pod: Pod): string | undefined {
+    const byPod = cached(this.additions, template, () => new Map<Scheduling, string>());
+    const rule = cached(byPod, pod.scheduling, () => addedRule(template.scheduling, pod.scheduling) ?? '');
+    if (rule) return rule;
+    // A StatefulSet's claim templates replace volumes of its pod template.
+    const claims = pod.controller?.kind === 'StatefulSet' ? [] : template.claimNames;
+    const uses = (name: string) => pod.volumes.some((volume) => volume.kind === 'claim' && volume.claimName === name);
+    if (!claims.every(uses)) return 'a claim';
+    return hasLabels(pod.labels, template.labels) || !this.labelsMatter(pod, template) ? undefined : 'a label';
+  }
+
+  /** Operators relabel running pods, to mark a primary for one. That matters only to rules between pods. */
+  private labelsMatter(pod: Pod, template: PodTemplate): boolean {
+    const relabelled = { ...pod, labels: { ...pod.labels, ...template.labels } };
+    const [before, after] = [pod, relabelled].map((each) => this.hardRulesSelecting(each));
+    return before.length !== after.length || after.some((rule) => !before.includes(rule));
+  }
+}
+
+function addedRule(template: Scheduling, pod: Scheduling): string | undefined {
+  const added = UNSEEN_ADDITIONS.find(([, keysOf]) => {
+    const held = keysOf(pod);
+    return keysOf(template).some((key) => !held.includes(key));
+  });
+  if (added || hardSpread(template).length === 0) return added?.[0];
+  // The nodes that a pod may run on are the domains that it spreads over.
+  const sameAffinity =
+    !template.nodeAffinity || JSON.stringify(template.nodeAffinity) === JSON.stringify(pod.nodeAffinity);
+  return sameAffinity && hasLabels(pod.nodeSelector, template.nodeSelector) ? undefined : 'a choice of nodes';
+}
+
+/** The template's requests, with those of the containers that admission added to the pod. */
+function freshRequests({ containerRequests }: Pod, template: PodTemplate): Resources {
+  if (!containerRequests) return template.requests;
+  const names = Object.keys(containerRequests);
+  // With no name in common, the template's containers were renamed.
+  if (!names.some((name) => template.containers.includes(name))) return template.requests;
+  const injected = names.filter((name) => !template.containers.includes(name)).map((name) => containerRequests[name]);
+  return injected.length > 0 ? sumOfResources([template.requests, ...injected]) : template.requests;
+}

@@ -1,0 +1,38 @@
+import { TEMPLATE_HASH } from '../api/names.js';
+import { mentionsLabel } from './labels.js';
+import type { Opened } from './metadata.js';
+import { labelSelector } from './selectors.js';
+import type { HashSelector, LabelSelector } from './types.js';
+
+/** Undefined for nearly every object, so that a cluster's Services cost no memory. */
+function ifSelectsHash(
+  { kind, namespace, name }: Opened,
+  candidates: readonly { selector?: LabelSelector; anyNamespace: boolean }[],
+): HashSelector | undefined {
+  const selectors = candidates.flatMap(({ selector, anyNamespace }) =>
+    selector && mentionsLabel(selector, TEMPLATE_HASH) ? { selector, anyNamespace } : [],
+  );
+  return selectors.length > 0 ? { kind, namespace, name, selectors } : undefined;
+}
+
+export function reduceService(service: Opened): HashSelector | undefined {
+  const selector = { matchLabels: service.spec.get('selector').labels() };
+  return ifSelectsHash(service, [{ selector, anyNamespace: false }]);
+}
+
+export function reduceNetworkPolicy(policy: Opened): HashSelector | undefined {
+  const { spec } = policy;
+  const peersIn = (direction: string, key: string) =>
+    spec
+      .get(direction)
+      .list()
+      .flatMap((rule) => rule.get(key).list());
+  const peers = [...peersIn('ingress', 'from'), ...peersIn('egress', 'to')];
+  return ifSelectsHash(
+    policy,
+    [spec, ...peers].map((field) => ({
+      selector: labelSelector(field.get('podSelector')),
+      anyNamespace: field.get('namespaceSelector').present,
+    })),
+  );
+}
