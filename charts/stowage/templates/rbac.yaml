@@ -18,6 +18,16 @@ rules:
   - apiGroups: [apps]
     resources: [deployments, replicasets, statefulsets]
     verbs: [list, watch]
+  # A surge would cut a pod off from those that select on its template hash.
+  - apiGroups: [""]
+    resources: [services]
+    verbs: [list, watch]
+  - apiGroups: [networking.k8s.io]
+    resources: [networkpolicies]
+    verbs: [list, watch]
+  - apiGroups: [metrics.k8s.io]
+    resources: [pods]
+    verbs: [list]
   - apiGroups: [policy]
     resources: [poddisruptionbudgets]
     verbs: [list, watch]
@@ -34,7 +44,7 @@ rules:
     resources: [events]
     verbs: [create]
   {{- if not .Values.readOnly }}
-  # Cordons, and lifting the steering gate. Gates may outlast steering, so that right does not depend on it.
+  # Cordons, detaching a pod for a surge, and lifting the steering gate, which may outlast steering.
   - apiGroups: [""]
     resources: [nodes, pods]
     verbs: [patch]
