@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { POLICY_KIND } from '../api/names.js';
+import { POLICY_KIND, TEMPLATE_HASH } from '../api/names.js';
 import { InputError } from '../util/errors.js';
 import { isRecord, quote } from './field.js';
 import { type Item, type ListName, SNAPSHOT_KINDS, type SnapshotKind } from './kinds.js';
@@ -88,8 +88,10 @@ export class SnapshotBuilder {
   }
 
   /** Of two copies of an object, the one with the higher resource version counts, or else the later one. */
-  #store(object: unknown, { kind, namespaced, field, reduce }: SnapshotKind): void {
+  #store(object: Record<string, unknown>, { kind, namespaced, field, reduce }: SnapshotKind): void {
     this.kindsSeen.add(kind);
+    // A fault in a Service that could not matter is no reason to refuse a dump.
+    if (field === 'hashSelectors' && !JSON.stringify(object.spec ?? {}).includes(TEMPLATE_HASH)) return;
     const opened = open(object, kind, namespaced);
     const subject = subjectOf(opened);
     const entry = { field, item: reduce(object), version: Number(opened.metadata.get('resourceVersion').text()) };
