@@ -1,9 +1,15 @@
-export type { Cause } from './api/reasons.js';
+export type { Profile } from './api/profiles.js';
+export type { Cause, MoveMethod, Reason } from './api/reasons.js';
 export { type ClusterInput, readClusterFiles } from './input/files.js';
+export { whyPartial } from './input/gaps.js';
 export { planConsolidation } from './planner/plan.js';
 export type * from './planner/state/types.js';
-export { defaultPolicy, type Policy, parsePolicy } from './policy/policy.js';
-export type { PolicySpec } from './policy/spec.js';
+export {
+  defaultPolicy,
+  type GivenPolicy as Policy,
+  type GivenSpec as PolicySpec,
+  parsePolicy,
+} from './policy/policy.js';
 export { explainNode, type NodeExplanation } from './render/explain.js';
 export { renderPage } from './render/page.js';
 export { renderTable, type TableOptions } from './render/table.js';

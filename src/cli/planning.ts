@@ -1,4 +1,5 @@
 import { type ClusterInput, readClusterFiles } from '../input/files.js';
+import { whyPartial } from '../input/gaps.js';
 import { choosePolicy, readPolicyFile } from '../input/policies.js';
 import { readPreviousPlan } from '../input/previous.js';
 import { planConsolidation } from '../planner/plan.js';
@@ -41,7 +42,8 @@ export async function planFromOptions(
     const size = `${counted(snapshot.nodes.length, 'node')} and ${counted(snapshot.pods.length, 'pod')}`;
     process.stderr.write(`Planning for ${size}, for up to ${timeLimitSeconds} s...\n`);
   }
-  const request = { snapshot, policy, now: Date.now(), timeLimitSeconds, previous, governedElsewhere };
+  const partial = options.filename && whyPartial(snapshot);
+  const request = { snapshot, policy, now: Date.now(), timeLimitSeconds, previous, governedElsewhere, partial };
   const plan = await planConsolidation(request, () => performance.now());
   return { plan: { ...plan, warnings: [...new Set([...choice.warnings, ...warnings, ...plan.warnings])] }, snapshot };
 }

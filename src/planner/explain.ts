@@ -1,4 +1,4 @@
-import type { Cause } from '../api/reasons.js';
+import { type Cause, hasReason, type Reason } from '../api/reasons.js';
 import { cause, nameOf, nodeCause, podCause } from '../scheduling/causes.js';
 import { append, cached, compareText } from '../util/collections.js';
 import type { Obstacles } from './obstacles.js';
@@ -14,11 +14,17 @@ export interface Findings {
   obstacles: Obstacles;
   rejections: readonly Violation[];
   optimal: boolean;
+  /** The search proved a plan optimal that is a little cheaper, but has all replicas of a workload on one node. */
+  paidToSpread: boolean;
 }
 
 const MAX_OTHER_CAUSES = 20;
 /** These say that a node is in use, not that something is in the way. */
-const NOT_BLOCKERS = new Set(['NoRoom', 'Needed', 'PendingPod', 'SearchLimit', 'NotInPlan']);
+const IN_USE: Reason[] = ['NoRoom', 'Needed', 'PendingPod', 'SearchLimit', 'NotInPlan'];
+/** No change to a pod or to the policy frees such a node. */
+const PERMANENT: Reason[] = ['ControlPlane', 'Reserved'];
+/** While one of these keeps a node, what else is on it is no advice. */
+const OVERRIDING: Reason[] = ['NodeOptOut', 'NodeNotReady', 'Unreadable'];
 
 function keyOf({ reason, subject }: Cause): string {
   return `${reason} ${subject}`;
@@ -31,7 +37,7 @@ class Explainer {
 
   constructor(private readonly findings: Findings) {
     const { cluster, draft, rejections } = findings;
-    for (const { field, hosts, count } of cluster.quorums) {
+    for (const { field, hosts, count } of cluster.minimums) {
       const staying = hosts.filter((host) => staysOn(draft, host));
       for (const host of staying.length <= count ? staying : []) {
         const message = `Node ${host.name} stays, because the policy's ${field} asks for ${count}. Lower it.`;
@@ -46,11 +52,15 @@ class Explainer {
 
   /** `blocking` are the causes whose removal could free the node. `others` matter only once there is more room. */
   causesOf(host: Host): { blocking: Cause[]; others: Cause[] } {
-    if (host.state === 'outOfScope') return { blocking: [], others: host.causes };
-    const { obstacles } = this.findings;
-    const given = [...host.causes, ...(this.minimums.get(host) ?? [])];
+    if (host.state === 'outOfScope') return { blocking: [], others: [...host.causes] };
+    const { cluster, obstacles } = this.findings;
+    const given = [...cluster.causesOf(host), ...(this.minimums.get(host) ?? [])];
+    const permanent = given.filter((found) => hasReason(found, ...PERMANENT));
+    if (permanent.length > 0) return { blocking: [], others: [...permanent, ...given] };
+    const overriding = given.filter((found) => hasReason(found, ...OVERRIDING));
+    if (overriding.length > 0) return { blocking: overriding, others: given };
     const stuck = host.sealed ? [] : obstacles.stuckOn(host, false);
-    const full = stuck.find(({ reason }) => reason === 'NoRoom') ?? obstacles.whyNeeded(host);
+    const full = stuck.find((found) => hasReason(found, 'NoRoom')) ?? obstacles.whyNeeded(host);
     const pending = this.pendingOn(host);
     if (full) return { blocking: given, others: [...pending, full, ...stuck] };
     if (given.length + stuck.length > 0) return { blocking: [...given, ...stuck], others: pending };
@@ -83,9 +93,11 @@ class Explainer {
   }
 
   private lastResort(host: Host): Cause {
-    const { obstacles, optimal } = this.findings;
+    const { obstacles, optimal, paidToSpread } = this.findings;
     const [arrival] = obstacles.arrivalsOn(host);
     if (arrival) return nodeCause('Needed', host, `takes pods that move, such as ${nameOf(arrival.pod)}.`);
+    if (paidToSpread)
+      return nodeCause('Needed', host, 'stays, because no plan without it costs less and keeps replicas apart.');
     if (optimal) return nodeCause('Needed', host, 'stays, because no plan without it costs less.');
     return nodeCause(
       'SearchLimit',
@@ -102,7 +114,7 @@ export function explain(findings: Findings): { kept: KeptNode[]; blockers: Block
   const hosts = cluster.hosts.filter((host) => host.state === 'outOfScope' || staysOn(draft, host));
   const kept = hosts.map((host) => {
     const { blocking, others } = explainer.causesOf(host);
-    for (const found of blocking.filter(({ reason }) => !NOT_BLOCKERS.has(reason))) {
+    for (const found of blocking.filter((each) => !hasReason(each, ...IN_USE))) {
       const blocker = cached(blockers, keyOf(found), (): Blocker => ({ ...found, nodes: [], hourlyCost: 0 }));
       if (blocker.nodes.at(-1) === host.name) continue;
       blocker.nodes.push(host.name);

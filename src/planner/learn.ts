@@ -1,4 +1,5 @@
-import type { PodRule } from '../scheduling/rulebook.js';
+import { hasReason } from '../api/reasons.js';
+import type { PodRule } from '../scheduling/rules/rule.js';
 import type { Pod } from '../snapshot/types.js';
 import type { Restrictions } from './mapping/restrictions.js';
 import { homeArea } from './repair.js';
@@ -15,12 +16,6 @@ export interface Lesson {
   /** How many targets a pod is barred from, one at a time, before it is held back altogether. */
   patience: number;
 }
-
-const KIND_OF: Record<string, PodRule['kind']> = {
-  PodAffinity: 'affinity',
-  PodAntiAffinity: 'antiAffinity',
-  TopologySpread: 'spread',
-};
 
 /** A moving pod is first barred from its target, then confined to its own domain, and at last pinned. */
 function restrictMove(
@@ -64,7 +59,7 @@ export function learn(cluster: Cluster, restrictions: Restrictions, lesson: Less
     if (!step || seen.has(step.pod)) continue;
     const { pod, from } = step;
     seen.add(pod);
-    const rule = broken ?? cluster.rulesOf(pod).find(({ kind }) => kind === KIND_OF[cause.reason]);
+    const rule = broken ?? cluster.rulesOf(pod).find(({ kind }) => hasReason(cause, kind.reason));
     const patient = restrictions.bansOn(pod) < lesson.patience;
     if (from) restrictMove(restrictions, step, from, rule, patient);
     else restrictPlacement(restrictions, step, fallbacks.get(pod) as Host, lesson.proposal, patient);

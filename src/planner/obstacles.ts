@@ -1,6 +1,6 @@
 import type { Cause } from '../api/reasons.js';
 import { cause, nameOf } from '../scheduling/causes.js';
-import { totalRequests } from '../scheduling/placement.js';
+import { totalRequests } from '../scheduling/requests.js';
 import type { Simulation } from '../scheduling/simulation.js';
 import { own } from '../snapshot/labels.js';
 import type { Pod } from '../snapshot/types.js';
@@ -24,6 +24,8 @@ interface Candidates {
 const CHECKS = 600_000;
 const MIN_SAMPLE = 16;
 const MAX_STUCK_PODS = 3;
+/** A rough count of the filter runs that one sampled host costs for one pod. */
+const CHECKS_PER_SAMPLE = 10;
 /** Pods examined for all explanations together, and at least for each host. */
 const PODS = { total: 20_000, perHost: 6 };
 
@@ -52,10 +54,13 @@ export class Obstacles {
     this.hosts = cluster.targets(draft);
     const servers = new Map(targets.servers.map((host, server) => [host, server]));
     this.serverOf = this.hosts.map((host) => servers.get(host) as number);
-    this.sample = Math.max(MIN_SAMPLE, Math.floor(CHECKS / (1 + MAX_STUCK_PODS * 10 * this.hosts.length)));
+    this.sample = Math.max(
+      MIN_SAMPLE,
+      Math.floor(CHECKS / (1 + MAX_STUCK_PODS * CHECKS_PER_SAMPLE * this.hosts.length)),
+    );
     this.arrivals = groupBy([...draft.moves, ...draft.placements], ({ to }) => to);
     this.moved = new Set(draft.moves.map(({ pod }) => pod));
-    const { pods } = cluster.rulebook.snapshot;
+    const { pods } = cluster.index.snapshot;
     for (const requests of new Set(pods.map((pod) => pod.requests))) for (const name in requests) this.freeOf(name);
   }
 
@@ -66,7 +71,7 @@ export class Obstacles {
   /** The pods that would need a move of their own, on top of the plan's. */
   residentsOf(host: Host): readonly Pod[] {
     return cached(this.residents, host, () =>
-      host.movable.filter((pod) => !this.moved.has(pod)).sort(this.cluster.bySize),
+      [...host.movable.keys()].filter((pod) => !this.moved.has(pod)).sort(this.cluster.bySize),
     );
   }
 
@@ -74,7 +79,7 @@ export class Obstacles {
   whyNeeded(host: Host): Cause | undefined {
     const pods = [...this.residentsOf(host), ...this.arrivalsOn(host).map(({ pod }) => pod)];
     for (const [resource, amount] of Object.entries(totalRequests(pods))) {
-      const spare = this.freeOf(resource).total - (host.usable ? this.freeOn(host, resource) : 0);
+      const spare = this.freeOf(resource).total - (this.cluster.takesPods(host) ? this.freeOn(host, resource) : 0);
       if (amount <= spare) continue;
       const which =
         pods.length > 1 ? `Pod ${nameOf(pods[0])} and ${pods.length - 1} more need` : `Pod ${nameOf(pods[0])} needs`;
@@ -123,7 +128,9 @@ export class Obstacles {
       if (!complete) return undefined;
     }
     if (causes.size > 0) return [...causes.values()];
-    return [noRoom(`Node ${from.name}`, `Pod ${nameOf(pod)} fits on no other node that stays.`)];
+    const isLarger = this.cluster.index.templates.replacementOf(pod).requests !== pod.requests;
+    const size = isLarger ? ', whose template requests more than it does,' : '';
+    return [noRoom(`Node ${from.name}`, `Pod ${nameOf(pod)}${size} fits on no other node that stays.`)];
   }
 
   private candidatesFor(pod: Pod, from: Host): Candidates {

@@ -1,3 +1,4 @@
+import { POD_RULE_KINDS } from '../scheduling/rules/index.js';
 import type { Simulation } from '../scheduling/simulation.js';
 import type { Pod } from '../snapshot/types.js';
 import { groupBy } from '../util/collections.js';
@@ -13,6 +14,8 @@ export type Confinements = ReadonlyMap<Pod, { area: Area; violation: Violation }
 /** These two keep the work linear, however tangled a draft is. */
 const MAX_PASSES = 30;
 const MAX_RETARGET_CHECKS = 1_000_000;
+/** A pod with constraints is as hard to place as one of this many times its size. */
+const CONSTRAINED_WEIGHT = 2;
 
 /** Tries each item again and again while that gets some of them done. Returns the rest. */
 function untilStuck<T>(items: readonly T[], attempt: (item: T) => boolean): readonly T[] {
@@ -26,9 +29,11 @@ function untilStuck<T>(items: readonly T[], attempt: (item: T) => boolean): read
 }
 
 export function isConstrained({ scheduling, volumes }: Pod): boolean {
-  const { nodeSelector, nodeAffinity = [], podAffinity, podAntiAffinity, spread, hostPorts } = scheduling;
-  const lists = [Object.keys(nodeSelector), nodeAffinity, podAffinity, podAntiAffinity, spread, hostPorts, volumes];
-  return lists.some((list) => list.length > 0);
+  const { nodeSelector, nodeAffinity = [], hostPorts } = scheduling;
+  const lists = [Object.keys(nodeSelector), nodeAffinity, hostPorts, volumes];
+  return (
+    lists.some((list) => list.length > 0) || POD_RULE_KINDS.some((kind) => kind.termsIn(scheduling).hard.length > 0)
+  );
 }
 
 /** Puts the steps of one kind in an order in which each fits. */
@@ -88,7 +93,7 @@ class Sequence<S extends Step> {
 
 /** The moves of each source, largest pod first. The hardest source comes first, while there is most room. */
 function bySource(cluster: Cluster, moves: readonly Migration[]): Migration[][] {
-  const difficulty = ({ pod }: Migration) => cluster.sizeOf(pod) * (isConstrained(pod) ? 2 : 1);
+  const difficulty = ({ pod }: Migration) => cluster.sizeOf(pod) * (isConstrained(pod) ? CONSTRAINED_WEIGHT : 1);
   return [...groupBy(moves, ({ from }) => from)]
     .map(([host, group]) => ({ host, group, hardness: Math.max(...group.map(difficulty)) }))
     .sort((a, b) => b.hardness - a.hardness || a.host.index - b.host.index)
@@ -108,9 +113,10 @@ export function order(
 ): { draft: Draft; stuck: Violation[] } {
   const simulation = cluster.simulate(draft);
   // Where targets only gain pods, room in the end is room all along. The verifier checks these moves anyway.
-  const onlyGains = fitsInTheEnd && draft.moves.every(({ from }) => draft.release.has(from));
+  const onlyGains =
+    fitsInTheEnd && cluster.strictness.apart.length === 0 && draft.moves.every(({ from }) => draft.release.has(from));
   const isSafe = ({ pod }: Step) =>
-    onlyGains && pod.volumes.length + cluster.rulesOf(pod).length + cluster.rulebook.rulesAgainst(pod).length === 0;
+    onlyGains && pod.volumes.length + cluster.rulesOf(pod).length + cluster.index.rulesAgainst(pod).length === 0;
   const moves = new Sequence<Migration>(cluster, draft, simulation, confinements, isSafe);
   const tangled = untilStuck(bySource(cluster, draft.moves), (group) => moves.takeTogether(group));
   const stuckMoves = moves.takeSingly(tangled.flat());

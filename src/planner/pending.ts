@@ -1,5 +1,5 @@
 import { STEERING_GATE } from '../api/names.js';
-import type { Cause } from '../api/reasons.js';
+import { type Cause, hasReason } from '../api/reasons.js';
 import { allowancesOf } from '../policy/allowances.js';
 import { nameOf, podCause } from '../scheduling/causes.js';
 import { isDaemon } from '../scheduling/protection.js';
@@ -8,9 +8,10 @@ import { workloadKey } from '../scheduling/workloads.js';
 import { own } from '../snapshot/labels.js';
 import type { Pod } from '../snapshot/types.js';
 import { append, groupBy } from '../util/collections.js';
-import type { Cluster } from './state/cluster.js';
+import { Cluster, type PendingRoom } from './state/cluster.js';
 import { type Draft, NO_CHANGE, type Step, staysOn } from './state/draft.js';
 import { type Host, isOn } from './state/scope.js';
+import type { Survey } from './state/survey.js';
 import { verify } from './verify/verify.js';
 
 /** Hosts to try, and whether the policy's limits apply on top of the scheduler's. */
@@ -26,6 +27,10 @@ const BLOCK = 100;
 const MAX_NAMES = 20;
 const MAX_WARNINGS = 50;
 const SETTLING_ROUNDS = 3;
+/** The hosts whose refusals a warning names. */
+const SAMPLED_HOSTS = 100;
+const HOSTNAME_LABEL = 'kubernetes.io/hostname';
+const CLAIM_FIELDS = ['spec.resourceClaims', 'status.extendedResourceClaimStatus'];
 
 function whyIgnored({ gates, scheduling, unreadable }: Pod, schedulerNames: readonly string[]): string | undefined {
   const gate = gates.find((name) => name !== STEERING_GATE);
@@ -34,16 +39,25 @@ function whyIgnored({ gates, scheduling, unreadable }: Pod, schedulerNames: read
   return unreadable && `unreadable (${unreadable})`;
 }
 
+/** Equal for nodes that differ only in the labels that name them. */
+function kindOf({ name, node }: Host): string {
+  const labels = Object.entries(node.labels).filter(([key, value]) => key !== HOSTNAME_LABEL && value !== name);
+  return JSON.stringify([labels, node.allocatable]);
+}
+
 function daemonNodeName({ scheduling }: Pod): string | undefined {
   return scheduling.nodeAffinity?.[0]?.matchFields?.find(({ key }) => key === 'metadata.name')?.values?.[0];
 }
 
 /** Finds room for the Pending pods as the cluster stands, which shows that the plan's model has a solution. */
-class Seating {
+class RoomFinder {
   readonly placements: Step[] = [];
   readonly activate = new Set<Host>();
   /** Pods with no room kept for them, by why. */
-  readonly unseated = new Map<string, Pod[]>();
+  readonly unplaced = new Map<string, Pod[]>();
+  readonly settled = new Map<Pod, Host>();
+  readonly causes = new Map<Host, Cause[]>();
+  readonly held = new Set<Host>();
   private readonly simulation: Simulation;
   private checksLeft = MAX_CHECKS;
 
@@ -53,70 +67,89 @@ class Seating {
 
   /** Fixes a pod on a host in every plan. A daemon takes room there, but keeps no node on. */
   settle(pod: Pod, host: Host): void {
-    this.cluster.settled.set(pod, host);
+    this.settled.set(pod, host);
     this.simulation.add(pod, host.name);
     if (isDaemon(pod) || host.state === 'outOfScope') return;
-    host.causes.push(podCause('PendingPod', pod, `is Pending, and is headed for node ${host.name}.`));
-    if (host.state === 'parked') this.cluster.woken.add(host);
+    append(this.causes, host, podCause('PendingPod', pod, `is Pending, and is headed for node ${host.name}.`));
   }
 
-  seatAll(pods: readonly Pod[], nominations: ReadonlyMap<Pod, string>): void {
-    const waiting = pods.filter((pod) => !this.seatOutright(pod, nominations.get(pod)));
+  placeAll(pods: readonly Pod[], nominations: ReadonlyMap<Pod, string>): void {
+    const waiting = pods.filter((pod) => !this.placeOutright(pod, nominations.get(pod)));
     const { hosts } = this.cluster;
     const open = hosts.filter((host) => host.usable && isOn(host));
     const others = hosts.filter((host) => host.state === 'outOfScope');
+    const unheld = this.classify(waiting).filter((like) => !this.holdDevices(like, open));
     const tiers = [
       { hosts: others, underPolicy: false },
-      { hosts: open, underPolicy: true },
+      { hosts: open.filter((host) => !this.held.has(host)), underPolicy: true },
       { hosts: open, underPolicy: false },
     ];
-    let classes = this.classify(waiting).map((like) => this.seat(like, tiers));
+    let classes = unheld.map((like) => this.place(like, tiers));
     const parked = hosts
       .filter((host) => host.usable && host.state === 'parked')
       .sort((a, b) => a.price.hourly - b.price.hourly);
     for (const { name } of parked) this.simulation.uncordon(name);
-    // The open hosts get a second turn, since the pods seated so far may be the partners that a rule was missing.
-    const retries = (like: Pod[]) => (this.cluster.rulebook.rulesOf(like[0]).length > 0 ? tiers : []);
+    // The open hosts get a second turn, since the pods placed so far may be the partners that a rule was missing.
+    const retries = (like: Pod[]) => (this.cluster.index.rulesOf(like[0]).length > 0 ? tiers : []);
     const wakings = [true, false].map((underPolicy) => ({ hosts: parked, underPolicy }));
-    classes = classes.map((like) => (like.length > 0 ? this.seat(like, [...retries(like), ...wakings]) : like));
+    classes = classes.map((like) => (like.length > 0 ? this.place(like, [...retries(like), ...wakings]) : like));
     for (const like of classes) {
       const why = like.length > 0 ? this.whyNowhere(like[0], [...open, ...parked]) : '';
-      for (const pod of like) append(this.unseated, why, pod);
+      for (const pod of like) append(this.unplaced, why, pod);
     }
   }
 
+  /**
+   * Which nodes have the devices that a resource claim asks for is unknown. So of each kind of node, as many as could
+   * take these pods stay as they are. Says whether there were any.
+   */
+  private holdDevices(like: readonly Pod[], open: readonly Host[]): boolean {
+    const [pod] = like;
+    if (!pod.scheduling.unmodelledFields.some((field) => CLAIM_FIELDS.includes(field))) return false;
+    const whyNot = this.simulation.checkFor(pod);
+    const fitting = open.filter(({ name }) => !whyNot(name)).sort((a, b) => this.free(b, 'cpu') - this.free(a, 'cpu'));
+    for (const hosts of groupBy(fitting, kindOf).values()) {
+      for (const host of hosts.slice(0, like.length)) {
+        this.held.add(host);
+        const fault = `is Pending with a resource claim, and node ${host.name} may have the devices for it.`;
+        append(this.causes, host, podCause('PendingPod', pod, fault));
+      }
+    }
+    return fitting.length > 0;
+  }
+
   /** Deals with a pod that leaves no choice of node. */
-  private seatOutright(pod: Pod, nominated: string | undefined): boolean {
+  private placeOutright(pod: Pod, nominated: string | undefined): boolean {
     const { byName } = this.cluster;
     const nominee = byName.get(nominated ?? '');
     const ignored = whyIgnored(pod, allowancesOf(this.cluster.spec).schedulerNames);
     if (nominee?.node.ready && !nominee.node.cordoned) this.settle(pod, nominee);
-    else if (ignored) append(this.unseated, ignored, pod);
+    else if (ignored) append(this.unplaced, ignored, pod);
     else if (isDaemon(pod)) {
       const host = byName.get(daemonNodeName(pod) ?? '');
       if (host && !this.simulation.whyNot(pod, host.name)) this.settle(pod, host);
-      else append(this.unseated, 'waiting for the one node that a daemon can run on', pod);
+      else append(this.unplaced, 'waiting for the one node that a daemon can run on', pod);
     } else return false;
     return true;
   }
 
   /** Groups of interchangeable pods, in the order in which they get to choose. */
   private classify(pods: readonly Pod[]): Pod[][] {
-    const { rulebook, bySize } = this.cluster;
+    const { index, bySize } = this.cluster;
     const sorted = pods.toSorted((a, b) => b.scheduling.priority - a.scheduling.priority || bySize(a, b));
     const classOf = ({ scheduling, namespace, requests, labels, volumes }: Pod) =>
-      JSON.stringify([rulebook.templateId(scheduling), namespace, requests, labels, volumes]);
+      JSON.stringify([index.schedulingId(scheduling), namespace, requests, labels, volumes]);
     const classes = [...groupBy(sorted, classOf).values()];
     const isChoosy = ([{ scheduling, volumes }]: Pod[]) =>
       Boolean(scheduling.nodeAffinity) || Object.keys(scheduling.nodeSelector).length + volumes.length > 0;
     return [...classes.filter(isChoosy), ...classes.filter((like) => !isChoosy(like))];
   }
 
-  /** Seats as many of some interchangeable pods as fit, and returns the rest. */
-  private seat(like: readonly Pod[], tiers: readonly Tier[]): Pod[] {
+  /** Places as many of some interchangeable pods as fit, and returns the rest. */
+  private place(like: readonly Pod[], tiers: readonly Tier[]): Pod[] {
     const waiting = like.toReversed();
     for (const { hosts, underPolicy } of tiers) {
-      // Under a spread rule, seats in one block open seats in another.
+      // Under a spread rule, pods in one block open room in another.
       for (let before = Number.POSITIVE_INFINITY; waiting.length < before; ) {
         before = waiting.length;
         for (let start = 0; start < hosts.length && waiting.length > 0 && this.checksLeft > 0; start += BLOCK) {
@@ -164,7 +197,7 @@ class Seating {
     for (let position = queue.length - 1; position >= 0 && this.checksLeft-- > 0; position--) {
       const why = whyNot(queue[position]);
       if (!why) return queue[position];
-      if (why.reason !== 'TopologySpread' && why.reason !== 'Preference') queue.splice(position, 1);
+      if (!hasReason(why, 'TopologySpread', 'Preference')) queue.splice(position, 1);
     }
     return undefined;
   }
@@ -178,13 +211,13 @@ class Seating {
   private whyNowhere(pod: Pod, hosts: readonly Host[]): string {
     if (this.checksLeft <= 0) return 'among too many different Pending pods to examine';
     const whyNot = this.checker(pod, false);
-    const reasons = new Set(hosts.slice(0, 100).flatMap((host) => whyNot(host)?.reason ?? []));
+    const reasons = new Set(hosts.slice(0, SAMPLED_HOSTS).flatMap((host) => whyNot(host)?.reason ?? []));
     return `fitting no node${reasons.size > 0 ? ` (${[...reasons].sort().join(', ')})` : ''}`;
   }
 }
 
-function warningsAbout(unseated: ReadonlyMap<string, Pod[]>): string[] {
-  const warnings = [...unseated].flatMap(([why, pods]) =>
+function warningsAbout(unplaced: ReadonlyMap<string, Pod[]>): string[] {
+  const warnings = [...unplaced].flatMap(([why, pods]) =>
     [...groupBy(pods, workloadKey).values()].map((like) => {
       const more = like.length > MAX_NAMES ? ` and ${like.length - MAX_NAMES} more` : '';
       const names = `${like.length > 1 ? 'pods' : 'pod'} ${like.slice(0, MAX_NAMES).map(nameOf).join(', ')}${more}`;
@@ -195,34 +228,39 @@ function warningsAbout(unseated: ReadonlyMap<string, Pod[]>): string[] {
   return rest > 0 ? [...warnings, `No room is kept for the Pending pods of ${rest} more workloads.`] : warnings;
 }
 
-function meetQuorums(cluster: Cluster, activate: Set<Host>): void {
+function meetMinimums(cluster: Cluster, activate: Set<Host>): void {
   const draft = { ...NO_CHANGE, activate };
-  for (const { hosts, count } of cluster.quorums) {
+  for (const { hosts, count } of cluster.minimums) {
     const off = hosts.filter((host) => !staysOn(draft, host)).sort((a, b) => a.price.hourly - b.price.hourly);
     for (const host of off.slice(0, Math.max(0, count - (hosts.length - off.length)))) activate.add(host);
   }
 }
 
-/**
- * Decides which Pending pods the plan keeps room for, and records that in the cluster.
- * Returns a verified draft that releases nothing.
- */
-export function admitPending(cluster: Cluster, nominations: ReadonlyMap<Pod, string>): Draft {
-  const pending = cluster.rulebook.snapshot.pods.filter((pod) => pod.nodeName === undefined);
-  const seating = new Seating(cluster);
-  seating.seatAll(pending, nominations);
-  meetQuorums(cluster, seating.activate);
-  cluster.warnings.push(...warningsAbout(seating.unseated));
+/** Decides which Pending pods plans keep room for. `baseline` is a verified draft that releases nothing. */
+export function admitPending(
+  survey: Survey,
+  nominations: ReadonlyMap<Pod, string>,
+): { cluster: Cluster; baseline: Draft } {
+  const bare = new Cluster(survey);
+  const finder = new RoomFinder(bare);
+  finder.placeAll(
+    bare.index.snapshot.pods.filter((pod) => pod.nodeName === undefined),
+    nominations,
+  );
+  meetMinimums(bare, finder.activate);
+  const { settled, causes, held, activate } = finder;
+  const warnings = warningsAbout(finder.unplaced);
 
-  let { placements } = seating;
+  let { placements } = finder;
   // A later pod can break the rule of an earlier one. The scheduler does not mind, so such a pod's node is a given.
   for (let round = 1; ; round++) {
-    const draft = { ...NO_CHANGE, activate: seating.activate, placements };
-    cluster.incoming = placements.map(({ pod }) => pod);
-    const violations = placements.length > 0 ? verify(cluster, draft) : [];
-    if (violations.length === 0) return draft;
+    const pending: PendingRoom = { settled, causes, held, warnings, incoming: placements.map(({ pod }) => pod) };
+    const cluster = new Cluster(survey, pending);
+    const baseline = { ...NO_CHANGE, activate, placements };
+    const violations = placements.length > 0 ? verify(cluster, baseline) : [];
+    if (violations.length === 0) return { cluster, baseline };
     const faulty = new Set(round < SETTLING_ROUNDS ? violations.map(({ step }) => step) : placements);
-    for (const step of faulty) if (step) seating.settle(step.pod, step.to);
+    for (const step of faulty) if (step) finder.settle(step.pod, step.to);
     placements = placements.filter((step) => !faulty.has(step));
   }
 }

@@ -1,7 +1,6 @@
 import { repair } from './repair.js';
 import type { Cluster } from './state/cluster.js';
 import type { Draft, Migration } from './state/draft.js';
-import { isReleasable } from './state/scope.js';
 import type { PlanRequest } from './state/types.js';
 import { verify } from './verify/verify.js';
 
@@ -11,21 +10,21 @@ export function revive(
   previous: NonNullable<PlanRequest['previous']>,
   baseline: Draft,
 ): Draft | undefined {
-  const { byName, spec } = cluster;
+  const { byName, spec, index } = cluster;
   const hostsNamed = (names: readonly string[]) => names.flatMap((name) => byName.get(name) ?? []);
-  const release = new Set(hostsNamed(previous.release).filter(isReleasable));
+  const release = new Set(hostsNamed(previous.release).filter((host) => cluster.isReleasable(host)));
   const parked = hostsNamed(previous.activate).filter((host) => host.state === 'parked' && host.usable);
   const moves = new Map<string, Migration>();
   for (const move of previous.moves) {
     const from = byName.get(move.from);
-    const pod = from?.movable.find(({ uid }) => uid === move.uid);
-    if (!from || !pod) continue;
+    const pod = index.snapshot.pods[index.positionOf(move.uid)];
+    if (!from?.movable.has(pod)) continue;
     const betweenKept = spec.allow.movesBetweenKeptNodes && !from.sealed && !previous.release.includes(from.name);
     if (release.has(from) || betweenKept) moves.set(pod.uid, { pod, from, to: byName.get(move.to) ?? from });
   }
   // A move to its own source is no move, so repair finds these newcomers a target.
   for (const from of release) {
-    for (const pod of from.movable) if (!moves.has(pod.uid)) moves.set(pod.uid, { pod, from, to: from });
+    for (const pod of from.movable.keys()) if (!moves.has(pod.uid)) moves.set(pod.uid, { pod, from, to: from });
   }
   const activate = new Set([...parked, ...cluster.woken]);
   const draft = { release, activate, moves: [...moves.values()], placements: baseline.placements };

@@ -1,4 +1,4 @@
-import type { PodRule } from '../scheduling/rulebook.js';
+import type { PodRule } from '../scheduling/rules/rule.js';
 import type { Pod } from '../snapshot/types.js';
 import { cached } from '../util/collections.js';
 import type { Area } from './mapping/restrictions.js';
@@ -27,11 +27,12 @@ function blame(cluster: Cluster, draft: Draft, violations: readonly Violation[])
     if (step || !rule || !host) return [violation];
     const domain = ({ index }: Host) => rule.domains.domainOf[index];
     const crossing = cached(crossings, rule, () => {
-      const moves = cluster.rulebook.pods.select(rule.matcher).flatMap((pod) => moveOf.get(pod) ?? []);
+      const moves = cluster.index.pods.select(rule.matcher).flatMap((pod) => moveOf.get(pod) ?? []);
       return moves.filter(({ from, to }) => domain(from) !== domain(to));
     });
     const departures = crossing.filter(({ from }) => domain(from) === domain(host));
-    const culprits = rule.kind === 'affinity' ? departures.slice(-1) : crossing.splice(0);
+    // One partner that stays is enough for an affinity. Any other rule may need them all.
+    const culprits = rule.kind.reason === 'PodAffinity' ? departures.slice(-1) : crossing.splice(0);
     if (culprits.length > 0) return culprits.map((move) => ({ step: move, rule, cause }));
     return [{ rule, cause }];
   });
@@ -53,7 +54,7 @@ function resolveUnblamed(draft: Draft, violations: readonly Violation[]): Violat
 
 /** The moving pod's own domain, if that has other nodes. A move inside it changes no count of the rule. */
 export function homeArea({ from }: Step, rule: PodRule | undefined): Area | undefined {
-  if (!from || !rule || rule.kind === 'antiAffinity') return undefined;
+  if (!from || !rule?.kind.breaksLater) return undefined;
   const { domains } = rule;
   return domains.sizes[domains.domainOf[from.index]] > 1 ? { host: from, domains } : undefined;
 }
@@ -85,7 +86,7 @@ export function repair(cluster: Cluster, proposal: Draft, baseline: Draft, fitsI
   const confinements = new Map<Pod, { area: Area; violation: Violation }>();
   const givenUp: Violation[] = [];
   let draft = proposal;
-  const rounds = Math.min(ROUNDS.most, ROUNDS.least + ROUNDS.pods / cluster.rulebook.snapshot.pods.length);
+  const rounds = Math.min(ROUNDS.most, ROUNDS.least + ROUNDS.pods / cluster.index.snapshot.pods.length);
   for (let round = 0; round < rounds; round++) {
     const ordered = order(cluster, draft, confinements, fitsInTheEnd);
     const violations =

@@ -5,7 +5,7 @@ import { Restrictions } from './mapping/restrictions.js';
 import type { Targets } from './mapping/targets.js';
 import { repair } from './repair.js';
 import type { Cluster } from './state/cluster.js';
-import type { Draft } from './state/draft.js';
+import { type Draft, isCheaper } from './state/draft.js';
 import type { Violation } from './verify/verify.js';
 
 export interface SearchRequest {
@@ -15,6 +15,8 @@ export interface SearchRequest {
   baseline: Draft;
   /** A verified draft that only a strictly cheaper one replaces. */
   incumbent?: Draft;
+  /** Further verified drafts to start from. */
+  seeds?: readonly Draft[];
   timeLimitSeconds: number;
   clock: () => number;
 }
@@ -38,10 +40,6 @@ const MIN_SOLVE_MS = 100;
 /** Targets that a pod may fail on before it is held back, while solves finish early. */
 const PATIENCE = 3;
 
-export function isCheaper(objective: number, than: number): boolean {
-  return objective < than - 1e-9 * Math.max(1, than);
-}
-
 /** The model sees the final placement only, and these rules also depend on the order of the moves. */
 function mayNeedRepair({ residentsStay, rules, topologies }: Problem): boolean {
   const hasSharedDomains = topologies.map(({ domainOf }) => {
@@ -51,12 +49,12 @@ function mayNeedRepair({ residentsStay, rules, topologies }: Problem): boolean {
   return !residentsStay || rules.some(({ kind, topology }) => kind !== 'antiAffinity' || hasSharedDomains[topology]);
 }
 
-class Search {
+class PlanSearch {
   readonly result: SearchResult;
 
   constructor(private readonly request: SearchRequest) {
     this.result = { draft: request.incumbent ?? request.baseline, lowerBound: 0, rejections: [] };
-    this.offer(request.baseline);
+    for (const draft of [request.baseline, ...(request.seeds ?? [])]) this.offer(draft);
   }
 
   /** Solves, repairs what the verifier rejects, and solves again around it while time lasts. */
@@ -119,7 +117,7 @@ class Search {
 /** The best verified draft found within the time limit, and a bound on every draft that the verifier would accept. */
 export async function search(request: SearchRequest): Promise<SearchResult> {
   const { cluster, timeLimitSeconds, clock } = request;
-  const searcher = new Search(request);
+  const searcher = new PlanSearch(request);
   const started = clock();
   // Moves between kept nodes can form cycles that no order resolves, so a plan without any comes first.
   if (cluster.spec.allow.movesBetweenKeptNodes)

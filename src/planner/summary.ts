@@ -1,23 +1,25 @@
-import { totalRequests } from '../scheduling/placement.js';
 import { powerOf } from '../scheduling/prices.js';
+import type { Movable } from '../scheduling/protection.js';
+import { totalRequests } from '../scheduling/requests.js';
 import type { Simulation } from '../scheduling/simulation.js';
 import { groupBy, sumOf } from '../util/collections.js';
 import { explain } from './explain.js';
 import type { Targets } from './mapping/targets.js';
 import { Obstacles } from './obstacles.js';
-import { isCheaper, type SearchResult } from './search.js';
+import type { SearchResult } from './search.js';
 import type { Cluster } from './state/cluster.js';
-import { type Draft, staysOn } from './state/draft.js';
-import { type Host, isOn, methodOf } from './state/scope.js';
+import { type Draft, isCheaper, staysOn } from './state/draft.js';
+import { type Host, isOn } from './state/scope.js';
 import type { NodeSummary, Plan } from './state/types.js';
+import { stackedBy, warningsAbout } from './warnings.js';
 
 /** Drops the noise of summing binary fractions. */
-function tidy(amount: number): number {
+export function tidy(amount: number): number {
   return Number(amount.toPrecision(12));
 }
 
 function summariseNodes(cluster: Cluster, after: Simulation): NodeSummary[] {
-  const podsOn = groupBy(cluster.rulebook.snapshot.pods, (pod) => pod.nodeName);
+  const podsOn = groupBy(cluster.index.snapshot.pods, (pod) => pod.nodeName);
   return cluster.hosts.map((host) => ({
     name: host.name,
     state: host.state,
@@ -42,25 +44,37 @@ function wattsOf({ hosts, spec }: Cluster, draft: Draft, nodes: readonly NodeSum
   };
 }
 
-function warningsOf(cluster: Cluster, draft: Draft, saving: number): string[] {
-  const warnings = [...cluster.warnings];
-  const { minSaving } = cluster.spec.cost;
-  if (draft.release.size > 0 && isCheaper(saving, minSaving) && minSaving > 0) {
-    warnings.push(`The plan saves less than cost.minSaving (${minSaving} an hour), so it is not carried out.`);
-  }
-  return warnings;
+/** What a draft does, by names. */
+export function actionsOf({ hosts }: Cluster, draft: Draft): Pick<Plan, 'release' | 'activate' | 'moves'> {
+  const names = (test: (host: Host) => boolean) => hosts.filter(test).map(({ name }) => name);
+  return {
+    release: names((host) => draft.release.has(host)),
+    activate: names((host) => draft.activate.has(host) || (host.refilled && !draft.release.has(host))),
+    moves: draft.moves.map(({ pod, from, to }) => {
+      const { method, outage } = from.movable.get(pod) as Movable;
+      return {
+        namespace: pod.namespace,
+        pod: pod.name,
+        uid: pod.uid,
+        from: from.name,
+        to: to.name,
+        method,
+        ...(outage && { outage }),
+      };
+    }),
+  };
 }
 
-/** The plan for a verified draft, with its costs and explanations. */
+/** The plan for a verified draft, with its costs and explanations. `found` is the draft before it was polished. */
 export function summarise(
   cluster: Cluster,
   targets: Targets,
-  result: SearchResult,
+  result: SearchResult & { found: Draft },
+  partial?: string,
 ): Omit<Plan, 'policy' | 'solveSeconds'> {
   const { draft, rejections } = result;
   const { hosts } = cluster;
-  const after = cluster.simulate(draft);
-  for (const { pod, to } of [...draft.moves, ...draft.placements]) after.move(pod, to.name);
+  const after = cluster.simulateAfter(draft);
   const nodes = summariseNodes(cluster, after);
   const costNow = (some: readonly Host[]) => tidy(sumOf(some, (host) => cluster.costNow(host)));
   const [currentCost, plannedCost] = [costNow(hosts.filter(isOn)), tidy(cluster.costOf(draft))];
@@ -68,8 +82,10 @@ export function summarise(
   const optimal = !isCheaper(result.lowerBound, objective);
   const lowerBound = optimal ? objective : tidy(result.lowerBound);
   const obstacles = new Obstacles(cluster, targets, draft, after);
-  const { kept, blockers } = explain({ cluster, draft, obstacles, rejections, optimal });
-  const names = (test: (host: Host) => boolean) => hosts.filter(test).map(({ name }) => name);
+  const paidToSpread = !optimal && !isCheaper(result.lowerBound, cluster.objectiveOf(result.found));
+  const { kept, blockers } = explain({ cluster, draft, obstacles, rejections, optimal, paidToSpread });
+  const stacked = stackedBy(cluster, draft);
+  const warnings = warningsAbout(cluster, draft, { after, stacked, saving: currentCost - plannedCost });
   return {
     status: optimal ? 'optimal' : 'feasible',
     currentCost,
@@ -80,19 +96,11 @@ export function summarise(
     gap: optimal ? 0 : 1 - lowerBound / objective,
     estimated: hosts.some(({ state, price }) => state !== 'outOfScope' && price.source === 'estimate'),
     ...(cluster.spec.cost.model === 'Power' && { watts: wattsOf(cluster, draft, nodes) }),
-    release: names((host) => draft.release.has(host)),
-    activate: names((host) => draft.activate.has(host) || (host.refilled && !draft.release.has(host))),
-    moves: draft.moves.map(({ pod, from, to }) => ({
-      namespace: pod.namespace,
-      pod: pod.name,
-      uid: pod.uid,
-      from: from.name,
-      to: to.name,
-      method: methodOf(pod, from),
-    })),
+    ...actionsOf(cluster, draft),
     kept,
     blockers: blockers.map((blocker) => ({ ...blocker, hourlyCost: tidy(blocker.hourlyCost) })),
     nodes,
-    warnings: warningsOf(cluster, draft, currentCost - plannedCost),
+    stacked,
+    warnings: partial ? [`The input looks partial: ${partial}.`, ...warnings] : warnings,
   };
 }

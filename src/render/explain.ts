@@ -20,7 +20,7 @@ export interface ExplainedPod {
   controller?: string;
   requests: Resources;
   /** Set on a pod that the plan moves, off this node or onto it. */
-  move?: Pick<Move, 'from' | 'to'>;
+  move?: Pick<Move, 'from' | 'to' | 'method'>;
 }
 
 /** What `stowage explain -o json` prints. */
@@ -48,7 +48,10 @@ export function explainNode(plan: Plan, snapshot: Snapshot, name: string): NodeE
 
 function podsOf({ name, movesIn, movesOut }: NodeView, { pods }: Snapshot): ExplainedPod[] {
   const moves = new Map(
-    [...movesIn, ...movesOut].map(({ namespace, pod, from, to }) => [`${namespace}/${pod}`, { from, to }]),
+    [...movesIn, ...movesOut].map(({ namespace, pod, from, to, method }) => [
+      `${namespace}/${pod}`,
+      { from, to, method },
+    ]),
   );
   const moveOf = (pod: Pod) => moves.get(`${pod.namespace}/${pod.name}`);
   const present = pods.filter((pod) => pod.nodeName === name);
@@ -123,7 +126,9 @@ function podLines({ name, pods, fate }: NodeExplanation): string[] {
   if (pods.length === 0) return ['It runs no pods.'];
   const planFor = ({ move }: ExplainedPod) => {
     if (!move) return fate === 'release' ? 'ends with the node' : 'stays';
-    return move.from === name ? `moves to ${move.to}` : `comes from ${move.from}`;
+    return move.from === name
+      ? `${move.method === 'surge' ? 'surges' : 'moves'} to ${move.to}`
+      : `comes from ${move.from}`;
   };
   return table(pods, [
     { title: 'POD', cell: (pod) => `${pod.namespace}/${pod.name}` },

@@ -1,4 +1,4 @@
-import { own } from '../snapshot/labels.js';
+import { amountOf } from '../snapshot/resources.js';
 import type { Resources } from '../snapshot/types.js';
 import { decimal } from '../util/text.js';
 
@@ -24,10 +24,6 @@ export function percent(share: number | undefined): string {
 /** Rounded up, since it states a guarantee. */
 export function gapPercent(gap: number): string {
   return `${decimal(Math.max(1, Math.ceil(1000 * gap - 1e-9)) / 10, 1)}%`;
-}
-
-export function amountOf(resources: Resources, resource: string): number {
-  return own(resources, resource) ?? 0;
 }
 
 /** The share of a resource that is requested; undefined where there is none of it. */

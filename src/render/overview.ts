@@ -1,6 +1,7 @@
 import type { Blocker, KeptNode, Move, NodeSummary, Plan } from '../planner/state/types.js';
+import { amountOf } from '../snapshot/resources.js';
 import { counted, decimal } from '../util/text.js';
-import { amountOf, gapPercent, monthly, percent } from './format.js';
+import { gapPercent, monthly, percent } from './format.js';
 
 export type Fate = 'release' | 'activate' | 'keep' | 'parked' | 'outOfScope';
 
@@ -34,6 +35,9 @@ export interface Overview {
   before: Fleet;
   after: Fleet;
 }
+
+/** Below this, a difference in cost is rounding noise. */
+const NO_SAVING = 1e-9;
 
 const FATE_ORDER: Fate[] = ['release', 'activate', 'keep', 'parked', 'outOfScope'];
 
@@ -106,24 +110,69 @@ function fleetOf(nodes: NodeView[], when: 'requestedBefore' | 'requestedAfter', 
 export function headline({ plan, before, after }: Overview): string {
   const saving = plan.currentCost - plan.plannedCost;
   const amount = `${monthly(Math.abs(saving), plan.estimated)} a month`;
+  if (plan.partial) return `No saving can be stated, because the input looks partial: ${plan.partial}.`;
   if (before.nodes + after.nodes === 0) return `No running node is in the scope of policy ${plan.policy}.`;
-  if (saving > 1e-9)
+  if (saving > NO_SAVING)
     return `This cluster could cost ${percent(saving / plan.currentCost)} less, a saving of ${amount}.`;
-  if (saving < -1e-9) return `Pending pods need more room, which costs another ${amount}.`;
+  if (saving < -NO_SAVING) return `Pending pods need more room, which costs another ${amount}.`;
   if (plan.release.length > 0) return `This cluster could run on ${counted(after.nodes, 'node')} at the same cost.`;
   return plan.status === 'optimal'
     ? 'No node can be released at a saving under this policy.'
     : 'No saving was found in the time allowed.';
 }
 
+export interface ProfileView {
+  name: string;
+  /** The profile of this plan. */
+  own: boolean;
+  /** As in `30%`, and `1,200 a month`. Absent when it saves nothing. */
+  saving?: { share: string; amount: string };
+}
+
+/** Empty when there is nothing to compare. */
+export function profileViews({ plan }: Overview): ProfileView[] {
+  if (plan.partial || plan.currentCost === 0) return [];
+  return (plan.profiles ?? []).map(({ name, plannedCost }) => {
+    const saved = plan.currentCost - plannedCost;
+    const saving = { share: percent(saved / plan.currentCost), amount: `${monthly(saved, plan.estimated)} a month` };
+    return { name, own: name === plan.profile, saving: saved > NO_SAVING ? saving : undefined };
+  });
+}
+
+/** What each profile is worth, in one sentence. */
+export function profileSentence(overview: Overview): string | undefined {
+  const clauses = profileViews(overview).map(({ name, own, saving }) => {
+    if (own) return `${name} (this plan) saves ${saving?.share ?? 'nothing'}`;
+    return `${name} would save ${saving ? `${saving.share} (${saving.amount})` : 'nothing'}`;
+  });
+  return clauses.length > 0 ? `By profile: ${clauses.join(', ')}.` : undefined;
+}
+
+function describeMoves({ moves }: Plan): string {
+  if (moves.length === 0) return 'moves no pod';
+  const surges = moves.filter(({ method }) => method === 'surge').length;
+  const outages = moves.filter(({ outage }) => outage).length;
+  const ways = [
+    surges > 0 && `${decimal(surges)} by surge`,
+    outages > 0 && `${decimal(outages)} with an outage`,
+  ].filter(Boolean);
+  return `moves ${counted(moves.length, 'pod')}${ways.length > 0 ? ` (${ways.join(', ')})` : ''}`;
+}
+
+export function methodOf({ method = 'evict', outage }: Move): string {
+  return outage ? `${method}, with an outage` : method;
+}
+
 /** What the plan does, how good it is known to be, and what is already parked. */
 export function summary({ plan, nodes, before }: Overview): string {
+  if (plan.partial) {
+    return 'Nodes look emptier than they are, so the figures below overstate what can be released. Save the cluster again with --all-namespaces.';
+  }
   const steps: string[] = [];
   if (plan.release.length > 0)
     steps.push(`releases ${decimal(plan.release.length)} of ${counted(before.nodes, 'node')}`);
   if (plan.activate.length > 0) steps.push(`uncordons ${counted(plan.activate.length, 'parked node')}`);
-  if (steps.length > 0)
-    steps.push(plan.moves.length > 0 ? `moves ${counted(plan.moves.length, 'pod')}` : 'moves no pod');
+  if (steps.length > 0) steps.push(describeMoves(plan));
   const sentences = steps.length > 0 ? [`The plan ${new Intl.ListFormat('en-GB').format(steps)}.`] : [];
   sentences.push(
     plan.status === 'optimal'

@@ -7,8 +7,10 @@ import {
   ESTIMATE_NOTE,
   type Fleet,
   headline,
+  methodOf,
   type Overview,
   overviewOf,
+  profileViews,
   summary,
 } from './overview.js';
 import { nodesCard } from './page-nodes.js';
@@ -31,6 +33,7 @@ export function renderPage(plan: Plan): string {
 </head>
 <body><main>
 <header><p class="brand">Stowage plan</p><h1>${headline(overview)}</h1><p>${summary(overview)}</p></header>
+${profiles(overview)}
 ${figures(overview)}
 <div class="split">${nodesCard(overview)}${blockersCard(overview)}</div>
 ${warningsCard(plan)}
@@ -39,6 +42,14 @@ ${movesCard(plan)}
 </main></body>
 </html>
 `.source;
+}
+
+function profiles(overview: Overview): Markup | undefined {
+  const cards = profileViews(overview).map(
+    ({ name, own, saving }) =>
+      html`<div class="card"><dt>${name} ${own ? 'saves (this plan)' : 'would save'}</dt><dd>${saving ? html`${saving.share} <span>${saving.amount}</span>` : 'nothing'}</dd></div>`,
+  );
+  return cards.length > 0 ? html`<dl class="figures">${cards}</dl>` : undefined;
 }
 
 function figures({ plan, before, after }: Overview): Markup {
@@ -76,11 +87,11 @@ function warningsCard({ warnings }: Plan): Markup | undefined {
 function movesCard({ moves }: Plan): Markup | undefined {
   if (moves.length === 0) return undefined;
   const rows = moves.map(
-    ({ namespace, pod, from, to }, index) =>
-      html`<tr><td class="number">${index + 1}</td><td>${namespace}/${pod}</td><td>${from}</td><td>${to}</td></tr>\n`,
+    (move, index) =>
+      html`<tr><td class="number">${index + 1}</td><td>${move.namespace}/${move.pod}</td><td>${move.from}</td><td>${move.to}</td><td>${methodOf(move)}</td></tr>\n`,
   );
   return html`<details class="card"${moves.length <= MOST_OPEN_MOVES && ' open'}>
 <summary>${counted(moves.length, 'move')}, in order</summary>
-<table><thead><tr><th class="number" style="width:1%">#</th><th>Pod</th><th>From</th><th>To</th></tr></thead>
+<table><thead><tr><th class="number" style="width:1%">#</th><th>Pod</th><th>From</th><th>To</th><th>By</th></tr></thead>
 <tbody>${rows}</tbody></table></details>`;
 }

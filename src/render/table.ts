@@ -1,7 +1,17 @@
 import type { Plan } from '../planner/state/types.js';
 import { counted, decimal, someOf } from '../util/text.js';
 import { hourly, monthly, percent, shareOf } from './format.js';
-import { ESTIMATE_NOTE, type Fleet, headline, type NodeView, type Overview, overviewOf, summary } from './overview.js';
+import {
+  ESTIMATE_NOTE,
+  type Fleet,
+  headline,
+  methodOf,
+  type NodeView,
+  type Overview,
+  overviewOf,
+  profileSentence,
+  summary,
+} from './overview.js';
 import { blocks, type Column, paragraph, table, warningLines } from './text.js';
 
 const MOST_BLOCKERS = 8;
@@ -22,7 +32,7 @@ export function renderTable(plan: Plan, { all = false, command = 'stowage' }: Ta
   const withFate = (...fates: string[]) => overview.nodes.filter((node) => fates.includes(node.fate));
   const hint = `"${command} explain NODE" tells more about a node.`;
   return blocks(
-    [...paragraph(headline(overview)), ...paragraph(summary(overview))],
+    [headline(overview), profileSentence(overview), summary(overview)].flatMap((text) => (text ? paragraph(text) : [])),
     totals(overview),
     blockers(overview, limit(MOST_BLOCKERS)),
     nodeList('Release', withFate('release'), RELEASE_COLUMNS, limit(MOST_NODES)),
@@ -143,6 +153,7 @@ function moves(plan: Plan): string[] {
       { title: 'POD', cell: (move) => `${move.namespace}/${move.pod}` },
       { title: 'FROM', cell: (move) => move.from },
       { title: 'TO', cell: (move) => move.to },
+      { title: 'BY', cell: methodOf },
     ]),
   ];
 }

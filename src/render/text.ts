@@ -1,3 +1,4 @@
+import stringWidth from 'string-width';
 import { printable } from '../util/terminal.js';
 
 /** Everything printed passes through here, so that text from a cluster cannot command a terminal. */
@@ -19,10 +20,12 @@ export function table<Row>(rows: readonly Row[], columns: Column<Row>[]): string
     ...rows.map((row) => columns.map(({ cell }) => printable(cell(row)))),
   ];
   const widths = columns.map((_, index) =>
-    lines.reduce((widest, cells) => Math.max(widest, Math.min(WIDEST_COLUMN, cells[index].length)), 0),
+    lines.reduce((widest, cells) => Math.max(widest, Math.min(WIDEST_COLUMN, stringWidth(cells[index]))), 0),
   );
-  const pad = (cell: string, index: number) =>
-    columns[index].alignRight ? cell.padStart(widths[index]) : cell.padEnd(widths[index]);
+  const pad = (cell: string, index: number) => {
+    const padding = ' '.repeat(Math.max(0, widths[index] - stringWidth(cell)));
+    return columns[index].alignRight ? padding + cell : cell + padding;
+  };
   return lines.map((cells) => `  ${cells.map(pad).join('   ')}`.trimEnd());
 }
 
@@ -31,7 +34,7 @@ export function paragraph(text: string, lead = ''): string[] {
   const lines: string[] = [];
   let line = '';
   for (const word of printable(text).split(' ')) {
-    if (line && lead.length + line.length + word.length >= WIDTH) {
+    if (line && lead.length + stringWidth(line) + stringWidth(word) >= WIDTH) {
       lines.push(line);
       line = word;
     } else line = line ? `${line} ${word}` : word;

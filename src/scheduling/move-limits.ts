@@ -2,19 +2,15 @@ import type { Cause } from '../api/reasons.js';
 import type { PolicySpec } from '../policy/spec.js';
 import { own } from '../snapshot/labels.js';
 import type { Node, Pod, Scheduling, Snapshot } from '../snapshot/types.js';
-import { cached, firstOf } from '../util/collections.js';
+import { cached, firstOf, sumOf } from '../util/collections.js';
 import { cause, nameOf, podCause } from './causes.js';
+import { MeasuredUse } from './measured-use.js';
 import { isSpot } from './node-kinds.js';
 import { describeTaint, discouragingTaint, preferenceScore } from './node-match.js';
 import { isDeletionCandidate } from './nodes.js';
+import type { Condition } from './rules/rule.js';
 import type { Simulation } from './simulation.js';
 import { workloadKey } from './workloads.js';
-
-/** Something that a target must be. Conditions with equal keys accept the same nodes. */
-export interface Condition {
-  key: string;
-  whyNot(node: Node): Cause | undefined;
-}
 
 const PLATFORM_LABELS = ['kubernetes.io/os', 'kubernetes.io/arch'];
 
@@ -27,13 +23,13 @@ function mentions({ nodeSelector, nodeAffinity = [], tolerations }: Scheduling, 
 }
 
 /** A pod keeps its node preferences if it meets no discouraging taint, matches a term, and loses no weight. */
-export function preferenceCondition(pod: Pod, from: Node | undefined, templateId: number): Condition {
+export function preferenceCondition(pod: Pod, from: Node | undefined, schedulingId: number): Condition {
   const { scheduling } = pod;
   const hasTerms = scheduling.preferredNodeAffinity.length > 0;
   const least = hasTerms ? Math.max(1, from ? preferenceScore(from, scheduling) : 0) : 0;
   const broken = (fault: string) => podCause('Preference', pod, `${fault} The policy makes preferences Required.`);
   return {
-    key: `preference ${templateId} ${least}`,
+    key: `preference ${schedulingId} ${least}`,
     whyNot(node) {
       const taint = discouragingTaint(node, scheduling);
       if (taint) return broken(`does not tolerate the taint ${describeTaint(taint)} of node ${node.name}.`);
@@ -45,6 +41,7 @@ export function preferenceCondition(pod: Pod, from: Node | undefined, templateId
 
 /** What Stowage asks of a move beyond what the scheduler does. */
 export class MoveLimits {
+  readonly use: MeasuredUse;
   /** By platform label and workload: the values on which a replica is Ready. */
   private readonly provenPlatforms = new Map<string, Map<string, Set<string>>>();
   private readonly limitedResources: string[];
@@ -52,9 +49,11 @@ export class MoveLimits {
   private readonly hasDeletionCandidates: boolean;
 
   constructor(
-    { nodes, pods }: Snapshot,
+    snapshot: Snapshot,
     private readonly spec: PolicySpec,
   ) {
+    const { nodes, pods } = snapshot;
+    this.use = new MeasuredUse(snapshot, spec);
     const limits = {
       cpu: spec.headroom.cpuPercent,
       memory: spec.headroom.memoryPercent,
@@ -94,9 +93,25 @@ export class MoveLimits {
     return percent === 0 ? allocatable : Math.floor((allocatable * (100 - percent)) / 100);
   }
 
+  /** Why the pod's arrival would take the node past the policy's headroom, or past what its pods are measured to use. */
   whyTooFull(simulation: Simulation, pod: Pod, node: Node): Cause | undefined {
+    return this.whyOverRequested(simulation, pod, node) ?? this.whyOverused(simulation, pod, node);
+  }
+
+  private whyOverused(simulation: Simulation, pod: Pod, node: Node): Cause | undefined {
+    return firstOf(this.use.resources, (resource) => {
+      const amountOf = (each: Pod) => this.use.amountOf(each, simulation.requestsAt(node.name, each), resource);
+      const amount = amountOf(pod);
+      if (amount === 0 || sumOf(simulation.podsOn(node.name), amountOf) + amount <= this.ceiling(node, resource))
+        return undefined;
+      const fault = `Pod ${nameOf(pod)} fits node ${node.name} by requests, but not by the ${resource} that the pods are measured to use.`;
+      return cause('MeasuredUse', `Policy usage.${resource}`, `${fault} Set requests that match their use.`);
+    });
+  }
+
+  private whyOverRequested(simulation: Simulation, pod: Pod, node: Node): Cause | undefined {
     return firstOf(this.limitedResources, (resource) => {
-      const amount = pod.requests[resource] ?? 0;
+      const amount = simulation.requestsAt(node.name, pod)[resource] ?? 0;
       const ceiling = this.ceiling(node, resource);
       if (amount === 0 || simulation.requestedAmount(node.name, resource) + amount <= ceiling) return undefined;
       const field = resource === 'pods' ? 'limits.maxPodsPerNode' : `headroom.${resource}Percent`;

@@ -13,12 +13,12 @@ import { cause, nameOf, podCause } from './causes.js';
 import { whyNeverReplaced, whyOwnersObject, whyUnknownController } from './controllers.js';
 import { CORDON_TAINT, tolerates } from './node-match.js';
 import { localStorage, podOptOut } from './opt-outs.js';
-import { Rulebook } from './rulebook.js';
 import { whyUnmodelled } from './simulation.js';
+import { SnapshotIndex } from './snapshot-index.js';
 import { whyNoSurge } from './surge.js';
 
 /** `outage` marks the eviction of a workload's only replica. */
-type Movable = { kind: 'movable'; method: MoveMethod; outage?: true };
+export type Movable = { kind: 'movable'; method: MoveMethod; outage?: true };
 
 export type Role =
   /** Lives and dies with its node, so it need not move. */
@@ -77,10 +77,10 @@ export class Protections {
     snapshot: Snapshot,
     private readonly policy: Policy,
     private readonly now: number,
-    private readonly rulebook = new Rulebook(snapshot),
+    private readonly index = new SnapshotIndex(snapshot),
   ) {
     const { spec } = policy;
-    this.budgets = new Budgets(snapshot.budgets, rulebook.pods, rulebook.workloads);
+    this.budgets = new Budgets(snapshot.budgets, index.pods, index.workloads);
     this.allowed = allowancesOf(spec);
     const wider = PROFILES.slice(PROFILES.indexOf(spec.profile) + 1);
     this.widerProfiles = wider.map((profile) => ({ profile, allowed: allowancesOf({ ...spec, profile }) }));
@@ -116,7 +116,7 @@ export class Protections {
   }
 
   private assess(pod: Pod, allowed: Allowances): Assessment {
-    const { workloads, templates, storage } = this.rulebook;
+    const { workloads, templates, storage } = this.index;
     const asked = [podOptOut(pod, this.now, false), this.whyLeftAlone(pod)];
     const hopeless = whyNeverReplaced(pod);
     if (hopeless) return { way: EVICT, obstacles: [...asked, hopeless].filter((found) => found !== undefined) };
@@ -145,13 +145,13 @@ export class Protections {
   /** With an obstacle, `way` is how the pod would move once that is lifted. */
   private chooseWay(pod: Pod, { singleReplicas }: Allowances): Assessment {
     const wish = own(pod.annotations, MOVE_BY);
-    const isSingle = this.rulebook.workloads.isSingle(pod);
+    const isSingle = this.index.workloads.isSingle(pod);
     if (wish === 'evict' || (wish === undefined && !isSingle)) return { way: isSingle ? OUTAGE : EVICT, obstacles: [] };
     if (wish !== undefined && wish !== 'surge') {
       const fault = `has the annotation ${MOVE_BY}: ${quote(wish)}. Set it to surge or evict, or remove it.`;
       return { way: EVICT, obstacles: [podCause('InvalidAnnotation', pod, fault)] };
     }
-    const noSurge = whyNoSurge(pod, this.rulebook, this.budgets);
+    const noSurge = whyNoSurge(pod, this.index, this.budgets);
     if (wish === 'surge') {
       const fault = `has the annotation ${MOVE_BY}: surge, but no second copy can start first, because ${noSurge}.`;
       return { way: SURGE, obstacles: noSurge ? [podCause('CannotSurge', pod, fault)] : [] };
@@ -166,8 +166,7 @@ export class Protections {
   }
 
   private whyNotNow(pod: Pod, way: Movable): Cause | undefined {
-    const delay =
-      this.budgets.whyRefused(pod, way.method)?.cause ?? this.rulebook.workloads.whyNotNow(pod, way !== EVICT);
+    const delay = this.budgets.whyRefused(pod, way.method)?.cause ?? this.index.workloads.whyNotNow(pod, way !== EVICT);
     if (delay || this.minPodAgeMs === 0 || this.now - (pod.startedAt ?? pod.createdAt) >= this.minPodAgeMs)
       return delay;
     const message = `Pod ${nameOf(pod)} is younger than minPodAge (${this.policy.spec.minPodAge}).`;
@@ -194,7 +193,7 @@ export class Protections {
   }
 
   private whyReturning(pod: Pod): Cause | undefined {
-    const { scheduling = pod.scheduling } = this.rulebook.templates.replacementOf(pod);
+    const { scheduling = pod.scheduling } = this.index.templates.replacementOf(pod);
     if (!tolerates(pod.scheduling, CORDON_TAINT) && !tolerates(scheduling, CORDON_TAINT)) return undefined;
     const fault = `tolerates ${CORDON_TAINT.key}, so its replacement could land on the cordoned node again.`;
     return podCause('ToleratesCordon', pod, `${fault} Narrow its tolerations.`);

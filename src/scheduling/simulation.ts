@@ -2,13 +2,13 @@ import type { Cause, MoveMethod } from '../api/reasons.js';
 import type { Pod, Resources, Snapshot } from '../snapshot/types.js';
 import { firstOf } from '../util/collections.js';
 import { nodeCause, podCause } from './causes.js';
-import { nodeFilters } from './node-filters.js';
-import { Placement } from './placement.js';
-import { type Arrival, podFilters, ruleFilters } from './pod-filters.js';
-import { type PodRule, Rulebook } from './rulebook.js';
+import { ClusterState } from './cluster-state.js';
+import type { NodeInfo } from './domain-counts.js';
+import { NODE_RULES } from './rules/index.js';
+import type { Arrival, Filter, PodRule } from './rules/rule.js';
+import { SnapshotIndex } from './snapshot-index.js';
 import { outlivesEviction } from './storage.js';
 import { detach } from './surge.js';
-import type { Site } from './tally.js';
 
 /** Says why a node refuses one pod. Valid until the simulation changes. */
 export type NodeCheck = (nodeName: string) => Cause | undefined;
@@ -22,9 +22,15 @@ export function whyUnmodelled(pod: Pod): Cause | undefined {
 }
 
 /** The old pod as the scheduler finds it when it places the replacement. Undefined if it is gone by then. */
-export function predecessorOf(pod: Pod, method: MoveMethod): Pod | undefined {
+function predecessorOf(pod: Pod, method: MoveMethod): Pod | undefined {
   if (method === 'surge') return detach(pod);
   return outlivesEviction(pod) ? { ...pod, terminating: true } : undefined;
+}
+
+/** A bound pod's replacement, as it comes before the scheduler. */
+export function replacementArrival(index: SnapshotIndex, pod: Pod, method: MoveMethod): Arrival {
+  const { requests, scheduling: template } = index.templates.replacementOf(pod);
+  return { pod, requests, template, predecessor: predecessorOf(pod, method) };
 }
 
 /**
@@ -32,29 +38,29 @@ export function predecessorOf(pod: Pod, method: MoveMethod): Pod | undefined {
  * Preemption never makes room, a node that is not Ready has none, and nominated pods hold theirs.
  */
 export class Simulation {
-  private readonly placement: Placement;
+  private readonly state: ClusterState;
 
-  /** Simulations of one snapshot can share a rulebook, and with it their indexes. */
-  constructor(snapshot: Snapshot, rulebook = new Rulebook(snapshot)) {
-    this.placement = new Placement(rulebook);
+  /** Simulations of one snapshot can share its index. */
+  constructor(snapshot: Snapshot, index = new SnapshotIndex(snapshot)) {
+    this.state = new ClusterState(index);
   }
 
   /** Sets the flag and its taint. Like every change, it ignores a node that the snapshot lacks. */
   cordon(nodeName: string): void {
-    this.onSite(nodeName, (site) => this.placement.setCordon(site, true));
+    this.onNode(nodeName, (info) => this.state.setCordon(info, true));
   }
 
   uncordon(nodeName: string): void {
-    this.onSite(nodeName, (site) => this.placement.setCordon(site, false));
+    this.onNode(nodeName, (info) => this.state.setCordon(info, false));
   }
 
   /** Binds a pod. If it was on a node or nominated to one, it leaves that. */
   add(pod: Pod, nodeName: string): void {
-    this.onSite(nodeName, (site) => this.placement.seat(pod, site));
+    this.onNode(nodeName, (info) => this.state.bind(pod, info));
   }
 
   remove(pod: Pod): void {
-    this.placement.unseat(pod);
+    this.state.unbind(pod);
   }
 
   /** A finished move: the old pod is gone, and the pod stands for its replacement. */
@@ -63,21 +69,26 @@ export class Simulation {
   }
 
   nodeOf(pod: Pod): string | undefined {
-    return this.placement.siteOf(pod)?.node.name;
+    return this.state.nodeOf(pod)?.node.name;
   }
 
   /** Includes terminating and nominated pods. The list is a copy. */
   podsOn(nodeName: string): readonly Pod[] {
-    return this.onSite(nodeName, (site) => [...site.pods]) ?? [];
+    return this.onNode(nodeName, (info) => [...info.pods]) ?? [];
   }
 
   requestedOn(nodeName: string): Resources {
-    return { ...this.onSite(nodeName, (site) => this.placement.sumRequests(site)) };
+    return { ...this.onNode(nodeName, (info) => this.state.sumRequests(info)) };
+  }
+
+  /** What a pod takes on a node. Away from its own, that is what its replacement requests. */
+  requestsAt(nodeName: string, pod: Pod): Resources {
+    return this.onNode(nodeName, (info) => this.state.requestsAt(info, pod)) ?? pod.requests;
   }
 
   /** One amount of `requestedOn`. */
   requestedAmount(nodeName: string, resource: string): number {
-    return this.onSite(nodeName, (site) => this.placement.requestedOn(site)[resource]) ?? 0;
+    return this.onNode(nodeName, (info) => this.state.requestedOn(info)[resource]) ?? 0;
   }
 
   /**
@@ -95,38 +106,55 @@ export class Simulation {
 
   /** `whyNot` for many nodes. With `preferences`, soft pod affinity, anti-affinity and spread count as hard. */
   checkFor(pod: Pod, preferences = false): NodeCheck {
-    return this.check({ pod, requests: pod.requests, preferences });
+    return this.check({ pod, requests: pod.requests }, preferences);
   }
 
   /** `whyNotReplacement` for many nodes. In a surge, both copies count. */
   checkForReplacement(pod: Pod, preferences = false, method: MoveMethod = 'evict'): NodeCheck {
-    const { storage, templates } = this.placement.rulebook;
+    const { storage, templates } = this.state.index;
     const anywhere = whyUnmodelled(pod) ?? storage.whyAnchored(pod) ?? templates.whyUnpredictable(pod);
     if (anywhere) return () => anywhere;
-    const { requests, scheduling: template } = templates.replacementOf(pod);
-    const predecessor = this.nodeOf(pod) === undefined ? undefined : predecessorOf(pod, method);
-    return this.check({ pod, requests, template, predecessor, preferences });
+    const arrival = replacementArrival(this.state.index, pod, method);
+    if (this.nodeOf(pod) === undefined) arrival.predecessor = undefined;
+    return this.check(arrival, preferences);
   }
 
   /** Why one of a bound pod's rules does not hold where the pod is. */
   whyBroken(pod: Pod, rule: PodRule): Cause | undefined {
-    const site = this.placement.siteOf(pod);
-    const filters = ruleFilters(this.placement, { pod, requests: pod.requests, preferences: true }, rule);
-    return site && firstOf(filters, (filter) => filter(site));
+    const info = this.state.nodeOf(pod);
+    const filters = rule.kind.filters(this.state, { pod, requests: pod.requests }, rule);
+    return info && firstOf(filters, (filter) => filter(info));
   }
 
-  private check(arrival: Arrival): NodeCheck {
-    const filters = [...nodeFilters(this.placement, arrival), ...podFilters(this.placement, arrival)];
+  private filtersFor(arrival: Arrival, preferences: boolean): Filter[] {
+    const { state } = this;
+    const filters: Filter[] = [];
+    for (const rule of NODE_RULES) {
+      for (const { whyNot } of rule.conditions?.(arrival, state.index) ?? []) filters.push(({ node }) => whyNot(node));
+      if (rule.filters) filters.push(...rule.filters(state, arrival));
+    }
+    for (const rule of state.index.rulesOf(arrival.pod)) {
+      if (preferences || !rule.soft) filters.push(...rule.kind.filters(state, arrival, rule));
+    }
+    for (const rule of state.rulesAgainst(arrival.pod)) {
+      if ((preferences || !rule.soft) && rule.kind.reverseFilter)
+        filters.push(rule.kind.reverseFilter(state, arrival, rule));
+    }
+    return filters;
+  }
+
+  private check(arrival: Arrival, preferences: boolean): NodeCheck {
+    const filters = this.filtersFor(arrival, preferences);
     return (nodeName) => {
-      const site = this.placement.sites.get(nodeName);
-      if (!site) return nodeCause('NodeDeleting', { name: nodeName }, 'does not exist.');
-      if (site.node.unreadable) return nodeCause('Unreadable', site.node, `cannot be read: ${site.node.unreadable}`);
-      return firstOf(filters, (filter) => filter(site));
+      const info = this.state.nodes.get(nodeName);
+      if (!info) return nodeCause('NodeDeleting', { name: nodeName }, 'does not exist.');
+      if (info.node.unreadable) return nodeCause('Unreadable', info.node, `cannot be read: ${info.node.unreadable}`);
+      return firstOf(filters, (filter) => filter(info));
     };
   }
 
-  private onSite<T>(nodeName: string, use: (site: Site) => T): T | undefined {
-    const site = this.placement.sites.get(nodeName);
-    return site && use(site);
+  private onNode<T>(nodeName: string, use: (info: NodeInfo) => T): T | undefined {
+    const info = this.state.nodes.get(nodeName);
+    return info && use(info);
   }
 }

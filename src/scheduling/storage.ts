@@ -123,10 +123,11 @@ export class Storage {
   }
 
   /** The drivers that must run on the pod's node. */
-  driversOf(pod: Pod): string[] {
+  driversOf(pod: Pod): readonly string[] {
+    if (pod.volumes.length === 0) return NOTHING;
     const inline = pod.volumes.map((source) => (source.kind === 'inline' ? source.driver : undefined));
     const claimed = this.mountsOf(pod).map(({ volume }) => volume?.driver);
-    return [...inline, ...claimed].filter((driver) => driver !== undefined);
+    return [...new Set([...inline, ...claimed])].filter((driver) => driver !== undefined);
   }
 
   /** The driver runs in this cluster, but the node's CSINode does not list it. */

@@ -4,7 +4,7 @@ import type { HashSelector, Labels, Pod } from '../snapshot/types.js';
 import { firstOf } from '../util/collections.js';
 import type { Budgets } from './budgets.js';
 import { nameOf } from './causes.js';
-import type { Rulebook } from './rulebook.js';
+import type { SnapshotIndex } from './snapshot-index.js';
 import { isSingleNode } from './storage.js';
 
 /** The pod as it is during its surge: still running, but without the label that its ReplicaSet holds it by. */
@@ -13,7 +13,7 @@ export function detach(pod: Pod): Pod {
   return { ...pod, labels };
 }
 
-function whyOwnersForbid(pod: Pod, { workloads }: Rulebook): string | undefined {
+function whyOwnersForbid(pod: Pod, { workloads }: SnapshotIndex): string | undefined {
   const [replicaSet, deployment] = workloads.ownersOf(pod);
   const hasHash = Object.hasOwn(pod.labels, TEMPLATE_HASH);
   const parentKind = replicaSet ? replicaSet.controller?.kind : 'Deployment';
@@ -25,14 +25,14 @@ function whyOwnersForbid(pod: Pod, { workloads }: Rulebook): string | undefined 
   return owner && `${owner.kind} ${nameOf(owner)} ${owner.noSurge}`;
 }
 
-function whyClaimsForbid(pod: Pod, { storage }: Rulebook): string | undefined {
+function whyClaimsForbid(pod: Pod, { storage }: SnapshotIndex): string | undefined {
   const mount = storage.mountsOf(pod).find(({ claim, ephemeral }) => !ephemeral && (!claim || isSingleNode(claim)));
   if (!mount) return undefined;
   return `its claim ${mount.claimName} ${mount.claim ? 'attaches to one node only' : 'may attach to one node only'}`;
 }
 
 /** Without its hash, the old pod would drop out of a Service, a NetworkPolicy or a budget, or come under one. */
-function whySelectorsForbid(pod: Pod, { snapshot }: Rulebook, budgets: Budgets): string | undefined {
+function whySelectorsForbid(pod: Pod, { snapshot }: SnapshotIndex, budgets: Budgets): string | undefined {
   const detached = detach(pod);
   const selects = ({ namespace, selectors }: HashSelector, labels: Labels) =>
     selectors.map(
@@ -49,6 +49,6 @@ function whySelectorsForbid(pod: Pod, { snapshot }: Rulebook, budgets: Budgets):
 }
 
 /** Why two copies of the pod may not run side by side, as a clause. Whatever the snapshot lacks counts against. */
-export function whyNoSurge(pod: Pod, rulebook: Rulebook, budgets: Budgets): string | undefined {
-  return whyOwnersForbid(pod, rulebook) ?? whyClaimsForbid(pod, rulebook) ?? whySelectorsForbid(pod, rulebook, budgets);
+export function whyNoSurge(pod: Pod, index: SnapshotIndex, budgets: Budgets): string | undefined {
+  return whyOwnersForbid(pod, index) ?? whyClaimsForbid(pod, index) ?? whySelectorsForbid(pod, index, budgets);
 }

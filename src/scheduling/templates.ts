@@ -1,9 +1,11 @@
 import type { Cause } from '../api/reasons.js';
 import { hasLabels } from '../snapshot/labels.js';
 import { exceeds, maxOfResources, sumOfResources } from '../snapshot/resources.js';
-import type { Pod, PodAffinityTerm, PodTemplate, Resources, Scheduling, SpreadConstraint } from '../snapshot/types.js';
+import type { Pod, PodTemplate, Resources, Scheduling } from '../snapshot/types.js';
 import { cached } from '../util/collections.js';
 import { podCause } from './causes.js';
+import { POD_RULE_KINDS } from './rules/index.js';
+import type { PodRule, Term } from './rules/rule.js';
 import { requirementsOf } from './selection.js';
 import type { Workloads } from './workloads.js';
 
@@ -16,22 +18,18 @@ export interface Replacement {
 }
 
 /** The API server merges the label keys into a pod's selector, but not into a template's. */
-function termKey(term: PodAffinityTerm | SpreadConstraint): string {
-  const merged = [...(term.matchLabelKeys ?? []), ...(('mismatchLabelKeys' in term && term.mismatchLabelKeys) || [])];
+function termKey(term: Term): string {
+  const merged = [...(term.matchLabelKeys ?? []), ...(term.mismatchLabelKeys ?? [])];
   const requirements =
     term.labelSelector && requirementsOf(term.labelSelector).filter(({ key }) => !merged.includes(key));
   return JSON.stringify({ ...term, labelSelector: requirements });
 }
 
-function hardSpread({ spread }: Scheduling): SpreadConstraint[] {
-  return spread.filter(({ whenUnsatisfiable }) => whenUnsatisfiable !== 'ScheduleAnyway');
-}
+type Addition = [what: string, keysOf: (scheduling: Scheduling) => readonly string[]];
 
 /** What a template may add to a pod that no check of the pod would notice. */
-const UNSEEN_ADDITIONS: [what: string, keysOf: (scheduling: Scheduling) => readonly string[]][] = [
-  ['a pod affinity', ({ podAffinity }) => podAffinity.map(termKey)],
-  ['a pod anti-affinity', ({ podAntiAffinity }) => podAntiAffinity.map(termKey)],
-  ['a topology spread constraint', (scheduling) => hardSpread(scheduling).map(termKey)],
+const UNSEEN_ADDITIONS: Addition[] = [
+  ...POD_RULE_KINDS.map((kind): Addition => [kind.name, (scheduling) => kind.termsIn(scheduling).hard.map(termKey)]),
   ['a host port', ({ hostPorts }) => hostPorts.map((port) => JSON.stringify(port))],
   ['a rule that Stowage cannot model', ({ unmodelledFields }) => unmodelledFields],
   // Admission often names the scheduler, so the default in a template says nothing.
@@ -61,7 +59,7 @@ export class Templates {
 
   constructor(
     private readonly workloads: Workloads,
-    private readonly hardRulesSelecting: (pod: Pod) => readonly unknown[],
+    private readonly hardRulesSelecting: (pod: Pod) => readonly PodRule[],
   ) {}
 
   replacementOf(pod: Pod): Replacement {
@@ -127,7 +125,8 @@ function addedRule(template: Scheduling, pod: Scheduling): string | undefined {
     const held = keysOf(pod);
     return keysOf(template).some((key) => !held.includes(key));
   });
-  if (added || hardSpread(template).length === 0) return added?.[0];
+  if (added || template.spread.every(({ whenUnsatisfiable }) => whenUnsatisfiable === 'ScheduleAnyway'))
+    return added?.[0];
   // The nodes that a pod may run on are the domains that it spreads over.
   const sameAffinity =
     !template.nodeAffinity || JSON.stringify(template.nodeAffinity) === JSON.stringify(pod.nodeAffinity);

@@ -89,7 +89,7 @@ export class SnapshotBuilder {
 
   /** Of two copies of an object, the one with the higher resource version counts, or else the later one. */
   #store(object: Record<string, unknown>, { kind, namespaced, field, reduce }: SnapshotKind): void {
-    this.kindsSeen.add(kind);
+    if (object.metadata) this.kindsSeen.add(kind);
     // A fault in a Service that could not matter is no reason to refuse a dump.
     if (field === 'hashSelectors' && !JSON.stringify(object.spec ?? {}).includes(TEMPLATE_HASH)) return;
     const opened = open(object, kind, namespaced);

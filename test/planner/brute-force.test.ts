@@ -2,9 +2,8 @@ import { expect, it } from 'vitest';
 import { REASONS } from '../../src/api/reasons.js';
 import { admitPending } from '../../src/planner/pending.js';
 import { prepare } from '../../src/planner/prepare.js';
-import { Cluster } from '../../src/planner/state/cluster.js';
 import { staysOn } from '../../src/planner/state/draft.js';
-import { isReleasable } from '../../src/planner/state/scope.js';
+import { surveyCluster } from '../../src/planner/state/survey.js';
 import { verify } from '../../src/planner/verify/verify.js';
 import { Simulation } from '../../src/scheduling/simulation.js';
 import { Random } from '../../src/solver/random.js';
@@ -33,13 +32,17 @@ function subsets(items) {
 }
 
 function* allDrafts(cluster) {
-  const { hosts, incoming, spec } = cluster;
+  const { hosts, spec } = cluster;
+  const { incoming } = cluster.pending;
   const parked = hosts.filter(({ state, usable }) => state === 'parked' && usable);
-  for (const [release, activate] of product([subsets(hosts.filter(isReleasable)), subsets(parked)])) {
+  for (const [release, activate] of product([
+    subsets(hosts.filter((host) => cluster.isReleasable(host))),
+    subsets(parked),
+  ])) {
     const targets = hosts.filter((host) => staysOn({ release, activate }, host));
     const choices = hosts.flatMap((from) => {
       const free = release.has(from) || spec.allow.movesBetweenKeptNodes;
-      return from.movable.map((pod) => (free ? targets : [from]).map((to) => ({ pod, from, to })));
+      return [...from.movable.keys()].map((pod) => (free ? targets : [from]).map((to) => ({ pod, from, to })));
     });
     for (const steps of product([...choices, ...incoming.map((pod) => targets.map((to) => ({ pod, to })))])) {
       const moves = steps.filter(({ from, to }) => from && from !== to);
@@ -51,8 +54,7 @@ function* allDrafts(cluster) {
 /** The lowest objective under `ceiling` of any draft that the verifier accepts in some order. */
 function cheapestBelow(request, ceiling) {
   const { snapshot, nominations } = prepare(request.snapshot);
-  const cluster = new Cluster({ ...request, snapshot });
-  admitPending(cluster, nominations);
+  const { cluster } = admitPending(surveyCluster({ ...request, snapshot }), nominations);
   const passes = (draft) =>
     product([permutations(draft.moves), permutations(draft.placements)]).some(
       ([moves, placements]) => verify(cluster, { ...draft, moves, placements }).length === 0,
@@ -81,9 +83,9 @@ function firstRefusal({ snapshot }, { release, activate, moves }) {
     if (release.includes(name) || (cordoned && !activate.includes(name))) simulation.cordon(name);
     else simulation.uncordon(name);
   }
-  for (const { uid, to } of moves) {
+  for (const { uid, to, method } of moves) {
     const pod = snapshot.pods.find((candidate) => candidate.uid === uid);
-    const cause = simulation.whyNotReplacement(pod, to);
+    const cause = simulation.checkForReplacement(pod, false, method)(to);
     if (cause) return cause;
     simulation.move(pod, to);
   }

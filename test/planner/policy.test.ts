@@ -35,7 +35,9 @@ describe('costs', () => {
   });
 
   it('warns of a saving below the minimum', async () => {
-    expect((await plan(three, { cost: { minSaving: 1 } })).warnings).toEqual([expect.stringContaining('minSaving')]);
+    expect((await plan(three, { cost: { minSaving: 1 } })).warnings).toContainEqual(
+      expect.stringContaining('minSaving'),
+    );
   });
 
   it('under the Power model, keeps the server that draws least with the load on it', async () => {

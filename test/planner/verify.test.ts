@@ -1,5 +1,6 @@
 import { expect, it } from 'vitest';
 import { Cluster } from '../../src/planner/state/cluster.js';
+import { surveyCluster } from '../../src/planner/state/survey.js';
 import { verify } from '../../src/planner/verify/verify.js';
 import { affinity, node, parked, pinned, pod, replicas, term } from '../support/objects.js';
 import { requestFor } from './planning.js';
@@ -15,7 +16,7 @@ const objects = [
 /** Moves are written `web-0 a b`. */
 function reasons({ release = [], activate = [], moves = [] }, spec = {}, more = []) {
   const request = requestFor([objects, more], spec);
-  const cluster = new Cluster(request);
+  const cluster = new Cluster(surveyCluster(request));
   const host = (name) => cluster.byName.get(name);
   const steps = moves.map((text) => {
     const [name, from, to] = text.split(' ');

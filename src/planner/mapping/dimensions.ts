@@ -1,85 +1,58 @@
-import { own } from '../../snapshot/labels.js';
+import { NODE_RULES } from '../../scheduling/rules/index.js';
+import type { Capacity } from '../../scheduling/rules/rule.js';
+import { amountOf } from '../../snapshot/resources.js';
 import type { Pod } from '../../snapshot/types.js';
 import { gcd } from '../../solver/numbers.js';
-import { cached, sumOf } from '../../util/collections.js';
-import type { Cluster } from '../state/cluster.js';
+import type { Server } from '../../solver/problem.js';
 import type { Host } from '../state/scope.js';
+import type { Targets } from './targets.js';
 
-/** One resource of the problem. */
-interface Dimension {
-  demandOf(pod: Pod): number;
-  capacityOf(host: Host): number;
-  /** Use by the pods that are not in the problem. */
-  reservedOn(host: Host, fixed: readonly Pod[]): number;
-  costOn?(host: Host): number;
-}
+/** What the Power model charges for. It limits nothing that the capacity for CPU does not. */
+const REQUESTED_CPU: Capacity = {
+  demandOf: (pod) => amountOf(pod.requests, 'cpu'),
+  capacityOf: (node) => amountOf(node.allocatable, 'cpu'),
+  usedOn: () => 0,
+};
 
-function requestDimension({ limits }: Cluster, resource: string): Dimension {
-  const demandOf = (pod: Pod) => own(pod.requests, resource) ?? 0;
-  return {
-    demandOf,
-    capacityOf: ({ node }) => limits.ceiling(node, resource),
-    reservedOn: (_, fixed) => sumOf(fixed, demandOf),
-    costOn: resource === 'cpu' ? ({ price }) => price.perMillicore : undefined,
-  };
-}
-
-/** A volume that several pods use counts for none of the moving ones, so the model never asks too much. */
-function attachDimensions({ rulebook }: Cluster, pods: readonly Pod[], servers: readonly Host[]): Dimension[] {
-  const { storage, snapshot } = rulebook;
-  if (snapshot.attachLimits.length === 0) return [];
-  const users = new Map<string, number>();
-  for (const pod of snapshot.pods) for (const { id } of storage.disksOf(pod)) users.set(id, (users.get(id) ?? 0) + 1);
-  const ownDisks = (pod: Pod) => storage.disksOf(pod).filter(({ id }) => users.get(id) === 1);
-  const drivers = new Set(pods.flatMap((pod) => ownDisks(pod).map(({ driver }) => driver)));
-  const limited = [...drivers].filter((driver) =>
-    servers.some((s) => storage.attachLimit(s.name, driver) !== undefined),
-  );
-  return limited.sort().map((driver) => ({
-    demandOf: (pod) => ownDisks(pod).filter((disk) => disk.driver === driver).length,
-    capacityOf: ({ name }) => storage.attachLimit(name, driver) ?? users.size + snapshot.attachments.length,
-    reservedOn({ name }, fixed) {
-      const disks = [...fixed.flatMap((pod) => storage.disksOf(pod)), ...storage.leftovers(name)];
-      return new Set(disks.filter((disk) => disk.driver === driver).map(({ id }) => id)).size;
-    },
-  }));
-}
-
-/** The resources that the pods of a problem demand, each counted in the largest unit that divides every demand. */
+/** The capacities that the scheduling rules state, each counted in the largest unit that divides every demand. */
 export class Dimensions {
-  private readonly dimensions: Dimension[];
+  private readonly capacities: Capacity[];
   private readonly units: number[];
-  private readonly demands = new Map<Pod['requests'], number[]>();
+  /** The dimension that carries the cost of power, or -1. */
+  private readonly charged: number = -1;
 
-  constructor(cluster: Cluster, pods: readonly Pod[], servers: readonly Host[]) {
-    const samples = [...new Map(pods.map((pod) => [pod.requests, pod])).values()];
-    const resources = [...new Set(['pods', ...samples.flatMap(({ requests }) => Object.keys(requests))])].sort();
-    const requested = resources.map((resource) => requestDimension(cluster, resource));
-    const attached = attachDimensions(cluster, pods, servers);
-    this.dimensions = [...requested, ...attached];
-    this.units = [
-      ...requested.map(({ demandOf }) => samples.reduce((unit, pod) => gcd(unit, demandOf(pod)), 0) || 1),
-      ...attached.map(() => 1),
-    ];
+  constructor({ view, servers }: Targets, free: ReadonlySet<Pod>) {
+    const pods = [...free];
+    this.capacities = NODE_RULES.flatMap((rule) => rule.capacities?.(view, free) ?? []);
+    if (servers.some(({ price }) => price.perMillicore > 0)) {
+      const same = this.capacities.findIndex(({ demandOf }) =>
+        pods.every((pod) => demandOf(pod) === REQUESTED_CPU.demandOf(pod)),
+      );
+      this.charged = same >= 0 ? same : this.capacities.push(REQUESTED_CPU) - 1;
+    }
+    this.units = this.capacities.map(({ demandOf }) => pods.reduce((unit, pod) => gcd(unit, demandOf(pod)), 0) || 1);
   }
 
   demandOf(pod: Pod): number[] {
-    const demand = () => this.dimensions.map(({ demandOf }, q) => demandOf(pod) / this.units[q]);
-    return pod.volumes.length > 0 ? demand() : cached(this.demands, pod.requests, demand);
+    return this.capacities.map(({ demandOf }, q) => demandOf(pod) / this.units[q]);
   }
 
   /** The rounding keeps capacity less reserved exact in whole units. */
-  offerOf(host: Host, fixed: readonly Pod[]): { capacity: number[]; reserved: number[]; unitCost?: number[] } {
-    const amounts = this.dimensions.map(({ capacityOf, reservedOn }, q) => {
-      const used = reservedOn(host, fixed);
-      const reserved = Math.ceil(used / this.units[q]);
-      return { reserved, capacity: reserved + Math.floor((capacityOf(host) - used) / this.units[q]) };
+  offerOf(
+    { node, price }: Host,
+    fixed: readonly Pod[],
+    residents: readonly Pod[],
+  ): Pick<Server, 'capacity' | 'reserved' | 'unitCost'> {
+    const amounts = this.capacities.map(({ capacityOf, usedOn }, q) => {
+      const used = usedOn(node, fixed, residents);
+      const reserved = Math.ceil(Math.max(0, used) / this.units[q]);
+      return { reserved, capacity: reserved + Math.floor((capacityOf(node) - used) / this.units[q]) };
     });
-    const unitCost = this.dimensions.map(({ costOn }, q) => (costOn?.(host) ?? 0) * this.units[q]);
+    const costOf = (unit: number, q: number) => (q === this.charged ? price.perMillicore * unit : 0);
     return {
       capacity: amounts.map(({ capacity }) => capacity),
       reserved: amounts.map(({ reserved }) => reserved),
-      unitCost: unitCost.some((cost) => cost > 0) ? unitCost : undefined,
+      unitCost: price.perMillicore > 0 ? this.units.map(costOf) : undefined,
     };
   }
 }

@@ -5,7 +5,7 @@ import type { Cluster } from '../state/cluster.js';
 import { type Draft, type Migration, type Step, staysOn } from '../state/draft.js';
 import { type Host, isOn } from '../state/scope.js';
 import { Dimensions } from './dimensions.js';
-import { DomainRules } from './domain-rules.js';
+import { domainRules, type PodLevelRule } from './domain-rules.js';
 import type { Restrictions } from './restrictions.js';
 import type { Targets } from './targets.js';
 
@@ -32,13 +32,13 @@ export class Mapping {
     this.serverOf = new Map(servers.map((host, server) => [host, server]));
     for (const host of servers) {
       if (host.sealed || (residentsStay && this.mustStayOn(host))) continue;
-      for (const pod of host.movable) if (!restrictions.pinned.has(pod)) this.homes.set(pod, host);
+      for (const pod of host.movable.keys()) if (!restrictions.pinned.has(pod)) this.homes.set(pod, host);
     }
-    for (const pod of cluster.incoming) this.homes.set(pod, undefined);
+    for (const pod of cluster.pending.incoming) this.homes.set(pod, undefined);
 
-    const pods = [...this.homes.keys()];
-    const dimensions = new Dimensions(cluster, pods, servers);
-    const { rules, topologies } = new DomainRules(cluster, servers, new Set(pods));
+    const free = new Set(this.homes.keys());
+    const dimensions = new Dimensions(targets, free);
+    const { rules, topologies } = domainRules(cluster, targets, free);
     this.classify(dimensions, rules);
     const typesOf = (members: readonly Pod[]) => [...new Set(members.map((pod) => this.typeOf.get(pod) as number))];
     this.problem = {
@@ -51,7 +51,7 @@ export class Mapping {
         arriving: typesOf(arriving),
         counted: typesOf(counted),
       })),
-      minActive: cluster.quorums.map(({ hosts, count }) => ({
+      minActive: cluster.minimums.map(({ hosts, count }) => ({
         servers: hosts.map((host) => this.server(host)),
         count,
       })),
@@ -98,11 +98,11 @@ export class Mapping {
   }
 
   private mustStayOn(host: Host): boolean {
-    return host.causes.length > 0 || this.restrictions.kept.has(host);
+    return this.cluster.causesOf(host).length > 0 || this.restrictions.kept.has(host);
   }
 
   /** Pods are one type when they agree in demand, in where they may go, and in their part in every rule. */
-  private classify(dimensions: Dimensions, rules: DomainRules['rules']): void {
+  private classify(dimensions: Dimensions, rules: readonly PodLevelRule[]): void {
     const parts = new Map<Pod, number[]>();
     for (const [position, { arriving, counted }] of rules.entries()) {
       for (const pod of arriving) append(parts, pod, 2 * position);
@@ -124,14 +124,18 @@ export class Mapping {
   }
 
   private describeServers(dimensions: Dimensions): Server[] {
-    const { rulebook, settled } = this.cluster;
-    const podsOn = groupBy(rulebook.snapshot.pods, (pod) => pod.nodeName ?? settled.get(pod)?.name);
+    const { index, pending } = this.cluster;
+    const podsOn = groupBy(index.snapshot.pods, (pod) => pod.nodeName ?? pending.settled.get(pod)?.name);
     return this.targets.servers.map((host) => {
       const pods = podsOn.get(host.name) ?? [];
       const fixed = pods.filter((pod) => !this.typeOf.has(pod));
       const byType = groupBy(pods, (pod) => this.typeOf.get(pod));
       return {
-        ...dimensions.offerOf(host, fixed),
+        ...dimensions.offerOf(
+          host,
+          fixed,
+          pods.filter((pod) => this.typeOf.has(pod)),
+        ),
         runCost: host.price.hourly + host.price.perMillicore * sumOf(fixed, (pod) => pod.requests.cpu ?? 0),
         residents: [...byType].flatMap(([type, like]) => (type === undefined ? [] : { type, count: like.length })),
         mustStayOn: this.mustStayOn(host),

@@ -1,4 +1,4 @@
-import type { Domains } from '../../scheduling/rulebook.js';
+import type { Domains } from '../../scheduling/domains.js';
 import type { Pod } from '../../snapshot/types.js';
 import { append } from '../../util/collections.js';
 import type { Host } from '../state/scope.js';

@@ -1,114 +1,153 @@
-import { ZONE_LABEL } from '../../api/names.js';
 import type { Cause } from '../../api/reasons.js';
 import type { PolicySpec } from '../../policy/spec.js';
-import { type Condition, MoveLimits, preferenceCondition } from '../../scheduling/move-limits.js';
-import { totalRequests } from '../../scheduling/placement.js';
-import { Protections } from '../../scheduling/protection.js';
-import { type PodRule, Rulebook } from '../../scheduling/rulebook.js';
+import { preferenceCondition } from '../../scheduling/move-limits.js';
+import { LEVELS, type Level } from '../../scheduling/replica-spread.js';
+import type { Condition, PodRule } from '../../scheduling/rules/rule.js';
 import { Simulation } from '../../scheduling/simulation.js';
-import { own } from '../../snapshot/labels.js';
+import type { SnapshotIndex } from '../../scheduling/snapshot-index.js';
+import { amountOf } from '../../snapshot/resources.js';
 import type { Pod } from '../../snapshot/types.js';
-import { cached, compareText, firstOf, groupBy, sumOf } from '../../util/collections.js';
+import { cached, compareText, firstOf, sumOf } from '../../util/collections.js';
 import { type Draft, NO_CHANGE, staysOn } from './draft.js';
-import { type Host, isOn, methodOf, surveyHosts } from './scope.js';
-import type { PlanRequest } from './types.js';
+import { type Host, isOn } from './scope.js';
+import type { Facts, NodeMinimum, Survey } from './survey.js';
 
-/** Hosts of which a number must stay on. */
-export interface Quorum {
-  field: string;
-  hosts: Host[];
-  count: number;
+/** What every plan has to grant the Pending pods. */
+export interface PendingRoom {
+  /** Pods whose node is a given. */
+  settled: ReadonlyMap<Pod, Host>;
+  /** Pods for which the plan finds room. */
+  incoming: readonly Pod[];
+  /** The hosts that they keep on, or wake if parked. */
+  causes: ReadonlyMap<Host, readonly Cause[]>;
+  /** Hosts that take no moves, because a pod whose needs we cannot model may want their room. */
+  held: ReadonlySet<Host>;
+  warnings: readonly string[];
 }
 
-/** The question that a plan answers: the hosts, what may move, and under which limits. */
+/** Which soft wishes count as hard rules. */
+export interface Strictness {
+  preferences: boolean;
+  /** Where a workload that was apart may not come together. */
+  apart: readonly Level[];
+}
+
+const NO_PENDING_PODS: PendingRoom = {
+  settled: new Map(),
+  incoming: [],
+  causes: new Map(),
+  held: new Set(),
+  warnings: [],
+};
+const STRICTNESS: Record<PolicySpec['preferences'], Strictness> = {
+  BestEffort: { preferences: false, apart: [] },
+  Required: { preferences: true, apart: LEVELS },
+};
+
+/** The question that a plan answers: the hosts, what may move, and under which limits. It never changes. */
 export class Cluster {
   readonly spec: PolicySpec;
-  readonly rulebook: Rulebook;
-  readonly limits: MoveLimits;
-  /** One for each node of the snapshot, in its order. */
+  readonly facts: Facts;
+  readonly index: SnapshotIndex;
   readonly hosts: readonly Host[];
   readonly byName: ReadonlyMap<string, Host>;
-  readonly quorums: readonly Quorum[];
+  readonly minimums: readonly NodeMinimum[];
   readonly maxMigrations?: number;
-  readonly warnings: string[];
-  /** Pending pods whose node is a given in every plan. */
-  readonly settled = new Map<Pod, Host>();
-  /** Parked hosts that settled pods need. */
-  readonly woken = new Set<Host>();
-  /** Pending pods for which every plan keeps room. */
-  incoming: readonly Pod[] = [];
-  /** Soft preferences count as hard rules. */
-  strict: boolean;
   private readonly sizes = new Map<Pod['requests'], number>();
-  private readonly largest = new Map<string, number>();
-  private readonly boundCpu: Map<string | undefined, number>;
 
-  constructor(request: PlanRequest) {
-    const { snapshot, policy, now } = request;
-    this.spec = policy.spec;
-    this.strict = policy.spec.preferences === 'Required';
-    this.rulebook = new Rulebook(snapshot);
-    this.limits = new MoveLimits(snapshot, policy.spec);
-    const { hosts, warnings } = surveyHosts(request, new Protections(snapshot, policy, now, this.rulebook));
-    this.hosts = hosts;
-    this.warnings = warnings;
-    this.byName = new Map(hosts.map((host) => [host.name, host]));
-    this.quorums = quorumsOf(hosts, policy.spec.limits);
-    this.maxMigrations = migrationLimit(hosts, policy.spec.limits);
-    const podsByNode = groupBy(snapshot.pods, (pod) => pod.nodeName);
-    this.boundCpu = new Map([...podsByNode].map(([name, pods]) => [name, totalRequests(pods).cpu ?? 0]));
-    for (const { node } of hosts) {
-      for (const [resource, amount] of Object.entries(node.allocatable)) {
-        this.largest.set(resource, Math.max(amount, this.largest.get(resource) ?? 0));
-      }
-    }
+  constructor(
+    readonly survey: Survey,
+    readonly pending = NO_PENDING_PODS,
+    readonly strictness = STRICTNESS[survey.spec.preferences],
+  ) {
+    this.spec = survey.spec;
+    this.facts = survey.facts;
+    this.index = survey.facts.index;
+    this.hosts = survey.hosts;
+    this.byName = survey.byName;
+    this.minimums = survey.minimums;
+    this.maxMigrations = survey.maxMigrations;
+  }
+
+  /** What keeps a host on in every plan, or puts it out of scope. */
+  causesOf(host: Host): readonly Cause[] {
+    const pending = this.pending.causes.get(host);
+    return pending ? [...host.causes, ...pending] : host.causes;
+  }
+
+  isReleasable(host: Host): boolean {
+    return isOn(host) && this.causesOf(host).length === 0;
+  }
+
+  takesPods(host: Host): boolean {
+    return host.usable && !this.pending.held.has(host);
+  }
+
+  /** Parked hosts that Pending pods need. */
+  get woken(): Host[] {
+    return [...this.pending.causes.keys()].filter(({ state }) => state === 'parked');
   }
 
   /** The cluster before the first move: draining and activated nodes open, released nodes cordoned. */
   simulate({ release, activate }: Pick<Draft, 'release' | 'activate'> = NO_CHANGE): Simulation {
-    const simulation = new Simulation(this.rulebook.snapshot, this.rulebook);
+    const simulation = new Simulation(this.index.snapshot, this.index);
     for (const host of this.hosts) {
       const open = isOn(host) ? !release.has(host) : activate.has(host) || !host.node.cordoned;
       if (open) simulation.uncordon(host.name);
       else simulation.cordon(host.name);
     }
-    for (const [pod, host] of this.settled) simulation.add(pod, host.name);
+    for (const [pod, host] of this.pending.settled) simulation.add(pod, host.name);
     return simulation;
   }
 
-  /** The affinity, anti-affinity and spread rules of a pod that plans must keep. */
-  rulesOf(pod: Pod): readonly PodRule[] {
-    const rules = this.rulebook.rulesOf(pod);
-    return this.strict || rules.length === 0 ? rules : rules.filter((rule) => !rule.soft);
+  /** The cluster once a draft is carried out. */
+  simulateAfter(draft: Draft): Simulation {
+    const simulation = this.simulate(draft);
+    for (const { pod, to } of [...draft.moves, ...draft.placements]) simulation.move(pod, to.name);
+    return simulation;
   }
 
-  conditionsFor(pod: Pod, from?: Host, strict = this.strict): Condition[] {
-    const conditions = from ? this.limits.conditionsFor(pod, from.node) : [];
-    if (strict) conditions.push(preferenceCondition(pod, from?.node, this.rulebook.templateId(pod.scheduling)));
+  /** The rules between pods that plans must keep for a pod. */
+  rulesOf(pod: Pod): readonly PodRule[] {
+    const rules = this.index.rulesOf(pod);
+    return this.strictness.preferences || rules.length === 0 ? rules : rules.filter((rule) => !rule.soft);
+  }
+
+  /** What the policy asks of a target. */
+  conditionsFor(pod: Pod, from?: Host, preferences = this.strictness.preferences): Condition[] {
+    const conditions = from ? this.facts.limits.conditionsFor(pod, from.node) : [];
+    if (preferences) conditions.push(preferenceCondition(pod, from?.node, this.index.schedulingId(pod.scheduling)));
     return conditions;
   }
 
   /** Why the scheduler or the policy refuses a pod from `from`, or a Pending one. Valid until the simulation changes. */
-  checkFor(simulation: Simulation, pod: Pod, from?: Host, strict = this.strict): (to: Host) => Cause | undefined {
+  checkFor(
+    simulation: Simulation,
+    pod: Pod,
+    from?: Host,
+    preferences = this.strictness.preferences,
+  ): (to: Host) => Cause | undefined {
+    const { limits, replicas } = this.facts;
     const scheduler = from
-      ? simulation.checkForReplacement(pod, strict, methodOf(pod, from))
-      : simulation.checkFor(pod, strict);
-    const conditions = this.conditionsFor(pod, from, strict);
+      ? simulation.checkForReplacement(pod, preferences, from.movable.get(pod)?.method)
+      : simulation.checkFor(pod, preferences);
+    const conditions = this.conditionsFor(pod, from, preferences);
     return ({ name, node }) =>
       scheduler(name) ??
       firstOf(conditions, (condition) => condition.whyNot(node)) ??
-      this.limits.whyTooFull(simulation, pod, node);
+      limits.whyTooFull(simulation, pod, node) ??
+      replicas.whyTogether(simulation, pod, name, this.strictness.apart);
   }
 
   /** The hosts that pods may arrive on under a draft. */
   targets(draft: Draft): Host[] {
-    return this.hosts.filter((host) => host.usable && staysOn(draft, host));
+    return this.hosts.filter((host) => this.takesPods(host) && staysOn(draft, host));
   }
 
   /** The pod's largest share of the largest node. */
   sizeOf({ requests }: Pod): number {
     const share = ([resource, amount]: [string, number]) =>
-      resource === 'pods' ? 0 : amount / (this.largest.get(resource) || 1);
+      resource === 'pods' ? 0 : amount / (amountOf(this.facts.largest, resource) || 1);
     return cached(this.sizes, requests, () => Math.max(0, ...Object.entries(requests).map(share)));
   }
 
@@ -118,7 +157,7 @@ export class Cluster {
 
   /** The hourly cost of a host with the pods that are bound to it now. */
   costNow({ name, price }: Host): number {
-    return price.hourly + price.perMillicore * (this.boundCpu.get(name) ?? 0);
+    return price.hourly + price.perMillicore * (this.facts.boundCpu.get(name) ?? 0);
   }
 
   /** The hourly cost after a draft. */
@@ -127,7 +166,7 @@ export class Cluster {
       host && staysOn(draft, host) ? host.price.perMillicore * (pod.requests.cpu ?? 0) : 0;
     return (
       sumOf(this.hosts, (host) => (staysOn(draft, host) ? this.costNow(host) : 0)) +
-      sumOf(this.settled, ([pod, host]) => load(pod, host)) +
+      sumOf(this.pending.settled, ([pod, host]) => load(pod, host)) +
       sumOf([...draft.moves, ...draft.placements], ({ pod, from, to }) => load(pod, to) - load(pod, from))
     );
   }
@@ -135,24 +174,4 @@ export class Cluster {
   objectiveOf(draft: Draft): number {
     return this.costOf(draft) + draft.moves.length * this.spec.cost.perMigration;
   }
-}
-
-/** Only nodes that can run pods count towards a minimum, which is capped at how many there are. */
-function quorumsOf(hosts: readonly Host[], { minNodes = 0, minNodesPerZone = 0 }: PolicySpec['limits']): Quorum[] {
-  const members = hosts.filter((host) => (isOn(host) ? host.node.ready : host.usable));
-  const zones = [...groupBy(members, ({ node }) => own(node.labels, ZONE_LABEL))].filter(
-    ([zone]) => zone !== undefined,
-  );
-  const quorums = [
-    ...zones.map(([, inZone]) => ({ field: 'limits.minNodesPerZone', hosts: inZone, count: minNodesPerZone })),
-    { field: 'limits.minNodes', hosts: members, count: minNodes },
-  ];
-  return quorums
-    .map((quorum) => ({ ...quorum, count: Math.min(quorum.count, quorum.hosts.length) }))
-    .filter(({ count }) => count > 0);
-}
-
-function migrationLimit(hosts: readonly Host[], { maxMigrations }: PolicySpec['limits']): number | undefined {
-  if (typeof maxMigrations !== 'string') return maxMigrations;
-  return Math.floor((Number.parseInt(maxMigrations, 10) * sumOf(hosts, (host) => host.movable.length)) / 100);
 }

@@ -26,3 +26,10 @@ export const NO_CHANGE: Draft = { release: new Set(), activate: new Set(), moves
 export function staysOn(draft: Draft, host: Host): boolean {
   return host.state === 'parked' ? draft.activate.has(host) : host.state !== 'outOfScope' && !draft.release.has(host);
 }
+
+/** Sums of prices differ by this share through rounding alone. */
+const COST_TOLERANCE = 1e-9;
+
+export function isCheaper(objective: number, than: number): boolean {
+  return objective < than - COST_TOLERANCE * Math.max(1, than);
+}

@@ -1,9 +1,10 @@
-import type { Cause, MoveMethod } from '../../api/reasons.js';
+import type { Cause } from '../../api/reasons.js';
+import type { Policy } from '../../policy/policy.js';
 import { cause, nameOf, nodeCause } from '../../scheduling/causes.js';
-import { isSpot, isVirtual, runsControlPlane } from '../../scheduling/node-kinds.js';
+import { isSpot, isVirtual, reservationLabel, runsControlPlane } from '../../scheduling/node-kinds.js';
 import { foreignWork, nodeOptOut } from '../../scheduling/nodes.js';
 import { type Price, priceOf } from '../../scheduling/prices.js';
-import { isDaemon, type Protections } from '../../scheduling/protection.js';
+import { isDaemon, type Movable, type Protections } from '../../scheduling/protection.js';
 import { holdOn, markOn } from '../../snapshot/holds.js';
 import { matchesSelector } from '../../snapshot/labels.js';
 import type { Node, Pod } from '../../snapshot/types.js';
@@ -11,42 +12,46 @@ import { groupBy } from '../../util/collections.js';
 import { durationMs } from '../../util/duration.js';
 import type { NodeState, PlanRequest } from './types.js';
 
+/** A request whose policy has every default filled in. */
+export type Request = PlanRequest & { policy: Policy };
+
 /** A node as one policy sees it. */
 export interface Host {
-  name: string;
-  node: Node;
+  readonly name: string;
+  readonly node: Node;
   /** The node's position in the snapshot. */
-  index: number;
-  state: NodeState;
-  price: Price;
-  spot: boolean;
+  readonly index: number;
+  readonly state: NodeState;
+  readonly price: Price;
+  readonly spot: boolean;
   /** Pods may arrive, once it is activated if it is parked. */
-  usable: boolean;
+  readonly usable: boolean;
   /** No pod may leave it, whatever the policy allows between kept nodes. */
-  sealed: boolean;
+  readonly sealed: boolean;
   /** Parked, but pods are on it again. It is either emptied anew or activated. */
-  refilled: boolean;
+  readonly refilled: boolean;
   /** What keeps it on in every plan, or puts it out of scope. */
-  causes: Cause[];
-  movable: Pod[];
-  /** Those of `movable` that move by surge. */
-  surging: Set<Pod>;
+  readonly causes: readonly Cause[];
+  /** The pods that may move, each with how. */
+  readonly movable: ReadonlyMap<Pod, Movable>;
 }
+
+type Standing = Pick<Host, 'state' | 'usable' | 'sealed' | 'refilled' | 'causes' | 'movable'>;
+
+const UNTOUCHED: Omit<Standing, 'state'> = {
+  usable: false,
+  sealed: true,
+  refilled: false,
+  causes: [],
+  movable: new Map(),
+};
 
 /** In scope, and paid for unless a plan releases it. */
 export function isOn({ state }: Pick<Host, 'state'>): boolean {
   return state === 'active' || state === 'draining';
 }
 
-export function isReleasable(host: Host): boolean {
-  return isOn(host) && host.causes.length === 0;
-}
-
-export function methodOf(pod: Pod, from: Host): MoveMethod {
-  return from.surging.has(pod) ? 'surge' : 'evict';
-}
-
-function whyOutOfScope(node: Node, { policy, governedElsewhere }: PlanRequest): Cause | undefined {
+function whyOutOfScope(node: Node, { policy, governedElsewhere }: Request): Cause | undefined {
   const hold = holdOn(node);
   const other = hold && hold.policy !== policy.name ? hold.policy : governedElsewhere?.get(node.name);
   if (other !== undefined) {
@@ -72,7 +77,7 @@ function whyFrozen(node: Node, pods: readonly Pod[]): Cause | undefined {
 }
 
 /** What keeps a node on, whichever pods it has. */
-function nodeCauses(node: Node, pods: readonly Pod[], { policy, now }: PlanRequest): Cause[] {
+function nodeCauses(node: Node, pods: readonly Pod[], { policy, now }: Request): Cause[] {
   const { minNodeAge } = policy.spec;
   const minAgeMs = durationMs(minNodeAge);
   const causes = [
@@ -90,66 +95,71 @@ function nodeCauses(node: Node, pods: readonly Pod[], { policy, now }: PlanReque
   return causes.filter((found) => typeof found === 'object');
 }
 
+/** What keeps a node on without binding its pods to it. */
+function whyWanted(node: Node, { releasable }: Request): Cause[] {
+  const label = reservationLabel(node);
+  const causes = [
+    label &&
+      nodeCause('Reserved', node, `is reserved capacity (label ${label}), which is paid for whether it runs or not.`),
+    releasable?.has(node.name) === false &&
+      cause('NotInPlan', 'Plan under way', `Node ${node.name} is not part of the plan under way.`),
+  ];
+  return causes.filter((found) => typeof found === 'object');
+}
+
 /** A terminating pod is left out: it holds its room, but needs neither a move nor its node. */
-function sortPods(pods: readonly Pod[], protections: Protections): Pick<Host, 'movable' | 'surging' | 'causes'> {
-  const sorted = { movable: [] as Pod[], surging: new Set<Pod>(), causes: [] as Cause[] };
+function sortPods(pods: readonly Pod[], protections: Protections): Pick<Host, 'movable' | 'causes'> {
+  const sorted = { movable: new Map<Pod, Movable>(), causes: [] as Cause[] };
   for (const pod of pods) {
     const role = protections.roleOf(pod);
-    if (role.kind === 'movable' && role.method === 'surge') sorted.surging.add(pod);
-    if (role.kind === 'movable') sorted.movable.push(pod);
+    if (role.kind === 'movable') sorted.movable.set(pod, role);
     else if (role.kind === 'immovable' && !pod.terminating) sorted.causes.push(role.cause);
   }
   return sorted;
 }
 
-function admit(host: Host, pods: readonly Pod[], request: PlanRequest, protections: Protections): string[] {
-  const { node } = host;
+function standingOf(node: Node, pods: readonly Pod[], request: Request, protections: Protections): Standing {
+  const outOfScope = whyOutOfScope(node, request);
+  if (outOfScope) return { ...UNTOUCHED, state: 'outOfScope', causes: [outOfScope] };
   const frozen = whyFrozen(node, pods);
   const ownCauses = [...(frozen ? [frozen] : []), ...nodeCauses(node, pods, request)];
-  const { movable, surging, causes } = sortPods(pods, protections);
-  const warnings = frozen ? [frozen.message] : [];
-  host.usable = node.ready && !frozen && !foreignWork(node);
-  host.state = holdOn(node)?.state ?? 'active';
-  if (host.state === 'parked') {
-    const guest = pods.find((pod) => !isDaemon(pod) && !pod.terminating);
-    if (guest) warnings.push(`Node ${node.name} is parked, but pod ${nameOf(guest)} is on it.`);
-    host.usable &&= !request.releasable;
-    host.refilled = host.usable && movable.length > 0 && ownCauses.length + causes.length === 0;
-    if (!host.refilled) return warnings;
-    host.state = 'draining';
-  }
-  host.sealed = ownCauses.length > 0;
-  host.movable = movable;
-  host.surging = surging;
-  host.causes = [...ownCauses, ...causes];
-  if (request.releasable && !request.releasable.has(node.name)) {
-    host.causes.push(cause('NotInPlan', 'Plan under way', `Node ${node.name} is not part of the plan under way.`));
-  }
-  return warnings;
+  const { movable, causes } = sortPods(pods, protections);
+  const state = holdOn(node)?.state ?? 'active';
+  const isParked = state === 'parked';
+  const usable = node.ready && !frozen && !foreignWork(node) && !(isParked && request.releasable);
+  const refilled = isParked && usable && movable.size > 0 && ownCauses.length + causes.length === 0;
+  if (isParked && !refilled) return { ...UNTOUCHED, state, usable };
+  return {
+    state: refilled ? 'draining' : state,
+    usable,
+    sealed: ownCauses.length > 0,
+    refilled,
+    causes: [...ownCauses, ...causes, ...whyWanted(node, request)],
+    movable,
+  };
 }
 
-export function surveyHosts(request: PlanRequest, protections: Protections): { hosts: Host[]; warnings: string[] } {
+function warningsAbout({ name, node, state }: Host, pods: readonly Pod[]): string[] {
+  if (state === 'outOfScope') return [];
+  const guest = holdOn(node)?.state === 'parked' && pods.find((pod) => !isDaemon(pod) && !pod.terminating);
+  const warnings = [
+    whyFrozen(node, pods)?.message,
+    guest && `Node ${name} is parked, but pod ${nameOf(guest)} is on it.`,
+  ];
+  return warnings.filter((warning) => typeof warning === 'string');
+}
+
+export function surveyHosts(request: Request, protections: Protections): { hosts: Host[]; warnings: string[] } {
   const { snapshot, policy, measuredPrices } = request;
   const podsByNode = groupBy(snapshot.pods, (pod) => pod.nodeName);
-  const warnings: string[] = [];
-  const hosts = snapshot.nodes.map((node, index) => {
-    const outOfScope = whyOutOfScope(node, request);
-    const host: Host = {
-      name: node.name,
-      node,
-      index,
-      state: 'outOfScope',
-      price: priceOf(node, policy.spec, measuredPrices),
-      spot: isSpot(node),
-      usable: false,
-      sealed: true,
-      refilled: false,
-      causes: outOfScope ? [outOfScope] : [],
-      movable: [],
-      surging: new Set(),
-    };
-    if (!outOfScope) warnings.push(...admit(host, podsByNode.get(node.name) ?? [], request, protections));
-    return host;
-  });
-  return { hosts, warnings };
+  const podsOn = ({ name }: { name: string }) => podsByNode.get(name) ?? [];
+  const hosts = snapshot.nodes.map((node, index) => ({
+    name: node.name,
+    node,
+    index,
+    price: priceOf(node, policy.spec, measuredPrices),
+    spot: isSpot(node),
+    ...standingOf(node, podsOn(node), request, protections),
+  }));
+  return { hosts, warnings: hosts.flatMap((host) => warningsAbout(host, podsOn(host))) };
 }

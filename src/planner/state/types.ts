@@ -1,11 +1,12 @@
+import type { Profile } from '../../api/profiles.js';
 import type { Cause, MoveMethod } from '../../api/reasons.js';
-import type { Policy } from '../../policy/policy.js';
+import type { GivenPolicy } from '../../policy/policy.js';
 import type { PriceSource } from '../../scheduling/prices.js';
 import type { Resources, Snapshot } from '../../snapshot/types.js';
 
 export interface PlanRequest {
   snapshot: Snapshot;
-  policy: Policy;
+  policy: GivenPolicy;
   /** Milliseconds since the epoch, for ages and opt-outs that expire. */
   now: number;
   timeLimitSeconds: number;
@@ -17,6 +18,8 @@ export interface PlanRequest {
   governedElsewhere?: ReadonlyMap<string, string>;
   /** Only these nodes may be released, and none activated: for finishing a plan that is under way. */
   releasable?: ReadonlySet<string>;
+  /** Why the snapshot plainly lacks pods that the cluster has, as `whyPartial` says it. */
+  partial?: string;
 }
 
 export interface Move {
@@ -27,6 +30,8 @@ export interface Move {
   to: string;
   /** Set on every move that the planner makes. A plan from an earlier version lacks it, and means `evict`. */
   method?: MoveMethod;
+  /** The eviction of a workload's only replica. */
+  outage?: true;
 }
 
 export interface KeptNode extends Cause {
@@ -55,8 +60,29 @@ export interface NodeSummary {
   requestedAfter: Resources;
 }
 
+/** What a verified plan costs under one profile, with the rest of the policy as it is. */
+export interface ProfileCost {
+  name: Profile;
+  plannedCost: number;
+  /** How many nodes that plan releases, and how many pods it moves. */
+  released: number;
+  moves: number;
+}
+
+/** A workload whose replicas were apart, and that the plan puts on one node or in one zone. */
+export interface StackedWorkload {
+  workload: string;
+  level: 'node' | 'zone';
+}
+
 export interface Plan {
   policy: string;
+  /** The profile that this plan is for. */
+  profile?: Profile;
+  /** All three, narrowest first. Absent when the request has `releasable`. */
+  profiles?: ProfileCost[];
+  /** Why the input plainly lacks pods. The figures then overstate the saving. */
+  partial?: string;
   status: 'optimal' | 'feasible';
   /** Hourly, over the nodes in scope that are not parked. */
   currentCost: number;
@@ -79,10 +105,11 @@ export interface Plan {
   moves: Move[];
   /** Every node that stays, in scope or not. */
   kept: KeptNode[];
-  /** Costliest first. Leaves out nodes that are out of scope, and nodes that are simply needed. */
+  /** Costliest first. Leaves out whatever could not free a node. */
   blockers: Blocker[];
   /** Every node of the snapshot. */
   nodes: NodeSummary[];
+  stacked?: StackedWorkload[];
   warnings: string[];
   solveSeconds: number;
 }

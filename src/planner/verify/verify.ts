@@ -1,12 +1,12 @@
 import type { Cause } from '../../api/reasons.js';
 import { cause, nameOf, nodeCause, podCause } from '../../scheduling/causes.js';
 import { isDaemon } from '../../scheduling/protection.js';
-import type { PodRule } from '../../scheduling/rulebook.js';
+import type { PodRule } from '../../scheduling/rules/rule.js';
 import type { Simulation } from '../../scheduling/simulation.js';
 import type { Pod } from '../../snapshot/types.js';
 import type { Cluster } from '../state/cluster.js';
 import { type Draft, type Migration, type Step, staysOn } from '../state/draft.js';
-import { type Host, isReleasable } from '../state/scope.js';
+import type { Host } from '../state/scope.js';
 
 /** One thing wrong with a draft, with whatever is known of where. */
 export interface Violation {
@@ -19,7 +19,8 @@ export interface Violation {
 
 function* checkHosts(cluster: Cluster, draft: Draft): Iterable<Violation> {
   for (const host of draft.release) {
-    if (!isReleasable(host)) yield { host, cause: host.causes[0] ?? nodeCause('Cordoned', host, 'is parked already.') };
+    if (cluster.isReleasable(host)) continue;
+    yield { host, cause: cluster.causesOf(host)[0] ?? nodeCause('Cordoned', host, 'is parked already.') };
   }
   for (const host of draft.activate) {
     if (host.state !== 'parked' || !host.usable) yield { cause: nodeCause('Cordoned', host, 'cannot be activated.') };
@@ -27,7 +28,7 @@ function* checkHosts(cluster: Cluster, draft: Draft): Iterable<Violation> {
   for (const host of cluster.woken) {
     if (!draft.activate.has(host)) yield { cause: nodeCause('PendingPod', host, 'is needed for a Pending pod.') };
   }
-  for (const { field, hosts, count } of cluster.quorums) {
+  for (const { field, hosts, count } of cluster.minimums) {
     if (hosts.filter((host) => staysOn(draft, host)).length >= count) continue;
     yield { cause: cause('MinNodes', `Policy ${field}`, `Fewer than ${count} nodes would stay.`) };
   }
@@ -38,13 +39,14 @@ function* checkHosts(cluster: Cluster, draft: Draft): Iterable<Violation> {
 
 function mayLeave(cluster: Cluster, draft: Draft, simulation: Simulation, { pod, from }: Migration): boolean {
   const allowed = draft.release.has(from) || (cluster.spec.allow.movesBetweenKeptNodes && !from.sealed);
-  return allowed && from.movable.includes(pod) && simulation.nodeOf(pod) === from.name;
+  return allowed && from.movable.has(pod) && simulation.nodeOf(pod) === from.name;
 }
 
 /** Why a step cannot be taken in the simulation's present state. */
 export function whyNotStep(cluster: Cluster, draft: Draft, simulation: Simulation, step: Step): Cause | undefined {
   const { pod, from, to } = step;
-  if (to === from || !to.usable || !staysOn(draft, to)) return podCause('NoRoom', pod, 'has no node to go to.');
+  if (to === from || !cluster.takesPods(to) || !staysOn(draft, to))
+    return podCause('NoRoom', pod, 'has no node to go to.');
   return cluster.checkFor(simulation, pod, from)(to);
 }
 
@@ -58,16 +60,15 @@ function* replay(cluster: Cluster, draft: Draft, simulation: Simulation, steps: 
   }
 }
 
-/** Anti-affinity is left out: each arrival is checked in both directions, so no later step can break it. */
 function fragileRules(cluster: Cluster, pod: Pod): PodRule[] {
-  return cluster.rulesOf(pod).filter(({ kind }) => kind !== 'antiAffinity');
+  return cluster.rulesOf(pod).filter(({ kind }) => kind.breaksLater);
 }
 
 /** The rules that hold now for pods that stay where they are. */
 function heldRules(cluster: Cluster, draft: Draft, simulation: Simulation): { pod: Pod; host: Host; rule: PodRule }[] {
   const moving = new Set(draft.moves.map(({ pod }) => pod));
   const held = [];
-  for (const pod of cluster.rulebook.snapshot.pods) {
+  for (const pod of cluster.index.snapshot.pods) {
     const rules = fragileRules(cluster, pod);
     const host = rules.length > 0 && cluster.byName.get(pod.nodeName ?? '');
     if (!host || pod.terminating || moving.has(pod) || draft.release.has(host)) continue;
@@ -84,7 +85,7 @@ function* checkEmptied(draft: Draft, simulation: Simulation): Iterable<Violation
 }
 
 function* checkArrivals(cluster: Cluster, draft: Draft, simulation: Simulation): Iterable<Violation> {
-  for (const pod of cluster.incoming) {
+  for (const pod of cluster.pending.incoming) {
     if (!simulation.nodeOf(pod)) yield { cause: podCause('PendingPod', pod, 'is Pending and has no room.') };
   }
   for (const step of [...draft.moves, ...draft.placements]) {

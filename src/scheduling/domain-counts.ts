@@ -1,9 +1,9 @@
 import type { Node, Pod } from '../snapshot/types.js';
 import { append, removeFrom } from '../util/collections.js';
-import type { Domains } from './rulebook.js';
+import type { Domains } from './domains.js';
 
 /** A node with what is on it. */
-export interface Site {
+export interface NodeInfo {
   node: Node;
   /** The node's position in the snapshot. */
   index: number;
@@ -28,26 +28,26 @@ export class LiveDomains {
 
   constructor(
     private readonly domains: Domains,
-    sites: Iterable<Site>,
+    nodes: Iterable<NodeInfo>,
     private readonly closedBy?: CordonSign,
   ) {
     this.size = domains.sizes.length;
     this.sizes = closedBy ? [...domains.sizes] : domains.sizes;
     if (!closedBy) return;
-    for (const site of sites) {
-      const domain = domains.domainOf[site.index];
-      if (site[closedBy] && domain >= 0 && --this.sizes[domain] === 0) this.size--;
+    for (const info of nodes) {
+      const domain = domains.domainOf[info.index];
+      if (info[closedBy] && domain >= 0 && --this.sizes[domain] === 0) this.size--;
     }
   }
 
   /** -1 for a node in no domain. */
-  of(site: Site): number {
-    return this.closedBy && site[this.closedBy] ? -1 : this.domains.domainOf[site.index];
+  of(info: NodeInfo): number {
+    return this.closedBy && info[this.closedBy] ? -1 : this.domains.domainOf[info.index];
   }
 
   /** Takes a node out before its cordon changes (-1), and puts it back afterwards (1). */
-  count(site: Site, change: 1 | -1): void {
-    const domain = this.of(site);
+  count(info: NodeInfo, change: 1 | -1): void {
+    const domain = this.of(info);
     if (!this.closedBy || domain < 0) return;
     this.size -= Math.sign(this.sizes[domain]);
     this.sizes[domain] += change;
@@ -56,7 +56,7 @@ export class LiveDomains {
 }
 
 /** Some pods by domain. */
-export class Tally {
+export class DomainCounts {
   /** Includes the pods on nodes in no domain. */
   total = 0;
   private readonly byDomain = new Map<number, Pod[]>();
@@ -65,9 +65,9 @@ export class Tally {
 
   constructor(readonly domains: LiveDomains) {}
 
-  count(pod: Pod, site: Site, change: 1 | -1): void {
+  count(pod: Pod, info: NodeInfo, change: 1 | -1): void {
     this.total += change;
-    const domain = this.domains.of(site);
+    const domain = this.domains.of(info);
     if (domain < 0) return;
     const before = this.byDomain.get(domain)?.length ?? 0;
     if (change > 0) append(this.byDomain, domain, pod);
@@ -78,8 +78,8 @@ export class Tally {
   }
 
   /** The counted pods in the node's domain. */
-  around(site: Site): readonly Pod[] {
-    return this.byDomain.get(this.domains.of(site)) ?? [];
+  around(info: NodeInfo): readonly Pod[] {
+    return this.byDomain.get(this.domains.of(info)) ?? [];
   }
 
   /** The count of the emptiest domain. */

@@ -1,0 +1,101 @@
+import { nameOf } from '../scheduling/causes.js';
+import { isDaemon } from '../scheduling/protection.js';
+import type { Simulation } from '../scheduling/simulation.js';
+import { amountOf } from '../snapshot/resources.js';
+import type { Pod } from '../snapshot/types.js';
+import { sumOf } from '../util/collections.js';
+import { someOf } from '../util/text.js';
+import { SpreadScore } from './polish/spread-score.js';
+import type { Cluster } from './state/cluster.js';
+import { type Draft, isCheaper } from './state/draft.js';
+import type { StackedWorkload } from './state/types.js';
+
+const MAX_NAMES = 10;
+/** Memory limits of more than this many times a node's memory are worth a warning. */
+const OVERCOMMIT_FACTOR = 2;
+/** What a surge has to know of, to be sure that the old pod keeps serving. */
+const SURGE_KINDS = ['Service', 'NetworkPolicy'];
+
+/** A workload on one node is not listed again for its zone. */
+export function stackedBy({ facts }: Cluster, draft: Draft): StackedWorkload[] {
+  const score = new SpreadScore(facts.replicas, draft.moves);
+  const onOneNode = new Set(score.stacked('node'));
+  return [...new Set([...onOneNode, ...score.stacked('zone')])].map((group) => ({
+    workload: group.name,
+    level: onOneNode.has(group) ? 'node' : 'zone',
+  }));
+}
+
+/** No sentence without names. */
+function about(names: readonly string[], sentence: (list: string) => string): string[] {
+  return names.length > 0 ? [sentence(someOf(names, MAX_NAMES))] : [];
+}
+
+function aboutStacking(stacked: readonly StackedWorkload[]): string[] {
+  return Object.entries({ node: 'on one node', zone: 'in one zone' }).flatMap(([level, where]) =>
+    about(
+      stacked.filter((entry) => entry.level === level).map(({ workload }) => workload),
+      (list) => `The plan puts all replicas of a workload ${where}: ${list}. Set preferences: Required to forbid that.`,
+    ),
+  );
+}
+
+function aboutMethods({ index }: Cluster, { moves }: Draft): string[] {
+  const outages = moves.filter(({ pod, from }) => from.movable.get(pod)?.outage).map(({ pod }) => nameOf(pod));
+  const surges = moves.some(({ pod, from }) => from.movable.get(pod)?.method === 'surge');
+  const unseen = surges ? SURGE_KINDS.filter((kind) => index.snapshot.absentKinds?.includes(kind)) : [];
+  const consequence = 'so the plan may surge a pod that one of them selects by pod-template-hash';
+  return [
+    ...about(outages, (list) => `The plan accepts a short outage of pods that have no other replica: ${list}.`),
+    ...(unseen.length > 0 ? [`The input has no ${unseen.join(' or ')} objects, ${consequence}.`] : []),
+  ];
+}
+
+function aboutUnmeasured({ facts, spec }: Cluster, { moves }: Draft, after: Simulation): string[] {
+  if (!spec.usage.memory) return [];
+  const { use } = facts.limits;
+  const targets = [...new Set(moves.map(({ to }) => to))];
+  const isBlind = (pod: Pod) => !pod.requests.memory && !use.isKnown(pod) && !isDaemon(pod) && !pod.terminating;
+  const blind = targets.flatMap(({ name }) => after.podsOn(name).filter(isBlind)).map(nameOf);
+  const worstCase = (pod: Pod) =>
+    use.isKnown(pod)
+      ? use.amountOf(pod, pod.requests, 'memory')
+      : Math.max(pod.memoryLimit ?? 0, amountOf(pod.requests, 'memory'));
+  const overcommitted = targets
+    .filter(
+      ({ name, node }) =>
+        sumOf(after.podsOn(name), worstCase) > OVERCOMMIT_FACTOR * amountOf(node.allocatable, 'memory'),
+    )
+    .map(({ name }) => name);
+  const remedy = 'Set requests that match their use, or provide PodMetrics.';
+  return [
+    ...about(
+      blind,
+      (list) => `The plan packs pods that request no memory and whose use is unknown: ${list}. ${remedy}`,
+    ),
+    ...about(
+      overcommitted,
+      (list) =>
+        `Memory limits add up to more than ${OVERCOMMIT_FACTOR} times the memory of ${list}, and the pods' use is unknown. ${remedy}`,
+    ),
+  ];
+}
+
+export function warningsAbout(
+  cluster: Cluster,
+  draft: Draft,
+  found: { after: Simulation; stacked: readonly StackedWorkload[]; saving: number },
+): string[] {
+  const { minSaving } = cluster.spec.cost;
+  const isTooSmall = draft.release.size > 0 && minSaving > 0 && isCheaper(found.saving, minSaving);
+  return [
+    ...cluster.survey.warnings,
+    ...(isTooSmall
+      ? [`The plan saves less than cost.minSaving (${minSaving} an hour), so it is not carried out.`]
+      : []),
+    ...aboutMethods(cluster, draft),
+    ...aboutStacking(found.stacked),
+    ...aboutUnmeasured(cluster, draft, found.after),
+    ...cluster.pending.warnings,
+  ];
+}
