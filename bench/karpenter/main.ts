@@ -1,0 +1,132 @@
+// Runs Karpenter alone, or Stowage with Karpenter removing what it parks. Prints one row for docs/benchmarks.md.
+import { loadavg } from 'node:os';
+import { basename } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { sumOf } from '../../src/util/collections.js';
+import { InputError } from '../../src/util/errors.js';
+import { ensureBinaries, SERVERS } from '../../test/control-plane/binaries.js';
+import { MIXES, wastefulCluster } from '../../test/control-plane/clusters.js';
+import { isReady } from '../../test/control-plane/kubelets.js';
+import { Testbed } from '../../test/control-plane/testbed.js';
+import { isDraining, isParked } from '../../test/control-plane/witness.js';
+import { ensureKarpenter } from '../../test/karpenter/binary.js';
+import { TYPE_LABEL } from '../../test/karpenter/instance-types.js';
+import { Karpenter } from '../../test/karpenter/karpenter.js';
+import { whyNoNamespace } from '../../test/karpenter/namespace.js';
+import { nodePool } from '../../test/karpenter/objects.js';
+import { clusterFromSnapshot } from '../operator/snapshot.js';
+import { readCatalogue } from './catalogue.js';
+import { readOptions } from './options.js';
+import { KarpenterAlone, StowageWithKarpenter } from './tools.js';
+
+const NODE_BOOT_MS = 3000;
+const POD_START_MS = 1000;
+const MINUTE_MS = 60_000;
+const SAMPLE_MS = 1000;
+/** Asking the tool costs it CPU time, so that is done less often than looking at the cluster. */
+const ASK_MS = 10_000;
+/** The first pass to end may have begun before the last change. */
+const QUIET_PASSES = 3;
+
+function measure({ witness, karpenter, cluster }) {
+  const priceOf = ({ metadata }) => karpenter.types.find(({ name }) => name === metadata.labels[TYPE_LABEL]).hourly;
+  // Karpenter also evicts the daemons of a node that it deletes, which moves nothing.
+  const daemons = new Set(cluster.apps.filter(({ kind }) => kind === 'DaemonSet').map(({ name }) => name));
+  const evictions = witness.evictions.filter(({ app }) => !daemons.has(app));
+  return {
+    bill: sumOf(witness.nodes, priceOf).toFixed(3),
+    nodes: witness.nodes.length,
+    'nodes bought': karpenter.launched.length,
+    evictions: evictions.length,
+    'repeated evictions': evictions.filter(({ replacement }) => replacement).length,
+    'dark Services': witness.dark.size,
+    'pods not Ready': witness.pods.filter((pod) => !isReady(pod)).length,
+  };
+}
+
+/**
+ * Time alone cannot end a run, since a tool on a busy machine may think for minutes. It also has to go through the
+ * settled cluster several times with no setback.
+ */
+async function untilQuiet(run, tool, { quietSeconds, maxMinutes }) {
+  const { witness, karpenter } = run;
+  const started = Date.now();
+  const minutesAt = (time) => ((time - started) / MINUTE_MS).toFixed(1);
+  let change = { at: started, figures: JSON.stringify(measure(run)) };
+  let calm = {};
+  let peakBill = 0;
+  let [asked, reported] = [0, 0];
+  const ending = (ended) => ({ minutes: minutesAt(change.at), 'highest bill': peakBill.toFixed(3), ended });
+
+  for (; Date.now() - started < maxMinutes * MINUTE_MS; await sleep(SAMPLE_MS)) {
+    karpenter.assertRunning();
+    const now = Date.now();
+    const measured = measure(run);
+    const figures = JSON.stringify(measured);
+    peakBill = Math.max(peakBill, Number(measured.bill));
+    if (figures !== change.figures) change = { at: now, figures };
+    if (now - reported >= MINUTE_MS) {
+      reported = now;
+      const columns = Object.entries({ ...measured, ...(await tool.setbacks()), load: loadavg()[0].toFixed(1) });
+      console.error(`${minutesAt(now)} min: ${columns.map((column) => column.join(' ')).join(', ')}`);
+    }
+    if (now - asked < ASK_MS) continue;
+    asked = now;
+    const passes = await tool.passes();
+    const state = JSON.stringify([change.at, await tool.setbacks()]);
+    const isSettled = !witness.nodes.some((node) => isDraining(node) || isParked(node));
+    if (state !== calm.state || !isSettled) calm = { state, passes };
+    if (now - change.at >= quietSeconds * 1000 && passes - calm.passes >= QUIET_PASSES) return ending('by itself');
+  }
+  process.exitCode = 1;
+  return ending(`NO, stopped after ${maxMinutes} minutes`);
+}
+
+async function benchmark(options) {
+  const obstacle = whyNoNamespace();
+  if (obstacle) throw new InputError(obstacle);
+  const shape = { mix: MIXES[options.mix], seed: options.seed };
+  const cluster = options.snapshot
+    ? await clusterFromSnapshot(options.snapshot, shape)
+    : wastefulCluster({ nodes: options.nodes, ...shape });
+  const types = options.types ? readCatalogue(options.types, cluster.nodes) : [];
+  const tool = options.tool === 'stowage' ? new StowageWithKarpenter() : new KarpenterAlone();
+
+  await ensureBinaries([...SERVERS, 'kubectl']);
+  await ensureKarpenter();
+  const bed = await Testbed.start({ kubelets: { readyAfterMs: POD_START_MS } });
+  await tool.prepare(bed, options.policy);
+  console.error(`Deploying ${cluster.nodes.length} nodes. The logs are in ${bed.plane.dir} until the run ends.`);
+  const witness = await bed.deploy(cluster);
+  const [before, pods] = [witness.cost, witness.pods.length];
+  const pool = nodePool({ consolidationPolicy: tool.consolidationPolicy });
+  const karpenter = await Karpenter.start(bed.plane, { pool, types, bootMs: NODE_BOOT_MS });
+  await tool.start(bed, karpenter);
+
+  const run = { witness, karpenter, cluster };
+  const ending = await untilQuiet(run, tool, options);
+  const { bill, ...figures } = measure(run);
+  console.table({
+    tool: options.tool,
+    ...(options.policy && { policy: JSON.stringify(options.policy) }),
+    cluster: `${options.snapshot ? basename(options.snapshot) : 'generated'}, ${cluster.nodes.length} nodes, ${pods} pods`,
+    mix: `${options.mix}, seed ${options.seed}`,
+    'instance types': karpenter.types.length,
+    Services: cluster.apps.filter(({ service }) => service).length,
+    'bill before': before.toFixed(3),
+    'bill after': bill,
+    ...figures,
+    ...(await tool.setbacks()),
+    ...ending,
+  });
+  await karpenter.stop();
+  await bed.stop();
+}
+
+try {
+  await benchmark(readOptions());
+} catch (error) {
+  if (!(error instanceof InputError)) throw error;
+  console.error(error.message);
+  process.exit(2);
+}
