@@ -1,9 +1,12 @@
-import http, { type IncomingMessage } from 'node:http';
-import https, { type RequestOptions } from 'node:https';
+import type { Agent, IncomingMessage } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { KubeConfig } from '@kubernetes/client-node';
+import { messageOf } from '../util/errors.js';
+import { sendRequest } from '../util/http.js';
 import { ApiError, hasCode } from './api-error.js';
+import type { KubeConfig } from './connection.js';
+import { CredentialCache, type Credentials } from './kubeconfig/credentials.js';
+import { createAgent } from './kubeconfig/proxy.js';
 
 export interface ApiObject {
   metadata: {
@@ -37,18 +40,21 @@ const PAGE_SIZE = '500';
 const THROTTLED_PAGE_TRIES = 5;
 
 /**
- * Raw JSON over client-node's credentials. Its generated clients drop fields that are newer than they are, open a
+ * The API as raw JSON. The generated clients of client-node drop fields that are newer than they are, open a
  * connection for each request and set no deadline.
  */
 export class KubeApi {
-  private readonly agent = new https.Agent({ keepAlive: true, timeout: 30_000 });
+  private agent: Promise<Agent> | undefined;
+  private readonly credentials: CredentialCache;
   /** Told of every request, with 0 as the code when no answer came. */
   onAnswer: (method: string, code: number) => void = () => {};
 
-  constructor(private readonly config: KubeConfig) {}
+  constructor(private readonly config: KubeConfig) {
+    this.credentials = new CredentialCache(config.credentials);
+  }
 
   get contextNamespace(): string | undefined {
-    return this.config.getContextObject(this.config.getCurrentContext())?.namespace;
+    return this.config.namespace;
   }
 
   async send<T>(method: string, path: string, call: Call = {}): Promise<T> {
@@ -86,8 +92,17 @@ export class KubeApi {
     }
   }
 
+  /** The bytes of an answer that is too large to hold. `timeoutMs` bounds the whole stream. */
+  async *chunks(path: string, call: Call): AsyncGenerator<Buffer> {
+    yield* await this.open('GET', path, call);
+  }
+
   close(): void {
-    this.agent.destroy();
+    this.credentials.close();
+    void this.agent?.then(
+      (agent) => agent.destroy(),
+      () => {},
+    );
   }
 
   private async page<T>(path: string, call: Call): Promise<Page<T>> {
@@ -102,38 +117,51 @@ export class KubeApi {
   }
 
   private async open(method: string, path: string, call: Call): Promise<IncomingMessage> {
-    const cluster = this.config.getCurrentCluster();
-    const url = new URL(`${cluster?.server.replace(/\/$/, '')}${path}`);
+    for (let isRetry = false; ; isRetry = true) {
+      const credentials = await this.credentials.get(call.signal);
+      const response = await this.request(method, path, call, credentials);
+      const code = response.statusCode ?? 0;
+      this.onAnswer(method, code);
+      if (code < 300) return response;
+      const error = new ApiError(code, `${method} ${path}`, await text(response), response.headers['retry-after']);
+      // The server did nothing with a request that it could not authenticate, so even a write may go again.
+      if (code !== 401 || isRetry || !(await this.credentials.replace(credentials, call.signal))) throw error;
+    }
+  }
+
+  private async request(
+    method: string,
+    path: string,
+    call: Call,
+    { authorization, cert, key }: Credentials,
+  ): Promise<IncomingMessage> {
+    const { server, tls, headers } = this.config;
+    const url = new URL(server);
+    url.pathname = `${server.pathname.replace(/\/+$/, '')}${path}`;
     url.search = new URLSearchParams(call.query).toString();
     const body = call.body === undefined ? undefined : Buffer.from(JSON.stringify(call.body));
-    const options: RequestOptions = {
-      method,
-      signal: call.signal,
-      headers: {
-        accept: 'application/json',
-        'user-agent': 'stowage',
-        ...(body && { 'content-type': call.contentType ?? 'application/json', 'content-length': body.length }),
-      },
-    };
-    await this.config.applyToHTTPSOptions(options);
-    const secure = url.protocol === 'https:';
-    if (secure && !cluster?.proxyUrl) options.agent = this.agent;
-
-    const what = `${method} ${path}`;
-    const timeoutMs = call.timeoutMs ?? DEFAULT_TIMEOUT_MS;
-    const response = await new Promise<IncomingMessage>((resolve, reject) => {
-      const request = (secure ? https : http).request(url, options, resolve);
-      const timer = setTimeout(() => request.destroy(new Error(`no answer within ${timeoutMs} ms`)), timeoutMs);
-      request.on('close', () => clearTimeout(timer));
-      request.on('error', (error) => reject(new Error(`${what}: ${error.message}`, { cause: error })));
-      request.end(body);
-    }).catch((error: unknown) => {
+    this.agent ??= createAgent(this.config);
+    try {
+      return await sendRequest(url, {
+        ...tls,
+        cert,
+        key,
+        agent: await this.agent,
+        method,
+        body,
+        signal: call.signal,
+        timeoutMs: call.timeoutMs ?? DEFAULT_TIMEOUT_MS,
+        headers: {
+          accept: 'application/json',
+          'user-agent': 'stowage',
+          ...headers,
+          ...(authorization && { authorization }),
+          ...(body && { 'content-type': call.contentType ?? 'application/json', 'content-length': body.length }),
+        },
+      });
+    } catch (error) {
       this.onAnswer(method, 0);
-      throw error;
-    });
-    const code = response.statusCode ?? 0;
-    this.onAnswer(method, code);
-    if (code >= 300) throw new ApiError(code, what, await text(response), response.headers['retry-after']);
-    return response;
+      throw new Error(`${method} ${path}: ${messageOf(error)}`, { cause: error });
+    }
   }
 }
