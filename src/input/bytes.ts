@@ -1,26 +1,52 @@
 import { open } from 'node:fs/promises';
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { sizeInWords } from './limits.js';
-import { TextError } from './sink.js';
+import { TextError } from '../util/splitter.js';
+import type { Allowance } from './limits.js';
 
-type Chunks = AsyncIterable<Buffer>;
+export type Chunks = AsyncIterable<Buffer>;
 
 const HEAD_BYTES = 4096;
 const CHUNK_BYTES = 256 * 1024;
 const GZIP = '1f8b';
+const TAR = /^.{514}7573746172(00|202000)/;
+const SIGNATURE_BYTES = 265;
 const UNREADABLE_FORMATS: [RegExp, string][] = [
   [/^(fffe0000|0000feff)/, 'is UTF-32; save it as UTF-8'],
   [/^504b0304/, 'is a zip archive; unpack it first'],
-  [/^.{514}7573746172/, 'is a tar archive; unpack it first'],
+  [TAR, 'is a tar archive; unpack it first'],
   [/^(28b52ffd|fd377a58|425a683[1-9]3141)/, 'is compressed with something other than gzip; unpack it first'],
 ];
 
-/** The content of a file, or of standard input for `-`, as UTF-8 without a byte-order mark. */
-export async function* readUtf8(path: string, maxBytes: number): AsyncGenerator<Buffer> {
-  const [magic, stored] = await peek(path === '-' ? process.stdin : await openFile(path, maxBytes));
-  const [head, plain] = await peek(limited(magic.toString('hex', 0, 2) === GZIP ? gunzip(stored) : stored, maxBytes));
-  const signature = head.toString('hex', 0, 262);
+/** A stream, and its first few kilobytes, which tell its format. */
+export interface Content {
+  head: Buffer;
+  chunks: Chunks;
+}
+
+/** The content of a file, or of standard input for `-`, decompressed. */
+export async function openContent(path: string, allowance: Allowance): Promise<Content> {
+  const stored = await peek(path === '-' ? process.stdin : await openFile(path, allowance));
+  return peek(limited(isGzip(stored) ? gunzip(stored.chunks) : stored.chunks, allowance));
+}
+
+/** The content of a file in an archive, decompressed. The bytes that are stored have been counted with the archive. */
+export async function openMember(chunks: Chunks, allowance: Allowance): Promise<Content> {
+  const stored = await peek(chunks);
+  return isGzip(stored) ? peek(limited(gunzip(stored.chunks), allowance)) : stored;
+}
+
+const signatureOf = (head: Buffer): string => head.toString('hex', 0, SIGNATURE_BYTES);
+const isGzip = ({ head }: Content): boolean => signatureOf(head).startsWith(GZIP);
+export const isTar = ({ head }: Content): boolean => TAR.test(signatureOf(head));
+
+/** The content as UTF-8 without a byte-order mark. */
+export function asText(content: Content): Promise<Content> {
+  return peek(toUtf8(content));
+}
+
+async function* toUtf8({ head, chunks: plain }: Content): Chunks {
+  const signature = signatureOf(head);
   for (const [pattern, fault] of UNREADABLE_FORMATS) if (pattern.test(signature)) throw new TextError(fault);
 
   const utf16 = utf16Flavour(signature);
@@ -33,8 +59,7 @@ export async function* readUtf8(path: string, maxBytes: number): AsyncGenerator<
   }
 }
 
-/** The first few kilobytes of a stream, and the whole stream again with those as its first chunk. */
-export async function peek(chunks: Chunks): Promise<[Buffer, Chunks]> {
+async function peek(chunks: Chunks): Promise<Content> {
   const iterator = chunks[Symbol.asyncIterator]();
   let head = Buffer.alloc(0);
   while (head.length < HEAD_BYTES) {
@@ -50,14 +75,18 @@ export async function peek(chunks: Chunks): Promise<[Buffer, Chunks]> {
       await iterator.return?.();
     }
   }
-  return [head, replay()];
+  return { head, chunks: replay() };
 }
 
-async function openFile(path: string, maxBytes: number): Promise<Chunks> {
+async function openFile(path: string, allowance: Allowance): Promise<Chunks> {
   const file = await open(path);
-  if ((await file.stat()).size <= maxBytes) return file.createReadStream({ highWaterMark: CHUNK_BYTES });
-  await file.close();
-  throw tooLarge(maxBytes);
+  try {
+    allowance.checkSize((await file.stat()).size);
+  } catch (error) {
+    await file.close();
+    throw error;
+  }
+  return file.createReadStream({ highWaterMark: CHUNK_BYTES });
 }
 
 function gunzip(chunks: Chunks): Chunks {
@@ -65,17 +94,11 @@ function gunzip(chunks: Chunks): Chunks {
   return pipeline(Readable.from(chunks), createGunzip({ chunkSize: CHUNK_BYTES }), () => {});
 }
 
-async function* limited(chunks: Chunks, maxBytes: number): Chunks {
-  let total = 0;
+async function* limited(chunks: Chunks, allowance: Allowance): Chunks {
   for await (const chunk of chunks) {
-    total += chunk.length;
-    if (total > maxBytes) throw tooLarge(maxBytes);
+    allowance.addBytes(chunk.length);
     yield chunk;
   }
-}
-
-function tooLarge(maxBytes: number): TextError {
-  return new TextError(`is larger than the limit of ${sizeInWords(maxBytes)}`);
 }
 
 /** JSON and YAML start with ASCII, so zero bytes give UTF-16 away even without a mark. */

@@ -1,9 +1,10 @@
 import { InputError } from '../util/errors.js';
-import { peek, readUtf8 } from './bytes.js';
+import { JsonSplitter } from '../util/json-splitter.js';
+import { type Sink, type Splitter, TextError } from '../util/splitter.js';
+import { asText, type Content, openContent } from './bytes.js';
 import { DumpLogFilter } from './dump-logs.js';
-import { JsonSplitter } from './json.js';
-import { LIMITS } from './limits.js';
-import { type Sink, type Splitter, TextError } from './sink.js';
+import { Allowance, LIMITS } from './limits.js';
+import { repairJson } from './redaction.js';
 
 /** An opening bracket, unless a bare key or a comment follows it: that is YAML in flow style. */
 const JSON_START = /^\s*(?![[\s]*(\{\s*[A-Za-z#']|#))[[{]/;
@@ -29,14 +30,19 @@ export async function readDocuments(path: string): Promise<unknown[]> {
 
 /** Like readDocuments, but holds one document or list item at a time. */
 export async function streamDocuments(path: string, sink: Sink): Promise<void> {
+  const allowance = new Allowance(sink.item ? LIMITS.streamedBytes : LIMITS.wholeBytes);
   try {
-    const [head, chunks] = await peek(readUtf8(path, sink.item ? LIMITS.streamedBytes : LIMITS.wholeBytes));
-    const splitter = new DumpLogFilter(await splitterFor(head, counting(sink)));
-    for await (const chunk of chunks) splitter.write(chunk);
-    splitter.end();
+    await splitDocuments(await asText(await openContent(path, allowance)), sink, allowance);
   } catch (error) {
     throw inFile(path, error);
   }
+}
+
+/** Passes the JSON or YAML documents in some UTF-8 text to the sink. */
+export async function splitDocuments({ head, chunks }: Content, sink: Sink, allowance: Allowance): Promise<void> {
+  const splitter = new DumpLogFilter(await splitterFor(head, counting(sink, allowance), allowance));
+  for await (const chunk of chunks) splitter.write(chunk);
+  splitter.end();
 }
 
 /** How messages refer to a path. */
@@ -55,16 +61,20 @@ export function inFile(path: string, error: unknown): unknown {
   return new InputError(`${nameOfFile(path)}: ${SYSTEM_FAULTS[code] ?? message}`, { cause: error });
 }
 
-async function splitterFor(head: Buffer, sink: Sink): Promise<Splitter> {
-  if (JSON_START.test(head.toString('latin1', 0, 4096))) return new JsonSplitter(sink);
+async function splitterFor(head: Buffer, sink: Sink, allowance: Allowance): Promise<Splitter> {
+  if (JSON_START.test(head.toString('latin1', 0, 4096))) return new JsonSplitter(sink, repairJson);
   const { YamlSplitter } = await import('./yaml.js');
-  return new YamlSplitter(sink);
+  const yaml = new YamlSplitter(sink);
+  const write = (chunk: Buffer): void => {
+    allowance.addYamlBytes(chunk.length);
+    yaml.write(chunk);
+  };
+  return { write, end: () => yaml.end() };
 }
 
-function counting(sink: Sink): Sink {
-  let count = 0;
+function counting(sink: Sink, allowance: Allowance): Sink {
   const counted = (receive: NonNullable<Sink['item']>) => (value: unknown, line: number, listHead?: unknown) => {
-    if (++count > LIMITS.values) throw new TextError(`more objects than the limit of ${LIMITS.values}`, line);
+    allowance.addValue(line);
     receive.call(sink, value, line, listHead);
   };
   return { document: counted(sink.document), item: sink.item && counted(sink.item) };

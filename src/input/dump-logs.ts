@@ -1,4 +1,4 @@
-import { type Splitter, TextError } from './sink.js';
+import { type Splitter, TextError } from '../util/splitter.js';
 
 const START = '==== START logs for container ';
 const NEWLINE = 0x0a;

@@ -17,13 +17,19 @@ import {
   type YAMLMap,
 } from 'yaml';
 import { messageOf } from '../util/errors.js';
+import { TextError } from '../util/splitter.js';
 import { LIMITS } from './limits.js';
-import { TextError } from './sink.js';
+
+import { parseAroundMasks } from './redaction.js';
 
 type LineAt = (offset: number) => number;
 
 /** The documents in some YAML that starts on `firstLine` of its file, without the empty ones. */
 export function parseYaml(text: string, firstLine: number): unknown[] {
+  return parseAroundMasks(text, (plain) => parsePlainYaml(plain, firstLine));
+}
+
+function parsePlainYaml(text: string, firstLine: number): unknown[] {
   const lines = new LineCounter();
   lines.addNewLine(0);
   const lineAt: LineAt = (offset) => firstLine + lines.linePos(offset).line - 1;

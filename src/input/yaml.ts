@@ -1,6 +1,6 @@
 import { StringDecoder } from 'node:string_decoder';
-import { LIMITS, sizeInWords } from './limits.js';
-import { type Sink, type Splitter, TextError } from './sink.js';
+import { type Sink, type Splitter, sizeInWords, TextError } from '../util/splitter.js';
+import { LIMITS } from './limits.js';
 import { parseYaml } from './yaml-document.js';
 
 /** A list is parsed in batches of items past this size. */
@@ -25,7 +25,6 @@ interface List {
 /** Cuts YAML into documents, and long block lists into batches, since the parser needs memory many times the text. */
 export class YamlSplitter implements Splitter {
   readonly #decoder = new StringDecoder();
-  #bytes = 0;
   #partialLine = '';
   #line = 0;
   #document = newDocument(1);
@@ -33,10 +32,6 @@ export class YamlSplitter implements Splitter {
   constructor(private readonly sink: Sink) {}
 
   write(chunk: Buffer): void {
-    this.#bytes += chunk.length;
-    if (this.#bytes > LIMITS.yamlBytes) {
-      throw new TextError(`is larger than the limit of ${sizeInWords(LIMITS.yamlBytes)} for YAML; use JSON`);
-    }
     // A carriage return at the very end may be half of a CRLF.
     const lines = (this.#partialLine + this.#decoder.write(chunk)).split(/\r\n|\n|\r(?!$)/);
     this.#partialLine = lines.pop() ?? '';

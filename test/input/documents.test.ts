@@ -5,9 +5,9 @@ import { describe, expect, test } from 'vitest';
 import { stringify } from 'yaml';
 import { readDocuments, streamDocuments } from '../../src/input/documents.js';
 import { DumpLogFilter } from '../../src/input/dump-logs.js';
-import { JsonSplitter } from '../../src/input/json.js';
 import { YamlSplitter } from '../../src/input/yaml.js';
 import { InputError } from '../../src/util/errors.js';
+import { JsonSplitter } from '../../src/util/json-splitter.js';
 import { fileWith, folderWith } from './scratch.js';
 
 const DOCUMENTS = [{ name: 'zürich 🚢', note: 'two\nlines "{[\\', items: [1, { a: null }] }, { size: 0.5 }];

@@ -1,6 +1,11 @@
-import { messageOf } from '../util/errors.js';
-import { LIMITS, sizeInWords } from './limits.js';
-import { type Sink, type Splitter, TextError } from './sink.js';
+import { messageOf } from './errors.js';
+import { MIB, type Sink, type Splitter, sizeInWords, TextError } from './splitter.js';
+
+export const JSON_LIMITS = {
+  /** One document, or one item of a list. */
+  valueBytes: 64 * MIB,
+  depth: 100,
+} as const;
 
 const NEWLINE = 0x0a;
 const QUOTE = 0x22;
@@ -35,7 +40,11 @@ export class JsonSplitter implements Splitter {
   #opening = '';
   #documentLine = 1;
 
-  constructor(private readonly sink: Sink) {}
+  /** `repair` gets a second try at text that does not parse. */
+  constructor(
+    private readonly sink: Sink,
+    private readonly repair: (text: string) => string = (text) => text,
+  ) {}
 
   write(chunk: Buffer): void {
     const words = new DataView(chunk.buffer, chunk.byteOffset, chunk.length);
@@ -74,7 +83,8 @@ export class JsonSplitter implements Splitter {
       } else if (byte === QUOTE) at = endOfString(chunk, at + 1, line);
       else if (byte === OPEN_OBJECT || byte === OPEN_ARRAY) {
         if (seeksList && depth === 1 && byte === OPEN_ARRAY) break;
-        if (++depth > LIMITS.depth) throw new TextError(`nested deeper than the limit of ${LIMITS.depth}`, line);
+        if (++depth > JSON_LIMITS.depth)
+          throw new TextError(`nested deeper than the limit of ${JSON_LIMITS.depth}`, line);
       } else if (byte === CLOSE_OBJECT || byte === CLOSE_ARRAY) {
         if (depth === floor) break;
         depth--;
@@ -111,7 +121,7 @@ export class JsonSplitter implements Splitter {
 
   #openList(textBefore: string): void {
     this.#opening = `${textBefore}[`;
-    this.#listHead = textBefore ? parse(`${textBefore}[]}`, () => this.#documentLine) : undefined;
+    this.#listHead = textBefore ? this.#parse(`${textBefore}[]}`, () => this.#documentLine) : undefined;
     this.#listDepth = this.#depth;
     this.#listIsEmpty = true;
   }
@@ -121,7 +131,7 @@ export class JsonSplitter implements Splitter {
     const text = this.#take();
     const blanks = text.length - text.trimStart().length;
     if (byte === COMMA || !this.#listIsEmpty || blanks < text.length) {
-      const item = parse(text, () => line);
+      const item = this.#parse(text, () => line);
       this.sink.item?.(item, line + countLines(text, blanks), this.#listHead);
     }
     this.#listIsEmpty = false;
@@ -139,15 +149,26 @@ export class JsonSplitter implements Splitter {
     this.#opening = '';
     this.#depth = 0;
     const lineAt = (position: number) => this.#documentLine + (position < cutAt ? 0 : linesCutOut);
-    this.sink.document(parse(text, lineAt), this.#documentLine);
+    this.sink.document(this.#parse(text, lineAt), this.#documentLine);
+  }
+
+  #parse(text: string, firstLine: (faultPosition: number) => number): unknown {
+    try {
+      return JSON.parse(text);
+    } catch {
+      return parse(this.repair(text), firstLine);
+    }
   }
 
   #keep(part: Buffer): void {
     if (part.length === 0) return;
     this.#parts.push(part);
     this.#partBytes += part.length;
-    if (this.#partBytes <= LIMITS.jsonValueBytes) return;
-    throw new TextError(`one object is larger than the limit of ${sizeInWords(LIMITS.jsonValueBytes)}`, this.#partLine);
+    if (this.#partBytes <= JSON_LIMITS.valueBytes) return;
+    throw new TextError(
+      `one object is larger than the limit of ${sizeInWords(JSON_LIMITS.valueBytes)}`,
+      this.#partLine,
+    );
   }
 
   #take(): string {

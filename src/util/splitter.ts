@@ -1,4 +1,4 @@
-import { InputError } from '../util/errors.js';
+import { InputError } from './errors.js';
 
 /** Receives what a file holds, in order, each with the line on which it starts. */
 export interface Sink {
@@ -25,4 +25,10 @@ export class TextError extends InputError {
   ) {
     super(message);
   }
+}
+
+export const MIB = 1024 * 1024;
+
+export function sizeInWords(bytes: number): string {
+  return bytes >= 1024 * MIB ? `${bytes / (1024 * MIB)} GiB` : `${bytes / MIB} MiB`;
 }
