@@ -141,7 +141,6 @@ spec:
                   an opt-out.
                 properties:
                   controllerKinds:
-                    default: []
                     description: Further controllers that replace an evicted pod, each
                       as Kind or Kind.group. The pods of a Job never move.
                     items:
@@ -170,7 +169,6 @@ spec:
                     description: Move pods from on-demand nodes to spot nodes.
                     type: boolean
                   schedulerNames:
-                    default: []
                     description: Further schedulers that apply the same filters as the
                       default one.
                     items:
@@ -447,7 +445,6 @@ spec:
                     minimum: 1
                     type: integer
                   groups:
-                    default: []
                     description: Minimums by node pool. An autoscaler does not remove
                       an emptied node from a pool that is at its own minimum.
                     items:
@@ -534,7 +531,6 @@ spec:
                 pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
                 type: string
               minPodAge:
-                default: 0s
                 description: Younger pods stay, and keep their nodes on.
                 maxLength: 32
                 pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
@@ -623,7 +619,6 @@ spec:
                 - Required
                 type: string
               profile:
-                default: Conservative
                 description: Which pods may move. Conservative moves replicated pods
                   that lose no data. Balanced also does what a rolling update would.
                   Aggressive also accepts a short outage.
@@ -652,7 +647,6 @@ spec:
                 - message: must be at least 1s
                   rule: duration(self) >= duration('1s')
               usage:
-                default: {}
                 description: Whether moves leave room for what pods are measured to
                   use, where there are figures.
                 properties:
@@ -700,7 +694,7 @@ spec:
                       - Unknown
                       type: string
                     type:
-                      description: Ready, Draining, Steering or Prices.
+                      description: Ready, Draining, Steering, Prices or Usage.
                       type: string
                   required:
                   - type
@@ -775,12 +769,28 @@ spec:
                     format: date-time
                     type: string
                   movesDone:
-                    description: Evictions so far.
+                    description: Moves so far.
                     maximum: 2147483647
                     minimum: 0
                     type: integer
                   movesPlanned:
-                    description: Evictions in all.
+                    description: Moves in all.
+                    maximum: 2147483647
+                    minimum: 0
+                    type: integer
+                  nodes:
+                    description: The nodes that it has yet to empty, cordoned or not.
+                      Absent means those that it has cordoned.
+                    items:
+                      type: string
+                    type: array
+                  nodesFailed:
+                    description: Nodes that it tried and failed to empty.
+                    maximum: 2147483647
+                    minimum: 0
+                    type: integer
+                  nodesParked:
+                    description: Nodes that it has emptied.
                     maximum: 2147483647
                     minimum: 0
                     type: integer
@@ -788,7 +798,7 @@ spec:
                     description: The plan being carried out.
                     type: string
                   startTime:
-                    description: When its nodes were cordoned.
+                    description: When it began.
                     format: date-time
                     type: string
                 required:
@@ -804,18 +814,32 @@ spec:
                 minimum: 0
                 type: integer
               evictions:
-                description: Evictions whose replacements are not yet Ready.
+                description: Moves whose replacements are not yet available.
                 items:
                   properties:
                     controllerUid:
                       description: Its controller's UID.
                       type: string
+                    customController:
+                      description: The controller is of a kind that Stowage does not
+                        watch.
+                      type: boolean
                     from:
                       description: The node that it leaves.
                       type: string
+                    gracePeriodSeconds:
+                      description: How long the pod may take to stop.
+                      type: number
                     keepsName:
                       description: The replacement will have the same name.
                       type: boolean
+                    method:
+                      description: A surge starts the replacement first. Absent means
+                        evict.
+                      enum:
+                      - evict
+                      - surge
+                      type: string
                     namespace:
                       description: The pod's namespace.
                       type: string
@@ -831,6 +855,10 @@ spec:
                     pod:
                       description: The pod's name.
                       type: string
+                    readyTime:
+                      description: Since when the replacement has been Ready.
+                      format: date-time
+                      type: string
                     replacementUid:
                       description: The replacement, once it is bound.
                       type: string
@@ -839,7 +867,8 @@ spec:
                         node.
                       type: boolean
                     time:
-                      description: When the eviction was requested.
+                      description: When the eviction was requested, or the pod was detached
+                        for a surge.
                       format: date-time
                       type: string
                     to:
@@ -873,6 +902,11 @@ spec:
                   hourlyCost:
                     description: The cost that it was to reach.
                     type: number
+                  keptByJobs:
+                    description: Nodes that Job pods kept, which a later drain may empty.
+                    items:
+                      type: string
+                    type: array
                   time:
                     description: When it began.
                     format: date-time
@@ -982,6 +1016,13 @@ spec:
                         from:
                           description: The node that it leaves.
                           type: string
+                        method:
+                          description: A surge starts the replacement first. Absent
+                            means evict.
+                          enum:
+                          - evict
+                          - surge
+                          type: string
                         namespace:
                           description: The pod's namespace.
                           type: string
@@ -1007,6 +1048,22 @@ spec:
                     maximum: 2147483647
                     minimum: 0
                     type: integer
+                  profiles:
+                    description: What each profile would reach.
+                    items:
+                      properties:
+                        name:
+                          description: Conservative, Balanced or Aggressive.
+                          type: string
+                        plannedCost:
+                          description: The hourly cost after a verified plan under that
+                            profile.
+                          type: number
+                      required:
+                      - name
+                      - plannedCost
+                      type: object
+                    type: array
                   release:
                     description: Nodes to cordon and empty.
                     items:
@@ -1099,8 +1156,7 @@ spec:
                     minimum: 0
                     type: integer
                   pausedUntil:
-                    description: Too many missed, so the policy acts without steering
-                      until then.
+                    description: The policy acts without steering until then.
                     format: date-time
                     type: string
                   recent:
@@ -1108,6 +1164,10 @@ spec:
                     items:
                       type: boolean
                     type: array
+                  stuckGate:
+                    description: Why a gate could not be lifted, if that paused steering
+                      and not misses.
+                    type: string
                 required:
                 - landed
                 - missed
@@ -1401,13 +1461,72 @@ spec:
   matchConditions:
     - name: by-stowage
       expression: request.userInfo.username == 'system:serviceaccount:stowage:stowage'
+  variables:
+    - name: oldLabels
+      expression: oldObject.metadata.?labels.orValue({})
+    - name: labels
+      expression: object.metadata.?labels.orValue({})
+    - name: oldAnnotations
+      expression: oldObject.metadata.?annotations.orValue({})
+    - name: annotations
+      expression: object.metadata.?annotations.orValue({})
+    - name: oldOwners
+      expression: oldObject.metadata.?ownerReferences.orValue([])
+    - name: owners
+      expression: object.metadata.?ownerReferences.orValue([])
+    - name: addedOwners
+      expression: variables.owners.filter(owner, !variables.oldOwners.exists(old, old == owner))
+    - name: removedOwners
+      expression: variables.oldOwners.filter(old, !variables.owners.exists(owner, owner == old))
+    - name: controllers
+      expression: variables.oldOwners.filter(owner, owner.?controller.orValue(false))
+    # What a surge changes, each as [template hash, detached label, detached-from annotation].
+    - name: before
+      expression: |-
+        [variables.oldLabels[?'pod-template-hash'].orValue(''), variables.oldLabels[?'stowage.dev/detached'].orValue(''),
+          variables.oldAnnotations[?'stowage.dev/detached-from'].orValue('')].map(mark, string(mark))
+    - name: after
+      expression: |-
+        [variables.labels[?'pod-template-hash'].orValue(''), variables.labels[?'stowage.dev/detached'].orValue(''),
+          variables.annotations[?'stowage.dev/detached-from'].orValue('')].map(mark, string(mark))
+    - name: detaches
+      expression: |-
+        variables.before[0] != '' && variables.before[1] == '' &&
+        variables.controllers.exists(owner, owner.apiVersion == 'apps/v1' && owner.kind == 'ReplicaSet' &&
+          variables.after == ['', variables.before[0], string(owner.name)]) &&
+        size(variables.removedOwners) == 0 && size(variables.addedOwners) <= 1 &&
+        variables.addedOwners.all(owner, owner.apiVersion == 'apps/v1' && owner.kind == 'Deployment' &&
+          !has(owner.controller) && !has(owner.blockOwnerDeletion) &&
+          variables.after[2] == owner.name + '-' + variables.before[0])
+    - name: reattaches
+      expression: |-
+        variables.before[0] == '' && variables.before[1] != '' &&
+        variables.after == [variables.before[1], variables.before[1], variables.before[2]] &&
+        size(variables.addedOwners) + size(variables.removedOwners) == 0
+    - name: unmarks
+      expression: |-
+        variables.before[1] != '' && size(variables.controllers) > 0 &&
+        variables.after == [variables.before[0], '', ''] &&
+        size(variables.addedOwners) == 0 && size(variables.removedOwners) <= 1 &&
+        variables.removedOwners.all(owner, owner.kind == 'Deployment' && !owner.?controller.orValue(false))
   validations:
-    - message: Stowage may not change a pod's metadata
+    - message: Stowage may change a pod's metadata only to detach it from its ReplicaSet, or to undo that
       reason: Forbidden
       expression: |-
+        (
         dyn(oldObject.metadata).all(k, k in ["generation","managedFields","resourceVersion"] || k in dyn(object.metadata)) &&
         dyn(object.metadata).all(k, k in ["generation","managedFields","resourceVersion"] ||
-          (k in dyn(oldObject.metadata) && dyn(oldObject.metadata)[k] == dyn(object.metadata)[k]))
+          (k in dyn(oldObject.metadata) && dyn(oldObject.metadata)[k] == dyn(object.metadata)[k]))) ||
+        (request.?subResource.orValue('') == '' && (variables.detaches || variables.reattaches || variables.unmarks) &&
+        dyn(oldObject.metadata).all(k, k in ["labels","annotations","ownerReferences","generation","managedFields","resourceVersion"] || k in dyn(object.metadata)) &&
+        dyn(object.metadata).all(k, k in ["labels","annotations","ownerReferences","generation","managedFields","resourceVersion"] ||
+          (k in dyn(oldObject.metadata) && dyn(oldObject.metadata)[k] == dyn(object.metadata)[k])) &&
+        dyn(variables.oldLabels).all(k, k in ['pod-template-hash', 'stowage.dev/detached'] || k in dyn(variables.labels)) &&
+        dyn(variables.labels).all(k, k in ['pod-template-hash', 'stowage.dev/detached'] ||
+          (k in dyn(variables.oldLabels) && dyn(variables.oldLabels)[k] == dyn(variables.labels)[k])) &&
+        dyn(variables.oldAnnotations).all(k, k in ['stowage.dev/detached-from'] || k in dyn(variables.annotations)) &&
+        dyn(variables.annotations).all(k, k in ['stowage.dev/detached-from'] ||
+          (k in dyn(variables.oldAnnotations) && dyn(variables.oldAnnotations)[k] == dyn(variables.annotations)[k])))
     - message: Stowage may change nothing in a pod's spec but its own scheduling gate
       reason: Forbidden
       expression: |-
@@ -1564,6 +1683,8 @@ spec:
   variables:
     - name: webhooks
       expression: object.?webhooks.orValue([])
+    - name: steering
+      expression: variables.webhooks.filter(hook, hook.name != 'probe.stowage.dev')
   validations:
     - message: Stowage may not change the metadata of its webhook configuration
       reason: Forbidden
@@ -1571,22 +1692,30 @@ spec:
         dyn(oldObject.metadata).all(k, k in ["generation","managedFields","resourceVersion"] || k in dyn(object.metadata)) &&
         dyn(object.metadata).all(k, k in ["generation","managedFields","resourceVersion"] ||
           (k in dyn(oldObject.metadata) && dyn(oldObject.metadata)[k] == dyn(object.metadata)[k]))
-    - message: Stowage may register one webhook, which must fail open within two seconds
+    - message: Stowage may register one webhook and its probe, which must fail open within two seconds
       reason: Forbidden
       expression: |-
-        size(variables.webhooks) <= 1 &&
+        size(variables.steering) <= 1 &&
         variables.webhooks.all(hook, hook.failurePolicy == 'Ignore' && hook.timeoutSeconds <= 2)
     - message: Stowage's webhook may see nothing but the creation of pods
       reason: Forbidden
       expression: |-
-        variables.webhooks.all(hook, hook.?rules.orValue([]).all(rule,
+        variables.steering.all(hook, hook.?rules.orValue([]).all(rule,
           rule.apiGroups == [''] && rule.resources == ['pods'] && rule.operations == ['CREATE']))
     - message: Stowage's webhook must leave out kube-system and Stowage's own namespace
       reason: Forbidden
       expression: |-
-        variables.webhooks.all(hook, hook.namespaceSelector.?matchExpressions.orValue([]).exists(term,
+        variables.steering.all(hook, hook.namespaceSelector.?matchExpressions.orValue([]).exists(term,
           term.key == 'kubernetes.io/metadata.name' && term.operator == 'NotIn' &&
           'kube-system' in term.values && 'stowage' in term.values))
+    - message: Stowage's probe may see nothing but dry runs on its own ConfigMap
+      reason: Forbidden
+      expression: |-
+        variables.webhooks.all(hook, hook.name != 'probe.stowage.dev' || (
+          hook.?rules.orValue([]).all(rule,
+            rule.apiGroups == [''] && rule.resources == ['configmaps'] && rule.operations == ['UPDATE']) &&
+          hook.?matchConditions.orValue([]).exists(condition,
+            condition.expression == "request.dryRun && request.name == 'stowage-steering'")))
 ---
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicyBinding

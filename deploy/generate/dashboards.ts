@@ -1,4 +1,5 @@
 import { type Dashboard, RowBuilder } from '@grafana/grafana-foundation-sdk/dashboard';
+import { PROFILES } from '../../src/api/profiles.js';
 import { dashboard, graph, ranking, stacked, stat } from './panels.js';
 
 const CHOSEN = '{policy=~"$policy"}';
@@ -17,6 +18,10 @@ const PLANNED = total('planned_hourly_cost');
 const LOWER_BOUND = total('lower_bound_hourly_cost');
 const PARKED = total('parked_hourly_cost');
 const SAVING = `sum(clamp_min(${perPolicy('current_hourly_cost')} - ${perPolicy('planned_hourly_cost')}, 0))`;
+const savingUnder = (profile: string): string => {
+  const planned = `max by (policy) (stowage_profile_planned_hourly_cost{policy=~"$policy",profile="${profile}"})`;
+  return `sum(clamp_min(${perPolicy('current_hourly_cost')} - ${planned}, 0))`;
+};
 
 const HEADLINES = [
   ['Current cost', CURRENT, 'The nodes in scope that are not parked.'],
@@ -30,6 +35,13 @@ const HEADLINES = [
 const SAVINGS_PANELS = [
   new RowBuilder('Cost an hour'),
   ...HEADLINES.map(([title, expr, description]) => stat(title, expr, { description, span: 4, decimals: 2 })),
+  ...PROFILES.map((profile) =>
+    stat(`Saving under ${profile}`, savingUnder(profile), {
+      description: `What a verified plan would save with spec.profile set to ${profile}.`,
+      span: 8,
+      decimals: 2,
+    }),
+  ),
   graph(
     'Cost an hour',
     { Current: CURRENT, Planned: PLANNED, 'Lower bound': LOWER_BOUND, Parked: PARKED },
@@ -84,6 +96,25 @@ const SAVINGS_PANELS = [
       span: 8,
       unit: 'percentunit',
       noValue: 'No steered move yet',
+    },
+  ),
+
+  graph(
+    'Surges',
+    { '{{result}}': lastHourBy('result', 'surges_total') },
+    {
+      description: 'Surges that ended in the last hour. An undone one left the old pod serving.',
+      span: 12,
+      decimals: 0,
+    },
+  ),
+  graph(
+    'Detached pods',
+    { '{{state}}': 'max by (state) (stowage_detached_pods)' },
+    {
+      description: 'Old pods that serve while their replacements start. None should be stranded.',
+      span: 12,
+      decimals: 0,
     },
   ),
 

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { policyCrd } from '../../src/policy/crd.js';
+import { policySchema } from '../../src/policy/crd.js';
 import { DURATION_PATTERN } from '../../src/util/duration.js';
 
 interface Schema {
@@ -58,8 +58,7 @@ function table(schema: Schema, columns: (keyof typeof COLUMNS)[]): string {
 
 /** policy.template.md, with the CRD's fields filled in. */
 export function policyReference(): string {
-  const { versions } = policyCrd().spec as { versions: { schema: { openAPIV3Schema: Required<Schema> } }[] };
-  const { spec, status } = versions[0].schema.openAPIV3Schema.properties;
+  const { spec, status } = (policySchema() as Required<Schema>).properties;
   return readFileSync(join(import.meta.dirname, 'policy.template.md'), 'utf8')
     .replace('<!-- spec -->', () => table(spec, ['Field', 'Type', 'Default', 'Meaning']))
     .replace('<!-- status -->', () => table(status, ['Field', 'Type', 'Meaning']));

@@ -5,7 +5,9 @@ import { printable } from '../util/terminal.js';
 export function addResetCommand(program: Command): void {
   program
     .command('reset')
-    .description('suspend the policies in Apply mode, and give back every cordon, annotation and gate of ours')
+    .description(
+      'suspend the policies in Apply mode, and give back every cordon, annotation, gate and detached pod of ours',
+    )
     .option('--kubeconfig <file>', 'instead of KUBECONFIG or the ServiceAccount')
     .option('--context <name>', "instead of the kubeconfig's current context")
     .option('--dry-run', 'only say what would change', false)

@@ -44,3 +44,8 @@ export async function unless<T>(codes: number[], request: Promise<T>): Promise<T
     throw error;
   }
 }
+
+/** The API server or its admission said no, and will say so again. */
+export function isRefusal(error: unknown): boolean {
+  return hasCode(error, 400, 403, 422);
+}

@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { hostname } from 'node:os';
+import type { Clock } from '../util/clock.js';
 import { messageOf } from '../util/errors.js';
 import type { Log } from '../util/log.js';
-import { pause } from '../util/pause.js';
 import type { ApiObject, KubeApi } from './api.js';
 import { hasCode, unless } from './api-error.js';
 import { type Address, LEASES, pathOf } from './paths.js';
@@ -19,20 +19,22 @@ interface Lease extends ApiObject {
 }
 
 export interface ElectionOptions {
-  api: KubeApi;
-  writer: ClusterWriter;
+  api: Pick<KubeApi, 'get'>;
+  writer: Pick<ClusterWriter, 'create' | 'merge'>;
+  clock: Clock;
   namespace: string;
   leaseSeconds: number;
   log: Log;
 }
 
 const NAME = 'stowage';
+const READ_TIMEOUT_MS = 3000;
 /** The same proportions as client-go: 15 s, 10 s and 2 s. */
 const RENEW_DEADLINE_SHARE = 2 / 3;
 const RETRY_SHARE = 2 / 15;
 
-function microTime(): string {
-  return new Date().toISOString().replace('Z', '000Z');
+function microTime(now: number): string {
+  return new Date(now).toISOString().replace('Z', '000Z');
 }
 
 /** Leader election on a Lease. Expiry is measured on this machine's monotonic clock, so skew does not matter. */
@@ -49,7 +51,7 @@ export class Election {
   }
 
   get isLeader(): boolean {
-    return performance.now() < this.leadsUntil;
+    return this.options.clock.monotonic() < this.leadsUntil;
   }
 
   async run(signal: AbortSignal): Promise<void> {
@@ -60,7 +62,7 @@ export class Election {
       } catch (error) {
         if (!hasCode(error, 409)) log.warn({ error: messageOf(error) }, 'could not acquire or renew the lease');
       }
-      await pause(leaseSeconds * 1000 * RETRY_SHARE, signal);
+      await this.options.clock.sleep(leaseSeconds * 1000 * RETRY_SHARE, signal);
     }
   }
 
@@ -74,8 +76,8 @@ export class Election {
 
   private async acquireOrRenew(): Promise<void> {
     const { api, leaseSeconds, log } = this.options;
-    const lease = await unless([404], api.get<Lease>(pathOf(LEASES, this.address), { timeoutMs: 3000 }));
-    const startedAt = performance.now();
+    const lease = await unless([404], api.get<Lease>(pathOf(LEASES, this.address), { timeoutMs: READ_TIMEOUT_MS }));
+    const startedAt = this.options.clock.monotonic();
     const version = lease?.metadata.resourceVersion ?? '';
     if (version !== this.seen.version) this.seen = { version, at: startedAt };
 
@@ -99,7 +101,7 @@ export class Election {
     const spec: Lease['spec'] = {
       holderIdentity: this.identity,
       leaseDurationSeconds: leaseSeconds,
-      renewTime: microTime(),
+      renewTime: microTime(this.options.clock.now()),
     };
     if (lease?.spec?.holderIdentity !== this.identity) {
       spec.acquireTime = spec.renewTime;

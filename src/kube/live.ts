@@ -1,9 +1,12 @@
+import { DETACHED } from '../api/names.js';
 import { SNAPSHOT_KINDS, type SnapshotKind } from '../snapshot/kinds.js';
 import { own } from '../snapshot/labels.js';
-import type { Node, Pod, Snapshot } from '../snapshot/types.js';
-import type { Call, KubeApi } from './api.js';
+import type { Node, Pod } from '../snapshot/types.js';
+import type { ApiObject, Call, KubeApi } from './api.js';
 import { unless } from './api-error.js';
 import { NODES, PODS, pathOf } from './paths.js';
+import type { Store } from './store.js';
+import type { PodIdentity } from './writer.js';
 
 const [NODE_KIND, POD_KIND] = ['nodes', 'pods'].map(
   (field) => SNAPSHOT_KINDS.find((kind) => kind.field === field) as SnapshotKind,
@@ -39,23 +42,29 @@ export class LiveReader {
     return this.pods(undefined, { query: { fieldSelector: 'spec.nodeName=' }, signal });
   }
 
-  /** The snapshot with some nodes, their pods and the replicas of one workload as they are now. */
-  async refresh(snapshot: Snapshot, nodeNames: readonly string[], replicas: readonly Pod[]): Promise<Snapshot> {
-    const [nodes, residents, lookalikes] = await Promise.all([
-      Promise.all(nodeNames.map((name) => this.node(name))),
-      Promise.all(nodeNames.map((name) => this.podsOn(name))),
-      this.pods(replicas[0].namespace, { query: { labelSelector: sharedLabels(replicas) } }),
-    ]);
-    const fresh = new Map([...residents.flat(), ...lookalikes].map((pod) => [pod.uid, pod]));
-    const isReread = (pod: Pod): boolean =>
-      fresh.has(pod.uid) ||
-      nodeNames.includes(pod.nodeName ?? '') ||
-      pod.controller?.uid === replicas[0].controller?.uid;
-    return {
-      ...snapshot,
-      nodes: [...snapshot.nodes.filter((node) => !nodeNames.includes(node.name)), ...nodes.filter((node) => !!node)],
-      pods: [...snapshot.pods.filter((pod) => !isReread(pod)), ...fresh.values()],
-    };
+  /** A pod, with the version by which a write can insist that it has not changed since. */
+  async pod({ namespace, name, uid }: PodIdentity): Promise<{ pod: Pod; version?: string } | undefined> {
+    const object = await unless([404], this.api.get<ApiObject>(pathOf(PODS, { namespace, name })));
+    const pod = object && (POD_KIND.reduce(object) as Pod | undefined);
+    return pod?.uid === uid ? { pod, version: object?.metadata.resourceVersion } : undefined;
+  }
+
+  /** The pods that have every label that these replicas share, which takes in any new replica. */
+  podsLike(replicas: readonly Pod[]): Promise<Pod[]> {
+    return this.pods(replicas[0].namespace, { query: { labelSelector: sharedLabels(replicas) } });
+  }
+
+  detachedPods(): Promise<Pod[]> {
+    return this.pods(undefined, { query: { labelSelector: DETACHED } });
+  }
+
+  /** Adds the pods, ReplicaSets and Deployments of a namespace to a store. */
+  async loadWorkloads(namespace: string, store: Store): Promise<void> {
+    for (const kind of SNAPSHOT_KINDS.filter(({ kind }) => ['Pod', 'ReplicaSet', 'Deployment'].includes(kind))) {
+      for await (const { items } of this.api.pages<ApiObject>(pathOf(kind, { namespace }))) {
+        for (const object of items) store.set(kind, namespace, object.metadata.name, kind.reduce(object));
+      }
+    }
   }
 
   private async pods(namespace: string | undefined, call: Call): Promise<Pod[]> {

@@ -1,16 +1,21 @@
-import { backoffMs, pause } from '../util/pause.js';
+import type { Clock } from '../util/clock.js';
+import { backoffMs } from '../util/pause.js';
 import type { ApiObject, KubeApi } from './api.js';
 import { ApiError, hasCode } from './api-error.js';
 
+export type WatchApi = Pick<KubeApi, 'pages' | 'lines'>;
+
 export interface ReflectorOptions<T> {
-  api: KubeApi;
+  api: WatchApi;
+  clock: Clock;
   path: string;
   query?: Record<string, string>;
   /** What to keep of an object; undefined leaves it out. */
   reduce: (object: ApiObject) => T | undefined;
   /** The server ends each watch after this long, which proves that the stream was alive. */
   watchSeconds: number;
-  onChange: (item: T | undefined, before: T | undefined) => void;
+  /** `key` is the namespace, a slash and the name. */
+  onChange: (item: T | undefined, before: T | undefined, key: string) => void;
   onError: (error: unknown) => void;
 }
 
@@ -27,6 +32,12 @@ interface Entry<T> {
 const WATCH_GRACE_MS = 5000;
 const MAX_BACKOFF_MS = 10_000;
 const SHORTEST_HEALTHY_WATCH_MS = 1000;
+/** A resumed watch first replays what was missed. Once one of this length has run its course, we have caught up. */
+const CATCH_UP_SECONDS = 2;
+
+function limitMsOf(watchSeconds: number): number {
+  return watchSeconds * 1000 + WATCH_GRACE_MS;
+}
 
 function keyOf({ metadata }: ApiObject): string {
   return `${metadata.namespace ?? ''}/${metadata.name}`;
@@ -36,9 +47,14 @@ function isOlder(version: string, than: string): boolean {
   return version.length === than.length ? version < than : version.length < than.length;
 }
 
-/** Keeps a local copy of one collection, by a paginated list and then watches. */
+/** The server no longer has the history since our version, or was restored to a time before it. */
+function needsList(error: unknown): boolean {
+  return error instanceof ApiError && (error.code === 410 || error.causes.includes('ResourceVersionTooLarge'));
+}
+
+/** Keeps a local copy of one collection, by a paginated list and then watches that resume where the last one ended. */
 export class Reflector<T> {
-  private entries = new Map<string, Entry<T>>();
+  private readonly entries = new Map<string, Entry<T>>();
   private listed: T[] | undefined;
   /** Where the next watch starts; undefined when a list is needed. */
   private version: string | undefined;
@@ -49,7 +65,7 @@ export class Reflector<T> {
 
   /** Synced, with a watch that is open and has not been silent for longer than a watch lasts. */
   get fresh(): boolean {
-    return this.healthy && performance.now() - this.lastContact < this.watchLimitMs;
+    return this.healthy && this.options.clock.monotonic() - this.lastContact < limitMsOf(this.options.watchSeconds);
   }
 
   /** The same array until something changes. */
@@ -76,56 +92,54 @@ export class Reflector<T> {
       } catch (error) {
         this.healthy = false;
         if (signal.aborted) return;
-        // A watch from the old version could lag unnoticed, and a list proves that we have caught up.
-        this.version = undefined;
+        if (needsList(error)) this.version = undefined;
         if (!hasCode(error, 410)) this.options.onError(error);
         const retryAfterMs = error instanceof ApiError ? error.retryAfterMs : undefined;
-        await pause(retryAfterMs ?? backoffMs(failures++, MAX_BACKOFF_MS), signal);
+        await this.options.clock.sleep(retryAfterMs ?? backoffMs(failures++, MAX_BACKOFF_MS), signal);
       }
     }
   }
 
-  private get watchLimitMs(): number {
-    return this.options.watchSeconds * 1000 + WATCH_GRACE_MS;
-  }
-
+  /** Takes in each page as it comes, so that a large collection never holds up the event loop. */
   private async list(signal: AbortSignal): Promise<void> {
-    const { api, path, query, reduce, onChange } = this.options;
-    const entries = new Map<string, Entry<T>>();
+    const { api, path, query } = this.options;
+    const gone = new Set(this.entries.keys());
     let version: string | undefined;
     for await (const page of api.pages<ApiObject>(path, { query, signal })) {
       version = page.metadata.resourceVersion;
       for (const object of page.items) {
-        const item = reduce(object);
-        if (item !== undefined) entries.set(keyOf(object), { item, version: object.metadata.resourceVersion ?? '' });
+        const key = keyOf(object);
+        gone.delete(key);
+        if (this.entries.get(key)?.version !== object.metadata.resourceVersion) this.take(object);
       }
     }
-    const before = this.entries;
-    this.entries = entries;
-    this.listed = undefined;
+    for (const key of gone) this.replace(key, undefined);
     this.version = version;
-    this.healthy = true;
-    this.lastContact = performance.now();
-    for (const [key, { item }] of before) if (!entries.has(key)) onChange(undefined, item);
-    for (const [key, { item }] of entries) onChange(item, before.get(key)?.item);
+    this.noteSynced();
   }
 
   private async watch(signal: AbortSignal): Promise<void> {
-    const { api, path, watchSeconds } = this.options;
+    const { api, clock, path, watchSeconds } = this.options;
+    const seconds = this.healthy ? watchSeconds : Math.min(watchSeconds, CATCH_UP_SECONDS);
     const query = {
       ...this.options.query,
       watch: 'true',
       allowWatchBookmarks: 'true',
       resourceVersion: this.version ?? '',
-      timeoutSeconds: String(watchSeconds),
+      timeoutSeconds: String(seconds),
     };
-    const started = performance.now();
-    for await (const line of api.lines(path, { query, signal, timeoutMs: this.watchLimitMs })) {
+    const started = clock.monotonic();
+    for await (const line of api.lines(path, { query, signal, timeoutMs: limitMsOf(seconds) })) {
       this.apply(JSON.parse(line) as WatchEvent);
-      this.lastContact = performance.now();
+      this.lastContact = clock.monotonic();
     }
-    if (performance.now() - started < SHORTEST_HEALTHY_WATCH_MS) throw new Error(`the watch of ${path} ended at once`);
-    this.lastContact = performance.now();
+    if (clock.monotonic() - started < SHORTEST_HEALTHY_WATCH_MS) throw new Error(`the watch of ${path} ended at once`);
+    this.noteSynced();
+  }
+
+  private noteSynced(): void {
+    this.healthy = true;
+    this.lastContact = this.options.clock.monotonic();
   }
 
   private apply({ type, object }: WatchEvent): void {
@@ -136,10 +150,12 @@ export class Reflector<T> {
   }
 
   private store(object: ApiObject): void {
-    const version = object.metadata.resourceVersion ?? '';
     const known = this.entries.get(keyOf(object));
-    if (known && !isOlder(known.version, version)) return;
-    const item = this.options.reduce(object);
+    if (!known || isOlder(known.version, object.metadata.resourceVersion ?? '')) this.take(object);
+  }
+
+  private take(object: ApiObject): void {
+    const [item, version] = [this.options.reduce(object), object.metadata.resourceVersion ?? ''];
     this.replace(keyOf(object), item === undefined ? undefined : { item, version });
   }
 
@@ -148,6 +164,6 @@ export class Reflector<T> {
     if (entry) this.entries.set(key, entry);
     else if (!this.entries.delete(key)) return;
     this.listed = undefined;
-    this.options.onChange(entry?.item, before?.item);
+    this.options.onChange(entry?.item, before?.item, key);
   }
 }

@@ -1,5 +1,7 @@
 import {
   API_VERSION,
+  DETACHED,
+  DETACHED_FROM,
   DRAINING,
   FIELD_MANAGER,
   HELD_SINCE,
@@ -7,12 +9,13 @@ import {
   PARKED,
   POLICY_KIND,
   STEERING_GATE,
+  TEMPLATE_HASH,
 } from '../api/names.js';
 import { type PolicyStatus, timestamp } from '../policy/status.js';
 import { holdOn } from '../snapshot/holds.js';
-import type { Node, Pod } from '../snapshot/types.js';
+import type { ControllerRef, Node, Pod } from '../snapshot/types.js';
 import type { ApiObject, KubeApi } from './api.js';
-import { unless } from './api-error.js';
+import { hasCode, unless } from './api-error.js';
 import { type Address, NODES, PODS, POLICIES, pathOf, type Resource } from './paths.js';
 
 export interface WriterOptions {
@@ -50,17 +53,18 @@ export class ClusterWriter {
   }
 
   /** Removes our marks, and the cordon only if it is ours. */
-  giveBack(node: Node, keepUntil?: number): Promise<void> {
+  uncordon(node: Node, keepUntil?: number): Promise<void> {
     const marks = keepUntil === undefined ? {} : { [KEEP_UNTIL]: timestamp(keepUntil) };
     return this.patchNode(node, marks, holdOn(node) && { unschedulable: null });
   }
 
-  async evict({ namespace, name, uid }: PodIdentity): Promise<void> {
+  /** With a `resourceVersion`, it fails if the pod has changed in any way since it was read. */
+  async evict({ namespace, name, uid }: PodIdentity, resourceVersion?: string): Promise<void> {
     await this.write('POST', `${pathOf(PODS, { namespace, name })}/eviction`, {
       apiVersion: 'policy/v1',
       kind: 'Eviction',
       metadata: { namespace, name },
-      deleteOptions: { preconditions: { uid } },
+      deleteOptions: { preconditions: { uid, resourceVersion } },
     });
   }
 
@@ -71,11 +75,41 @@ export class ClusterWriter {
 
   /** Leaves other gates alone, and does nothing if ours or the pod is gone. */
   async liftGate(pod: PodIdentity): Promise<void> {
-    const patch = {
-      metadata: { uid: pod.uid },
-      spec: { schedulingGates: [{ $patch: 'delete', name: STEERING_GATE }] },
+    const spec = { schedulingGates: [{ $patch: 'delete', name: STEERING_GATE }] };
+    await unless([404], this.patchPod(pod, {}, spec));
+  }
+
+  /**
+   * Takes a pod out of its ReplicaSet, which starts another. The same write marks the pod, and makes the Deployment an
+   * owner, so that the pod is deleted with it even while no operator runs.
+   */
+  async detach(pod: Pod, { apiVersion, kind, name, uid }: ControllerRef): Promise<void> {
+    const marks = {
+      labels: { [TEMPLATE_HASH]: null, [DETACHED]: pod.labels[TEMPLATE_HASH] },
+      annotations: { [DETACHED_FROM]: pod.controller?.name },
     };
-    await unless([404], this.change(PODS, this.write('PATCH', pathOf(PODS, pod), patch, STRATEGIC_PATCH)));
+    try {
+      await this.patchPod(pod, { ...marks, ownerReferences: [{ apiVersion, kind, name, uid }] });
+    } catch (error) {
+      // OpenShift lets only those who may delete a pod change its owners, and we never ask for that right.
+      if (!hasCode(error, 403) || !/cannot set an ownerRef/.test(error.message)) throw error;
+      await this.patchPod(pod, marks);
+    }
+  }
+
+  /** Lets the pod's ReplicaSet adopt it again. The marks stay until that has happened. */
+  reattach(pod: Pod): Promise<void> {
+    return this.patchPod(pod, { labels: { [TEMPLATE_HASH]: pod.detached?.hash } });
+  }
+
+  /** Removes what `detach` added. */
+  unmark(pod: Pod, deploymentUid: string | undefined): Promise<void> {
+    const isOwner = pod.detached?.owners.some((uid) => uid === deploymentUid);
+    return this.patchPod(pod, {
+      labels: { [DETACHED]: null },
+      annotations: { [DETACHED_FROM]: null },
+      ownerReferences: isOwner ? [{ $patch: 'delete', uid: deploymentUid }] : undefined,
+    });
   }
 
   /** Fails if the policy changed or vanished, which also fences a leader that has been replaced. */
@@ -101,6 +135,11 @@ export class ClusterWriter {
     return this.write('PATCH', pathOf(resource, address), patch, MERGE_PATCH);
   }
 
+  /** What `merge` would store, once admission has had its say. Nothing is stored. */
+  dryRunMerge<T extends ApiObject>(resource: Resource, address: Address, patch: object): Promise<T> {
+    return this.write('PATCH', pathOf(resource, address), patch, MERGE_PATCH, { dryRun: 'All' });
+  }
+
   /** Removes a key from an object's data. Of several callers, exactly one gets true. */
   async takeKey(resource: Resource, address: Address, key: string): Promise<boolean> {
     const patch = [{ op: 'remove', path: `/data/${key}` }];
@@ -115,15 +154,26 @@ export class ClusterWriter {
     await this.change(NODES, this.write('PATCH', pathOf(NODES, { name: node.name }), patch, MERGE_PATCH));
   }
 
+  private async patchPod(pod: PodIdentity, metadata: object, spec?: object): Promise<void> {
+    const patch = { metadata: { uid: pod.uid, ...metadata }, spec };
+    await this.change(PODS, this.write('PATCH', pathOf(PODS, pod), patch, STRATEGIC_PATCH));
+  }
+
   private async change(resource: Resource, write: Promise<ApiObject>): Promise<ApiObject> {
     const object = await write;
     this.options.onWritten?.(resource, object);
     return object;
   }
 
-  private async write<T = ApiObject>(method: string, path: string, body: unknown, contentType?: string): Promise<T> {
+  private async write<T = ApiObject>(
+    method: string,
+    path: string,
+    body: unknown,
+    contentType?: string,
+    more?: Record<string, string>,
+  ): Promise<T> {
     if (this.options.mayWrite?.() === false) throw new NotLeaderError('this replica no longer holds the lease');
-    const query = { fieldManager: FIELD_MANAGER };
+    const query = { fieldManager: FIELD_MANAGER, ...more };
     return this.options.api.send<T>(method, path, { body, contentType, query, timeoutMs: WRITE_TIMEOUT_MS });
   }
 }

@@ -5,9 +5,11 @@ import { type Connection, loadKubeConfig } from '../kube/connection.js';
 import { Election } from '../kube/lease.js';
 import { LiveReader } from '../kube/live.js';
 import { ClusterWriter } from '../kube/writer.js';
+import { SYSTEM_CLOCK } from '../util/clock.js';
 import { messageOf } from '../util/errors.js';
 import { type ListenAddress, listen } from '../util/listen.js';
 import { createLog } from '../util/log.js';
+import { strandedPods } from './drain/detached.js';
 import { OpenCostPrices } from './prometheus/opencost.js';
 import { Leader } from './reconcile/leader.js';
 import { Loop } from './reconcile/loop.js';
@@ -35,21 +37,22 @@ const FAREWELL_MS = 10_000;
 const SIGNAL_LISTENERS = 50;
 
 /** Wires the operator together, and runs it until the signal aborts. */
-export async function runOperator(options: OperatorOptions, signal: AbortSignal): Promise<void> {
+export async function runOperator(options: OperatorOptions, signal: AbortSignal, clock = SYSTEM_CLOCK): Promise<void> {
   const { readOnly, leaseSeconds } = options;
   setMaxListeners(SIGNAL_LISTENERS, signal);
   const log = createLog(options.logLevel);
   const api = new KubeApi(loadKubeConfig(options));
   const namespace = options.namespace ?? api.contextNamespace ?? 'default';
   const metrics = new Metrics();
-  const cache = new ClusterCache(api, log);
+  metrics.addProcessMetrics();
+  const cache = new ClusterCache({ api, clock, log });
   const live = new LiveReader(api);
   const onWritten = cache.observe.bind(cache);
   const replicaWriter = new ClusterWriter({ api, onWritten });
-  const election = new Election({ api, writer: replicaWriter, namespace, leaseSeconds, log });
+  const election = new Election({ api, writer: replicaWriter, namespace, leaseSeconds, clock, log });
   const writer = new ClusterWriter({ api, onWritten, mayWrite: () => election.isLeader && !signal.aborted });
   const onLifted = (): void => metrics.overdueGates.inc();
-  const sweeper = readOnly ? undefined : new GateSweeper({ cache, live, writer: replicaWriter, log, onLifted });
+  const sweeper = readOnly ? undefined : new GateSweeper({ cache, live, writer: replicaWriter, clock, log, onLifted });
   const steering =
     options.steeringListen &&
     new Steering({
@@ -60,6 +63,8 @@ export async function runOperator(options: OperatorOptions, signal: AbortSignal)
       namespace,
       listen: options.steeringListen,
       url: options.steeringUrl,
+      isLeader: () => election.isLeader,
+      clock,
       log,
       onGate: () => sweeper?.expectGate(),
     });
@@ -73,12 +78,13 @@ export async function runOperator(options: OperatorOptions, signal: AbortSignal)
     steering,
     metrics,
     readOnly,
-    events: new Events(writer, log),
+    events: new Events(writer, clock, log),
+    clock,
     planner: new Planner({ heapMiB: options.solverHeapMib }),
     prices,
     nudge: (): void => loop.nudge(),
   };
-  const loop: Loop = new Loop({ cache, election, log, newLeader: (term) => new Leader(tools, term) });
+  const loop: Loop = new Loop({ cache, election, clock, log, newLeader: (term) => new Leader(tools, term) });
   cache.onChange = tools.nudge;
   api.onAnswer = (method, code) => metrics.apiRequests.inc({ method, code });
   metrics.policies = () => loop.leader?.views ?? [];
@@ -87,8 +93,16 @@ export async function runOperator(options: OperatorOptions, signal: AbortSignal)
     [Number(cache.staleKinds.length === 0)],
   ]);
 
+  metrics.gauge('stowage_detached_pods', 'Pods that a surge has taken out of their ReplicaSet.', ['state'], () => {
+    const stranded = strandedPods(cache).length;
+    const surging = cache.detachedPods.filter((pod) => !pod.terminating).length - stranded;
+    return [
+      [surging, { state: 'surging' }],
+      [stranded, { state: 'stranded' }],
+    ];
+  });
   metrics.gauge('stowage_prices_age_seconds', 'Time since OpenCost last gave prices, or since start-up.', [], () => [
-    [prices && (Date.now() - (prices.fetchedAt ?? performance.timeOrigin)) / 1000],
+    [prices && (clock.now() - (prices.fetchedAt ?? performance.timeOrigin)) / 1000],
   ]);
 
   const endpoints = createEndpoints(metrics.registry, {

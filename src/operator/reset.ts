@@ -5,15 +5,25 @@ import { hasCode, unless } from '../kube/api-error.js';
 import { type Connection, loadKubeConfig } from '../kube/connection.js';
 import { LiveReader } from '../kube/live.js';
 import { POLICIES, pathOf } from '../kube/paths.js';
+import { Store } from '../kube/store.js';
 import { ClusterWriter } from '../kube/writer.js';
 import { isActing, readStoredPolicy } from '../policy/stored.js';
 import { holdOn, markOn } from '../snapshot/holds.js';
-import { hasOurGate } from './steering/gate-sweeper.js';
+import { forEachDespiteErrors } from '../util/errors.js';
+import { giveBack, type Remedy, remedyFor } from './drain/detached.js';
+import { freePod, hasOurGate } from './steering/gate-sweeper.js';
 import { isRegistered, register } from './steering/registration.js';
 
 /** Long enough for a running operator to see that its policies are suspended. */
 const SETTLE_MS = 1000;
 const MAX_SWEEPS = 20;
+
+const REMEDIES: Record<Remedy, string> = {
+  reattach: 'reattach',
+  unmark: 'unmark',
+  evict: 'evict the detached',
+  wait: 'wait for the workload of the detached',
+};
 
 interface Chore {
   what: string;
@@ -27,10 +37,10 @@ export async function reset(connection: Connection, dryRun: boolean, say: (line:
     for (let sweep = 0; sweep < MAX_SWEEPS; sweep++) {
       const chores = await leftovers(api);
       if (chores.length === 0) return say('Stowage holds nothing.');
-      for (const { what, run } of chores) {
-        // An object that changed under us comes up again in the next sweep.
+      // In an emergency, one write that is refused must not keep the rest from being given back.
+      await forEachDespiteErrors(chores, async ({ what, run }) => {
         if (dryRun || (await run().then(() => true, skipIfChanged))) say(dryRun ? `would ${what}` : what);
-      }
+      });
       if (dryRun) return;
       await sleep(SETTLE_MS);
     }
@@ -40,6 +50,7 @@ export async function reset(connection: Connection, dryRun: boolean, say: (line:
   }
 }
 
+/** An object that changed under us comes up again in the next sweep. */
 function skipIfChanged(error: unknown): false {
   if (hasCode(error, 404, 409)) return false;
   throw error;
@@ -57,13 +68,27 @@ async function leftovers(api: KubeApi): Promise<Chore[]> {
     ...policies
       .filter(isActing)
       .map(({ name }) => ({ what: `suspend policy ${name}`, run: () => writer.suspendPolicy(name) })),
-    ...(hasWebhook ? [{ what: 'remove the steering webhook', run: () => register(api, writer, undefined) }] : []),
-    ...(await live.unboundPods())
-      .filter(hasOurGate)
-      .map((pod) => ({ what: `lift the gate of pod ${pod.namespace}/${pod.name}`, run: () => writer.liftGate(pod) })),
+    ...(hasWebhook ? [{ what: 'remove the steering webhook', run: () => register(api, writer, []) }] : []),
+    ...(await live.unboundPods()).filter(hasOurGate).map((pod) => ({
+      what: `lift the gate of pod ${pod.namespace}/${pod.name}`,
+      run: () => freePod({ live, writer }, pod, true),
+    })),
+    ...(await detachedPodChores(live, writer)),
     ...marked.map((node) => ({
       what: `${holdOn(node) ? 'uncordon' : 'unmark'} node ${node.name}`,
-      run: () => writer.giveBack(node),
+      run: () => writer.uncordon(node),
     })),
   ];
+}
+
+async function detachedPodChores(live: LiveReader, writer: ClusterWriter): Promise<Chore[]> {
+  const cache = new Store();
+  const namespaces = new Set((await live.detachedPods()).map(({ namespace }) => namespace));
+  for (const namespace of namespaces) await live.loadWorkloads(namespace, cache);
+  return cache.detachedPods
+    .filter((pod) => !pod.terminating)
+    .map((pod) => ({
+      what: `${REMEDIES[remedyFor(cache, pod)]} pod ${pod.namespace}/${pod.name}`,
+      run: () => giveBack({ cache, writer }, pod),
+    }));
 }

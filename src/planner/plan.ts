@@ -2,7 +2,7 @@ import { withDefaults } from '../policy/policy.js';
 import { Targets } from './mapping/targets.js';
 import { admitPending } from './pending.js';
 import { polish } from './polish/polish.js';
-import { prepare } from './prepare.js';
+import { prepare, withEndingPods } from './prepare.js';
 import { revive } from './previous.js';
 import { groupProfiles } from './profiles.js';
 import { type SearchRequest, type SearchResult, search } from './search.js';
@@ -39,7 +39,7 @@ async function searchAndPolish(request: SearchRequest): Promise<SearchResult & {
 
 /** The cheapest verified plan found within the time limit, with a bound and reasons. `clock` gives milliseconds. */
 export async function planConsolidation(given: PlanRequest, clock: () => number): Promise<Plan> {
-  const { snapshot, nominations } = prepare(given.snapshot);
+  const { snapshot, nominations } = prepare(given.patient ? withEndingPods(given.snapshot) : given.snapshot);
   const request = { ...given, snapshot, policy: withDefaults(given.policy) };
   const { policy, previous, partial, releasable, timeLimitSeconds } = request;
   const ask = (survey: Survey): Question => {

@@ -36,3 +36,9 @@ export function prepare(original: Snapshot): Prepared {
   const nodes = original.nodes.toSorted((a, b) => compareText(a.name, b.name));
   return { snapshot: { ...original, nodes, pods }, nominations };
 }
+
+/** Counts the pods that end by themselves as terminating: they hold their room, but need no move. */
+export function withEndingPods(snapshot: Snapshot): Snapshot {
+  const isEnding = (pod: Pod) => pod.nodeName !== undefined && (pod.detached || pod.controller?.kind === 'Job');
+  return { ...snapshot, pods: snapshot.pods.map((pod) => (isEnding(pod) ? { ...pod, terminating: true } : pod)) };
+}

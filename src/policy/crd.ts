@@ -19,6 +19,19 @@ const COLUMNS = [
   { name: 'Age', type: 'date', jsonPath: '.metadata.creationTimestamp' },
 ];
 
+/**
+ * The API server applies a CRD's defaults to stored objects too. During an upgrade, the old operator would find these
+ * fields in every policy, call it invalid and undo its drain. So their defaults are ours to fill in.
+ */
+const FIELDS_SINCE_FIRST_RELEASE = [
+  'profile',
+  'minPodAge',
+  'usage',
+  'limits.groups',
+  'allow.controllerKinds',
+  'allow.schedulerNames',
+];
+
 /** Rewrites JSON Schema into the structural subset that the API server takes. */
 function structural(source: Schema): Schema {
   const { $schema: _, propertyNames: __, ...schema } = source;
@@ -35,7 +48,8 @@ function structural(source: Schema): Schema {
   return schema;
 }
 
-export function policyCrd(): Schema {
+/** A policy's OpenAPI schema, with every default. */
+export function policySchema(): Schema {
   const policy = z
     .object({
       apiVersion: z.string().optional().describe('The version of this schema.'),
@@ -44,6 +58,18 @@ export function policyCrd(): Schema {
       status: policyStatusSchema.optional().describe('The latest plan and the progress of its drain.'),
     })
     .describe('Tells Stowage to find, and in Apply mode to reach, a cheaper set of nodes.');
+  return structural(z.toJSONSchema(policy, { io: 'input' }));
+}
+
+export function policyCrd(): Schema {
+  const schema = policySchema();
+  for (const path of FIELDS_SINCE_FIRST_RELEASE) {
+    const field = ['spec', ...path.split('.')].reduce(
+      (parent, name) => (parent.properties as Record<string, Schema>)[name],
+      schema,
+    );
+    delete field.default;
+  }
   return {
     apiVersion: 'apiextensions.k8s.io/v1',
     kind: 'CustomResourceDefinition',
@@ -66,7 +92,7 @@ export function policyCrd(): Schema {
           storage: true,
           subresources: { status: {} },
           additionalPrinterColumns: COLUMNS,
-          schema: { openAPIV3Schema: structural(z.toJSONSchema(policy, { io: 'input' })) },
+          schema: { openAPIV3Schema: schema },
         },
       ],
     },

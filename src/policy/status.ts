@@ -6,7 +6,7 @@ const time = z.iso.datetime({ offset: true });
 const count = z.int32().min(0);
 
 const condition = z.object({
-  type: z.string().describe('Ready, Draining, Steering or Prices.'),
+  type: z.string().describe('Ready, Draining, Steering, Prices or Usage.'),
   status: z.enum(['True', 'False', 'Unknown']).describe('Whether the condition holds.'),
   reason: z.string().describe('Why, as a CamelCase code.'),
   message: z.string().describe('Why, as a sentence.'),
@@ -19,6 +19,7 @@ const move = z.object({
   pod: z.string().describe("The pod's name."),
   from: z.string().describe('The node that it leaves.'),
   to: z.string().describe('The node that its replacement is planned for.'),
+  method: z.enum(['evict', 'surge']).optional().describe('A surge starts the replacement first. Absent means evict.'),
 });
 
 const plan = z.object({
@@ -40,6 +41,15 @@ const plan = z.object({
       }),
     )
     .describe('The ten costliest things that keep nodes on.'),
+  profiles: z
+    .array(
+      z.object({
+        name: z.string().describe('Conservative, Balanced or Aggressive.'),
+        plannedCost: z.number().describe('The hourly cost after a verified plan under that profile.'),
+      }),
+    )
+    .optional()
+    .describe('What each profile would reach.'),
   warnings: z.array(z.string()).describe('The first ten warnings.'),
   solveSeconds: z.number().describe('How long the search took.'),
 });
@@ -64,20 +74,29 @@ const nodes = z.object({
 const eviction = move.extend({
   uid: z.string().describe("The evicted pod's UID."),
   controllerUid: z.string().describe("Its controller's UID."),
+  customController: z.boolean().optional().describe('The controller is of a kind that Stowage does not watch.'),
   keepsName: z.boolean().describe('The replacement will have the same name.'),
   steered: z.boolean().describe('The replacement is to be nominated to the planned node.'),
-  time: time.describe('When the eviction was requested.'),
+  time: time.describe('When the eviction was requested, or the pod was detached for a surge.'),
+  gracePeriodSeconds: z.number().optional().describe('How long the pod may take to stop.'),
   newestReplicaTime: time.describe('When the newest replica before the eviction was created.'),
   newestReplicas: z.array(z.string()).describe('The UIDs of the replicas created in that second.'),
   replacementUid: z.string().optional().describe('The replacement, once it is bound.'),
+  readyTime: time.optional().describe('Since when the replacement has been Ready.'),
 });
 
 const drain = z.object({
   planId: z.string().describe('The plan being carried out.'),
-  startTime: time.describe('When its nodes were cordoned.'),
+  startTime: time.describe('When it began.'),
   lastProgressTime: time.describe('The drain is undone when this is older than drainTimeout.'),
-  movesDone: count.describe('Evictions so far.'),
-  movesPlanned: count.describe('Evictions in all.'),
+  movesDone: count.describe('Moves so far.'),
+  movesPlanned: count.describe('Moves in all.'),
+  nodes: z
+    .array(z.string())
+    .optional()
+    .describe('The nodes that it has yet to empty, cordoned or not. Absent means those that it has cordoned.'),
+  nodesParked: count.optional().describe('Nodes that it has emptied.'),
+  nodesFailed: count.optional().describe('Nodes that it tried and failed to empty.'),
 });
 
 export const policyStatusSchema = z.object({
@@ -98,6 +117,7 @@ export const policyStatusSchema = z.object({
       fingerprint: z.string().describe('Identifies the policy, nodes and workloads that the drain was planned for.'),
       hourlyCost: z.number().describe('The cost that it was to reach.'),
       time: time.describe('When it began.'),
+      keptByJobs: z.array(z.string()).optional().describe('Nodes that Job pods kept, which a later drain may empty.'),
     })
     .optional()
     .describe("The last drain's goal. While that stands and nothing changes, no pod moves again for a day."),
@@ -113,7 +133,7 @@ export const policyStatusSchema = z.object({
     })
     .optional()
     .describe('The latest cause of a cool-down, which lasts for spec.cooldown.'),
-  evictions: z.array(eviction).optional().describe('Evictions whose replacements are not yet Ready.'),
+  evictions: z.array(eviction).optional().describe('Moves whose replacements are not yet available.'),
   recentEvictions: z
     .array(
       z.object({
@@ -129,7 +149,11 @@ export const policyStatusSchema = z.object({
       landed: count.describe('Steered replacements that were bound to their planned node.'),
       missed: count.describe('Steered replacements that were bound elsewhere.'),
       recent: z.array(z.boolean()).describe('Whether each of the last 20 landed.'),
-      pausedUntil: time.optional().describe('Too many missed, so the policy acts without steering until then.'),
+      pausedUntil: time.optional().describe('The policy acts without steering until then.'),
+      stuckGate: z
+        .string()
+        .optional()
+        .describe('Why a gate could not be lifted, if that paused steering and not misses.'),
     })
     .optional()
     .describe('How well steering works.'),
@@ -155,6 +179,9 @@ export const policyStatusSchema = z.object({
 export type PolicyStatus = z.infer<typeof policyStatusSchema>;
 export type Condition = z.infer<typeof condition>;
 export type Eviction = z.infer<typeof eviction>;
+
+export type DrainRecord = z.infer<typeof drain>;
+export type Goal = NonNullable<PolicyStatus['goal']>;
 
 export function timestamp(ms: number): string {
   return new Date(ms).toISOString();

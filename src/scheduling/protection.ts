@@ -78,6 +78,8 @@ export class Protections {
     private readonly policy: Policy,
     private readonly now: number,
     private readonly index = new SnapshotIndex(snapshot),
+    /** Takes passing causes, such as a rollout, to have passed. */
+    private readonly patient = false,
   ) {
     const { spec } = policy;
     this.budgets = new Budgets(snapshot.budgets, index.pods, index.workloads);
@@ -107,7 +109,7 @@ export class Protections {
         : undefined;
       return immovable(advise(pod, obstacles, profile), false);
     }
-    const delay = this.whyNotNow(pod, way);
+    const delay = this.patient ? undefined : this.whyNotNow(pod, way);
     return delay ? immovable(delay, true) : way;
   }
 

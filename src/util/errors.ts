@@ -6,3 +6,10 @@ export class InputError extends Error {
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
+
+/** Goes on after a failure, so that one bad object holds up no other, and then throws the first. */
+export async function forEachDespiteErrors<T>(items: Iterable<T>, act: (item: T) => Promise<unknown>): Promise<void> {
+  const errors: unknown[] = [];
+  for (const item of items) await act(item).catch((error: unknown) => errors.push(error));
+  if (errors.length > 0) throw errors[0];
+}

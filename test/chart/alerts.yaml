@@ -130,3 +130,18 @@ tests:
             exp_annotations:
               summary: OpenCost's prices are out of date.
               description: Prometheus has given no usable node prices for 31m 0s.
+
+  - name: surges overlap all the time, and from minute 10 one pod is left behind
+    interval: 1m
+    input_series:
+      - { series: 'stowage_detached_pods{state="surging",instance="a"}', values: 4x30 }
+      - { series: 'stowage_detached_pods{state="stranded",instance="a"}', values: 0x9 1x20 }
+    alert_rule_test:
+      - { alertname: StowagePodLeftDetached, eval_time: 14m }
+      - alertname: StowagePodLeftDetached
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations:
+              summary: A pod is outside its ReplicaSet.
+              description: A surge has ended, but its old pod could neither be given back nor evicted. No rollout reaches it.

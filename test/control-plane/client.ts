@@ -10,7 +10,11 @@ const GROUPS = {
   'coordination.k8s.io/v1': ['Lease'],
   'storage.k8s.io/v1': ['CSINode', 'CSIDriver', 'StorageClass', 'VolumeAttachment'],
   'scheduling.k8s.io/v1': ['PriorityClass'],
-  'admissionregistration.k8s.io/v1': ['MutatingWebhookConfiguration'],
+  'admissionregistration.k8s.io/v1': [
+    'MutatingWebhookConfiguration',
+    'ValidatingAdmissionPolicy',
+    'ValidatingAdmissionPolicyBinding',
+  ],
   'stowage.dev/v1alpha1': ['ConsolidationPolicy'],
 };
 

@@ -41,14 +41,15 @@ const flags = (values) => Object.entries(values).map(([name, value]) => `--${nam
 export class ControlPlane {
   dir = mkdtempSync(join(tmpdir(), 'stowage-'));
   #servers = new Map();
+  #apiServerFlags;
   #removeDir = () => rmSync(this.dir, { recursive: true, force: true, maxRetries: 5 });
 
   /** `controllers` adds to the default ones; `schedulerConfig` is merged into the scheduler's configuration. */
-  static async start({ controllers = [], schedulerConfig = {} } = {}) {
+  static async start({ controllers = [], schedulerConfig = {}, apiServerFlags } = {}) {
     const plane = new ControlPlane();
     process.on('exit', plane.#removeDir);
     try {
-      await plane.#startApiServer();
+      await plane.#startApiServer(apiServerFlags);
       await plane.#startControllers(controllers, schedulerConfig);
       return plane;
     } catch (error) {
@@ -112,6 +113,13 @@ export class ControlPlane {
     });
   }
 
+  /** Stops the API server and starts it again, on the same etcd. */
+  async restartApiServer() {
+    await stopProcess(this.#servers.get('kube-apiserver'));
+    this.#start('kube-apiserver', this.#apiServerFlags);
+    await this.#untilUp('the API server is back', () => this.api.get('/api/v1/namespaces/default'));
+  }
+
   async stop() {
     this.api?.close();
     await Promise.all([...this.#servers.values()].map((server) => stopProcess(server)));
@@ -129,7 +137,7 @@ export class ControlPlane {
     if (crashed()) throw new Error(`${crashed()[0]} ended`);
   }
 
-  async #startApiServer() {
+  async #startApiServer(moreFlags) {
     const [etcd, peer] = [`http://127.0.0.1:${await freePort()}`, `http://127.0.0.1:${await freePort()}`];
     this.#start('etcd', {
       'data-dir': join(this.dir, 'etcd'),
@@ -156,7 +164,7 @@ export class ControlPlane {
     const token = randomUUID();
     this.port = await freePort();
     this.url = `https://127.0.0.1:${this.port}`;
-    this.#start('kube-apiserver', {
+    this.#apiServerFlags = {
       'etcd-servers': etcd,
       'bind-address': '127.0.0.1',
       'advertise-address': '127.0.0.1',
@@ -173,7 +181,9 @@ export class ControlPlane {
       'audit-policy-file': this.write('audit-policy.json', AUDIT_POLICY),
       'audit-log-path': this.write('audit.log', ''),
       'audit-log-maxsize': 0,
-    });
+      ...moreFlags,
+    };
+    this.#start('kube-apiserver', this.#apiServerFlags);
     this.kubeconfig = this.writeKubeconfig(token);
     this.api = new KubeApi(loadKubeConfig({ kubeconfig: this.kubeconfig }));
     this.client = new Client(this.api);

@@ -1,12 +1,16 @@
 import { hasCode } from '../../src/kube/api-error.js';
 import { PODS, pathOf } from '../../src/kube/paths.js';
 import { Reflector } from '../../src/kube/reflector.js';
+import { SYSTEM_CLOCK } from '../../src/util/clock.js';
 import { inParallel, until } from './processes.js';
 
 export const isReady = (pod) =>
   !pod.metadata.deletionTimestamp &&
   (pod.status?.conditions ?? []).some(({ type, status }) => type === 'Ready' && status === 'True');
 
+/** A pod with a grace period other than the default one uses all of it. */
+const stopMsOf = ({ spec }) =>
+  spec.terminationGracePeriodSeconds === 30 ? undefined : spec.terminationGracePeriodSeconds * 1000;
 const delayOf = (delay, pod) => (typeof delay === 'function' ? delay(pod) : delay);
 
 export function readyStatus(ready) {
@@ -37,6 +41,7 @@ export async function registerNodes(client, nodes) {
 /** Follows a collection of whole objects until the signal aborts. */
 export async function follow(api, resource, signal, onChange = () => {}) {
   const reflector = new Reflector({
+    clock: SYSTEM_CLOCK,
     api,
     path: pathOf(resource),
     reduce: ({ metadata: { managedFields: _, ...metadata }, ...rest }) => ({ metadata, ...rest }),
@@ -60,7 +65,7 @@ export class Kubelets {
   #busy = new Set();
   #addresses = 0;
 
-  static async start(plane, { readyAfterMs = 200, goneAfterMs = 200 } = {}) {
+  static async start(plane, { readyAfterMs = 200, goneAfterMs = (pod) => stopMsOf(pod) ?? 200 } = {}) {
     const kubelets = Object.assign(new Kubelets(), { api: plane.api, readyAfterMs, goneAfterMs });
     kubelets.pods = await follow(plane.api, PODS, kubelets.#stopper.signal, (pod) => pod && kubelets.#tend(pod));
     return kubelets;

@@ -6,31 +6,34 @@ import { freePort, hasEnded, startProcess, stopProcess, until } from './processe
 export const ROOT = join(import.meta.dirname, '../..');
 export const NAMESPACE = 'stowage';
 
-const readObjects = (path) =>
-  parseAllDocuments(readFileSync(join(ROOT, path), 'utf8')).map((document) => document.toJS());
+const readObjects = (path) => parseAllDocuments(readFileSync(path, 'utf8')).map((document) => document.toJS());
 
-/** Creates the shipped manifests, less what would run the operator in a pod: tests run it as a process. */
-export async function installStowage(plane) {
-  await plane.client.createNamespace(NAMESPACE);
+/** The shipped manifests of a checkout, less what would run the operator in a pod: tests run it as a process. */
+export function manifestsOf(root = ROOT) {
   const skipped = ['Namespace', 'CustomResourceDefinition', 'Deployment', 'PodDisruptionBudget', 'ConsolidationPolicy'];
-  const objects = [
-    ...readObjects('crds/consolidationpolicies.yaml'),
-    ...readObjects('deploy/stowage.yaml').filter((object) => object && !skipped.includes(object.kind)),
+  return [
+    ...readObjects(join(root, 'crds/consolidationpolicies.yaml')),
+    ...readObjects(join(root, 'deploy/stowage.yaml')).filter((object) => object && !skipped.includes(object.kind)),
   ];
-  for (const object of objects) await plane.client.create(object);
+}
+
+export async function installStowage(plane, root) {
+  await plane.client.createNamespace(NAMESPACE);
+  for (const object of manifestsOf(root)) await plane.client.create(object);
   await until('policies are served', () => plane.client.list('ConsolidationPolicy'));
 }
 
 /** `stowage run` as a process of its own. */
 export class Operator {
   /** Runs under the shipped ServiceAccount. `server` is another way to the API server, such as a proxy. */
-  static async start(plane, { steering = true, server, args = [], ready = true } = {}) {
+  static async start(plane, { steering = true, server, args = [], ready = true, root } = {}) {
     const steeringAddress = `127.0.0.1:${await freePort()}`;
     const steeringArgs = ['--steering-listen', steeringAddress, '--steering-url', `https://${steeringAddress}`];
     const operator = await Operator.launch(
       plane,
       ['run', '--namespace', NAMESPACE, ...(steering ? steeringArgs : []), ...args],
       await plane.kubeconfigOf(NAMESPACE, 'stowage', server),
+      root,
     );
     operator.steeringUrl = `https://${steeringAddress}`;
     if (ready) await operator.untilReady();
@@ -38,13 +41,13 @@ export class Operator {
   }
 
   /** Runs any command line, with a `--listen` on a free loopback port added last. */
-  static async launch(plane, args, kubeconfig) {
+  static async launch(plane, args, kubeconfig, root = ROOT) {
     const operator = new Operator();
     operator.address = `127.0.0.1:${await freePort()}`;
     operator.logFile = join(plane.dir, `operator-${operator.address.split(':')[1]}.log`);
     operator.process = startProcess(
       process.execPath,
-      [join(ROOT, 'bin/stowage.js'), ...args, '--listen', operator.address],
+      [join(root, 'bin/stowage.js'), ...args, '--listen', operator.address],
       operator.logFile,
       { env: { PATH: process.env.PATH, HOME: plane.dir, KUBECONFIG: kubeconfig } },
     );

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { createServer, request } from 'node:https';
+import { text } from 'node:stream/consumers';
 
 const statusOf = (code, message, details) =>
   JSON.stringify({ kind: 'Status', status: 'Failure', code, message, details });
@@ -7,7 +8,7 @@ const statusOf = (code, message, details) =>
 /** Stands between one operator and the real API server, on loopback, and injects faults. */
 export class FaultProxy {
   /**
-   * Asked about each request, as `{ method, path, isWatch }`. It may answer in the server's place with
+   * Asked about each request, as `{ method, path, body, isWatch }`. It may answer in the server's place with
    * `{ code, message, details, headers }`, lose the request with 'drop', or lose the server's answer with 'dropAnswer'.
    */
   intercept = () => undefined;
@@ -15,6 +16,8 @@ export class FaultProxy {
   afterwards = () => {};
   /** Every request so far. */
   requests = [];
+  /** The path of each watch that the real server answered with 410. */
+  expired = [];
   #watches = new Set();
   #down = false;
 
@@ -58,6 +61,7 @@ export class FaultProxy {
       method: incoming.method,
       path: url.pathname,
       query: url.searchParams,
+      body: await text(incoming).catch(() => ''),
       isWatch: url.searchParams.has('watch'),
     };
     this.requests.push(call);
@@ -76,12 +80,13 @@ export class FaultProxy {
       response.writeHead(answer.statusCode, answer.headers).flushHeaders();
       answer.pipe(response);
       if (!call.isWatch) return;
+      answer.on('data', (chunk) => chunk.includes('"code":410') && this.expired.push(call.path));
       const watch = { path: call.path, answer, response };
       this.#watches.add(watch);
       response.on('close', () => this.#watches.delete(watch));
     });
     upstream.on('error', () => response.destroy());
     response.on('close', () => (response.writableFinished && !call.isWatch ? undefined : upstream.destroy()));
-    incoming.pipe(upstream);
+    upstream.end(call.body);
   }
 }

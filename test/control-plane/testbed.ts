@@ -6,6 +6,7 @@ import { FaultProxy } from './proxy.js';
 import { Witness } from './witness.js';
 import { deploy, policy } from './workloads.js';
 
+const STRICT_RULE = { name: 'strict-rule' };
 const WORKLOAD_KINDS = [
   'Deployment',
   'StatefulSet',
@@ -30,10 +31,12 @@ export class Testbed {
     return new Testbed().start(options);
   }
 
-  async start({ kubelets, ...options } = {}) {
+  /** `root` is the checkout whose manifests and operator are used, if not this one. */
+  async start({ kubelets, root, ...options } = {}) {
+    this.root = root;
     this.plane = await ControlPlane.start(options);
     this.client = this.plane.client;
-    await installStowage(this.plane);
+    await installStowage(this.plane, root);
     this.kubelets = await Kubelets.start(this.plane, kubelets);
     return this;
   }
@@ -47,7 +50,7 @@ export class Testbed {
   }
 
   async startOperator(options) {
-    const operator = await Operator.start(this.plane, options);
+    const operator = await Operator.start(this.plane, { root: this.root, ...options });
     this.operators.push(operator);
     return operator;
   }
@@ -111,10 +114,28 @@ export class Testbed {
     );
   }
 
+  /** Has the API server refuse the updates of pods that a CEL expression holds for, until the cluster is cleared. */
+  async refusePodUpdates(expression) {
+    const object = (kind, spec) => ({
+      apiVersion: 'admissionregistration.k8s.io/v1',
+      kind,
+      metadata: STRICT_RULE,
+      spec,
+    });
+    const resourceRules = [{ apiGroups: [''], apiVersions: ['v1'], operations: ['UPDATE'], resources: ['pods'] }];
+    const validations = [{ expression: `!(${expression})`, reason: 'Forbidden' }];
+    await this.client.create(object('ValidatingAdmissionPolicy', { matchConstraints: { resourceRules }, validations }));
+    await this.client.create(
+      object('ValidatingAdmissionPolicyBinding', { policyName: STRICT_RULE.name, validationActions: ['Deny'] }),
+    );
+  }
+
   /** Ends the operators and empties the cluster. */
   async clear() {
     await this.#stopScenario();
     this.kubelets.mend();
+    for (const kind of ['ValidatingAdmissionPolicyBinding', 'ValidatingAdmissionPolicy'])
+      await this.client.delete(kind, STRICT_RULE);
     await this.client.delete('ConsolidationPolicy');
     await this.client.patch('Lease', { namespace: NAMESPACE, name: 'stowage' }, { spec: { holderIdentity: null } });
     await this.client.patch('MutatingWebhookConfiguration', { name: 'stowage-steering' }, { webhooks: null });

@@ -25,11 +25,13 @@ export class Witness {
   steered = new Map();
   /** Names of the nodes whose cordon was ever lifted. */
   uncordoned = new Set();
+  /** Each pod that was ever detached, in order. */
+  everDetached = [];
   /** Names of the Services that had a ready endpoint and then none. */
   dark = new Set();
   /** Names of the pods that the scheduler preempted. */
   preempted = new Set();
-  /** The most nodes that were ever cordoned and not yet parked at one time. */
+  /** The most nodes that were ever cordoned with pods on them at one time. */
   mostDraining = 0;
   #readyEndpoints = new Map();
   #stopper = new AbortController();
@@ -72,7 +74,9 @@ export class Witness {
   }
 
   residentsOf(nodeName) {
-    return this.pods.filter((pod) => pod.spec.nodeName === nodeName && !isDaemon(pod));
+    return this.pods.filter(
+      (pod) => pod.spec.nodeName === nodeName && !isDaemon(pod) && pod.status.phase !== 'Succeeded',
+    );
   }
 
   stop() {
@@ -81,7 +85,10 @@ export class Witness {
 
   #onNode(node, before) {
     if (node && before?.spec.unschedulable && !node.spec.unschedulable) this.uncordoned.add(node.metadata.name);
-    if (this.nodeWatch) this.mostDraining = Math.max(this.mostDraining, this.nodes.filter(isDraining).length);
+    if (!this.nodeWatch || !node || !isDraining(node) || (before && isDraining(before))) return;
+    // The two watches are not in step, so a pod that is on its way out may be gone already.
+    const isOccupied = ({ metadata }) => this.residentsOf(metadata.name).some((pod) => !pod.metadata.deletionTimestamp);
+    this.mostDraining = Math.max(this.mostDraining, this.nodes.filter(isDraining).filter(isOccupied).length);
   }
 
   #onSlice(slice, before) {
@@ -103,7 +110,10 @@ export class Witness {
 
     // A surge makes the replacement first, and evicts afterwards.
     const awaitReplacement = () => this.#awaited.set(app, (this.#awaited.get(app) ?? 0) + 1);
-    if (before && isDetached(pod) && !isDetached(before)) awaitReplacement();
+    if (before && isDetached(pod) && !isDetached(before)) {
+      this.everDetached.push(pod);
+      awaitReplacement();
+    }
     if (!before && this.#awaited.get(app) > 0) {
       this.#awaited.set(app, this.#awaited.get(app) - 1);
       this.#replacements.add(uid);

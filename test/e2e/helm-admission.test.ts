@@ -2,16 +2,16 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { LiveReader } from '../../src/kube/live.js';
 import { NODES, PODS, POLICIES, pathOf, WEBHOOKS } from '../../src/kube/paths.js';
 import { ClusterWriter } from '../../src/kube/writer.js';
-import { register, steeringWebhook } from '../../src/operator/steering/registration.js';
+import { probeWebhook, register, steeringWebhook } from '../../src/operator/steering/registration.js';
 import { Release } from '../chart/release.js';
 import { ControlPlane } from '../control-plane/control-plane.js';
-import { registerNodes } from '../control-plane/kubelets.js';
+import { Kubelets, registerNodes } from '../control-plane/kubelets.js';
 import { until } from '../control-plane/processes.js';
-import { node, podSpec, policy } from '../control-plane/workloads.js';
+import { app, deploy, node, podSpec, policy } from '../control-plane/workloads.js';
 
 const OURS = { name: 'stowage.dev/steering' };
 const THEIRS = { name: 'example.com/quota' };
-const WEBHOOK = steeringWebhook('tools', 'certificate', undefined);
+const [WEBHOOK, PROBE] = [steeringWebhook, probeWebhook].map((make) => make({ namespace: 'tools', certificate: 'x' }));
 const [POD, NODE, CORDONED, POLICY, CONFIGURATION] = [
   pathOf(PODS, { namespace: 'apps', name: 'gated' }),
   pathOf(NODES, { name: 'free' }),
@@ -86,8 +86,8 @@ describe('the ServiceAccount', () => {
     await onNode((bare) => writer.cordon(bare, 'default', Date.now()));
     await onNode((bare) => writer.park(bare, 'default', Date.now()));
     expect(await stored()).toMatchObject(annotate({ 'stowage.dev/parked': 'default' }, { unschedulable: true }));
-    await onNode((bare) => writer.giveBack(bare, Date.now()));
-    await onNode((bare) => writer.giveBack(bare));
+    await onNode((bare) => writer.uncordon(bare, Date.now()));
+    await onNode((bare) => writer.uncordon(bare));
     expect((await stored()).spec.unschedulable).toBeUndefined();
     expect((await stored()).metadata.annotations).toBeUndefined();
   });
@@ -108,8 +108,8 @@ describe('the ServiceAccount', () => {
 
   test('registers and removes its webhook, and suspends a policy', async () => {
     const writer = new ClusterWriter({ api });
-    expect(await register(api, writer, WEBHOOK)).toBe(true);
-    expect(await register(api, writer, undefined)).toBe(true);
+    expect(await register(api, writer, [WEBHOOK, PROBE])).toBe(true);
+    expect(await register(api, writer, [])).toBe(true);
     await writer.suspendPolicy('default');
     expect((await plane.client.get('ConsolidationPolicy', { name: 'default' })).spec.suspend).toBe(true);
   });
@@ -144,10 +144,70 @@ describe('the ServiceAccount', () => {
     ['the namespaces left out', CONFIGURATION, webhook({ namespaceSelector: {} })],
     ["the webhook's resources", CONFIGURATION, rule({ resources: ['secrets'] })],
     ["the webhook's operations", CONFIGURATION, rule({ operations: ['CREATE', 'UPDATE'] })],
+    ['what the probe sees', CONFIGURATION, { webhooks: [{ ...PROBE, matchConditions: [] }] }],
     ['the number of webhooks', CONFIGURATION, { webhooks: [WEBHOOK, { ...WEBHOOK, name: 'more.stowage.dev' }] }],
   ])('may not change %s, though others may', async (_, path, body) => {
     expect(await refusal(patch(path, body))).toMatch(/^403 .*denied request: Stowage/s);
     expect(await refusal(patch(path, body, plane.api))).toBeUndefined();
+  });
+
+  describe('in a surge', () => {
+    const address = { namespace: 'apps', name: 'solo-0' };
+    const SOLO = pathOf(PODS, address);
+    const HASH = 'pod-template-hash';
+    const [DETACHED, FROM] = ['stowage.dev/detached', 'stowage.dev/detached-from'];
+    const stored = async () => (await new LiveReader(api).pod((await plane.client.get('Pod', address)).metadata)).pod;
+    const refused = async (metadata, path = SOLO) => {
+      const call = {
+        body: { metadata },
+        contentType: 'application/strategic-merge-patch+json',
+        query: { dryRun: 'All' },
+      };
+      return /^403 .*denied request: Stowage/s.test(await refusal(api.send('PATCH', path, call)));
+    };
+
+    test('may detach a pod and give it back, and nothing wider', async () => {
+      const kubelets = await Kubelets.start(plane);
+      await deploy(plane.client, { apps: [app('solo', { on: ['free'] })] });
+      kubelets.stop();
+      const { uid } = (await plane.client.get('Deployment', { namespace: 'apps', name: 'solo' })).metadata;
+      const owner = { apiVersion: 'apps/v1', kind: 'Deployment', name: 'solo', uid };
+      const labels = { [HASH]: null, [DETACHED]: '5d8f' };
+      const detach = { labels, annotations: { [FROM]: 'solo-5d8f' }, ownerReferences: [owner] };
+      expect(await refused(detach)).toBe(false);
+      expect(await refused(detach, `${SOLO}/status`)).toBe(true);
+      const controller = (await stored()).controller.uid;
+      for (const wider of [
+        { labels: { [HASH]: null } },
+        { labels: { [HASH]: 'other' } },
+        { labels: { ...labels, [DETACHED]: 'other' } },
+        { labels: { ...labels, app: null } },
+        { annotations: { [FROM]: 'other' } },
+        { annotations: { [FROM]: 'solo-5d8f', note: 'added' } },
+        { ownerReferences: [{ ...owner, name: 'other' }] },
+        { ownerReferences: [{ ...owner, blockOwnerDeletion: true }] },
+        { ownerReferences: [{ ...owner, apiVersion: 'v1', kind: 'ConfigMap' }] },
+        { ownerReferences: [{ $patch: 'delete', uid: controller }] },
+        { finalizers: ['example.com/hold'] },
+      ]) {
+        expect([wider, await refused({ ...detach, ...wider })]).toEqual([wider, true]);
+      }
+
+      const writer = new ClusterWriter({ api });
+      await writer.detach(await stored(), owner);
+      await until('the ReplicaSet has let go', async () => !(await stored()).controller);
+      expect(await refused({ labels: { [HASH]: 'other' } })).toBe(true);
+      expect(await refused({ labels: { [DETACHED]: null }, annotations: { [FROM]: null } })).toBe(true);
+      await writer.reattach(await stored());
+      await until('the ReplicaSet has adopted it', async () => (await stored()).controller);
+      await writer.unmark(await stored(), uid);
+      const { metadata } = await plane.client.get('Pod', address);
+      expect([metadata.labels, metadata.annotations, metadata.ownerReferences.length]).toEqual([
+        { app: 'solo', [HASH]: '5d8f' },
+        undefined,
+        1,
+      ]);
+    });
   });
 
   test('may not cut short a grace period, delete a pod or a node, or read other Secrets', async () => {

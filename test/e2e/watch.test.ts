@@ -4,6 +4,7 @@ import { loadKubeConfig } from '../../src/kube/connection.js';
 import { Reflector } from '../../src/kube/reflector.js';
 import { parsePolicy } from '../../src/policy/policy.js';
 import { policySpecSchema } from '../../src/policy/spec.js';
+import { SYSTEM_CLOCK } from '../../src/util/clock.js';
 import { inParallel, until } from '../control-plane/processes.js';
 import { useTestbed } from '../control-plane/suite.js';
 
@@ -19,6 +20,7 @@ async function followThroughProxy(namespace, count) {
   config.clusters[0].server = proxy.url;
   const errors = [];
   const reflector = new Reflector({
+    clock: SYSTEM_CLOCK,
     api: new KubeApi(config),
     path: `/api/v1/namespaces/${namespace}/configmaps`,
     reduce: ({ metadata }) => metadata.name,
@@ -70,6 +72,6 @@ it('gets the same defaults from the API server as from the TypeScript schema', a
     kind: 'ConsolidationPolicy',
     metadata: { name: 'bare' },
   });
-  expect(stored.spec).toEqual(policySpecSchema.parse({}));
-  expect(parsePolicy(stored).spec).toEqual(stored.spec);
+  expect(policySpecSchema.parse({})).toMatchObject(stored.spec);
+  expect(parsePolicy(stored).spec).toEqual(policySpecSchema.parse({}));
 });

@@ -1,22 +1,42 @@
 import { expect, it } from 'vitest';
-import { fingerprint, reopensGoal, setGoal, stayingPut } from '../../src/operator/drain/goal.js';
+import { fingerprint, goalOf, reopensGoal, stayingPut } from '../../src/operator/drain/goal.js';
 import { defaultPolicy } from '../../src/policy/policy.js';
-import { buildSnapshot } from '../../src/snapshot/build.js';
 import { node, pod } from './objects.js';
+import { ScriptedCluster } from './scripted-cluster.js';
 
 const NOW = Date.parse('2026-01-01T00:00Z');
 const BEFORE = [node('a'), node('b'), pod('web-1', 'a'), pod('web-2', 'b')];
 const AFTER = [node('a', { mark: 'parked' }), node('b'), pod('web-2', 'b'), pod('web-3', 'b')];
-const FOLLOW_UP = { currentCost: 1, plannedCost: 0.9, lowerBound: 0.9, moves: [{}], nodes: [], warnings: [] };
+const FOLLOW_UP = {
+  currentCost: 1,
+  plannedCost: 0.9,
+  lowerBound: 0.9,
+  moves: [{}],
+  release: [],
+  nodes: [],
+  warnings: [],
+};
 
-/** A drain from BEFORE was to reach a cost of 1. */
+function viewOf(objects) {
+  const { cache } = new ScriptedCluster(undefined, objects);
+  return { cache, governorOf: new Map(cache.nodes.map(({ name }) => [name, name === 'theirs' ? 'other' : 'default'])) };
+}
+
+/** A drain from BEFORE was to reach a cost of 1, and a Job kept node b. */
 function reopens(objects, { plan, limits, ...more } = {}) {
   const { spec } = defaultPolicy();
-  const pass = { policy: { generation: 1 }, spec: { ...spec, limits: { ...limits } }, status: { value: {} }, now: NOW };
-  const planned = { ...pass, cache: { snapshot: buildSnapshot(BEFORE) } };
-  setGoal(planned, { plannedCost: 1 }, fingerprint(planned, NOW));
-  return reopensGoal({ ...pass, cache: { snapshot: buildSnapshot(objects) }, ...more }, { ...FOLLOW_UP, ...plan });
+  const pass = { policy: { name: 'default', generation: 1 }, spec: { ...spec, limits: { ...limits } }, now: NOW };
+  const kept = [{ node: 'b', reason: 'JobPod', otherCauses: [] }];
+  const goal = goalOf(pass, { plannedCost: 1, kept }, fingerprint({ ...pass, ...viewOf(BEFORE) }, NOW));
+  return reopensGoal({ ...pass, ...viewOf(objects), record: { status: { goal } }, ...more }, { ...FOLLOW_UP, ...plan });
 }
+
+it.each([
+  ['a Job runs', [pod('backup-1', 'b', { ownerReferences: [{ kind: 'Job', name: 'backup', controller: true }] })]],
+  ["a node joins another policy's pool", [node('theirs')]],
+])('still holds a plan back when %s', (_, objects) => {
+  expect(reopens([...AFTER, ...objects])).toBe(true);
+});
 
 it('holds a plan back when only our own drain has changed the cluster', () => {
   expect(reopens(AFTER)).toBe(true);
@@ -26,9 +46,10 @@ it.each([
   ['the drain fell short, or a node was woken', AFTER, { plan: { currentCost: 1.2 } }],
   ['a workload was scaled', AFTER.slice(0, -1), {}],
   ['a node joined', [...AFTER, node('c')], {}],
-  ['the policy changed', AFTER, { policy: { generation: 2 } }],
+  ['the policy changed', AFTER, { policy: { name: 'default', generation: 2 } }],
   ['a day has passed', AFTER, { now: NOW + 25 * 3_600_000 }],
   ['a migration limit is set', AFTER, { limits: { maxMigrations: 5 } }],
+  ['it frees a node that a Job kept', AFTER, { plan: { release: ['b'] } }],
   ['it moves no pod', AFTER, { plan: { moves: [] } }],
 ])('lets a plan through when %s', (_, objects, more) => {
   expect(reopens(objects, more)).toBe(false);

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { ApiError } from '../../src/kube/api-error.js';
-import { classifyFailure } from '../../src/operator/drain/answers.js';
+import { classifyFailure } from '../../src/operator/drain/evict.js';
 import { affordableCount, lastHour, quotaWait } from '../../src/operator/drain/quota.js';
 import { nextOpening } from '../../src/operator/drain/windows.js';
 

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
+import { nodesNeeded } from '../../src/operator/drain/needed-nodes.js';
 import { newestOf, replacementAmong } from '../../src/operator/drain/replacements.js';
-import { judge, rehearseNode } from '../../src/operator/drain/safety.js';
-import { nodesNeeded } from '../../src/operator/drain/wake.js';
+import { dryRunNode, judge } from '../../src/operator/drain/safety.js';
 import { defaultPolicy } from '../../src/policy/policy.js';
 import { buildSnapshot } from '../../src/snapshot/build.js';
 import { node, pod } from './objects.js';
@@ -23,7 +23,7 @@ const stepOf = (name, to = 'b') => ({ namespace: 'apps', pod: name, uid: name, f
 const TERMINATING = { deletionTimestamp: '2026-01-01T00:00:00Z' };
 
 /** web-1 is about to move from a to b. Later objects replace earlier ones of the same name. */
-function situation(changes, more) {
+function situation(changes, { steered = true, ...more } = {}) {
   const base = [
     node('a', { mark: 'draining' }),
     node('b'),
@@ -39,22 +39,28 @@ function situation(changes, more) {
     now: Date.now(),
     steps: [stepOf('web-1')],
     evictions: [],
-    steered: true,
+    steers: () => steered,
     ...more,
   };
 }
 
 describe('the check before an eviction', () => {
   const unready = (name) => pod(name, 'b', { ready: false });
-  const moving = { evictions: [{ uid: 'web-0', controllerUid: 'web' }] };
+  const moving = { evictions: [{ uid: 'web-0', controllerUid: 'web', replacementUid: 'web-2' }] };
   const spot = node('c', { labels: { 'karpenter.sh/capacity-type': 'spot' } });
 
   it.each([
-    ['nothing has changed', [], {}, 'evict'],
+    ['nothing has changed', [], {}, 'move'],
     ['another replica is not Ready', [unready('web-2')], {}, 'wait'],
     ['a replica is missing', [replicaSet('web', 4)], {}, 'wait'],
     ['another replica is on the move', [], moving, 'wait'],
-    ['a budget allows a second', [unready('web-2'), budget(1)], moving, 'evict'],
+    ['a budget allows a second', [unready('web-2'), budget(1)], moving, 'move'],
+    [
+      'a budget allows a second, but the first is not bound',
+      [budget(1)],
+      { evictions: [{ controllerUid: 'web' }] },
+      'wait',
+    ],
     ['the budget is used up', [budget(0)], {}, 'wait'],
     ['a lax budget would take the last Ready replica', [unready('web-2'), unready('web-3'), budget(1)], {}, 'wait'],
     ['a person lifted the cordon', [node('a')], {}, 'wait'],
@@ -67,9 +73,15 @@ describe('the check before an eviction', () => {
     ['a pod without a controller has come', [pod('bare', 'a', { ownerReferences: [] })], {}, 'keepNode'],
     ['a movable pod has come', [replicaSet('web', 4), pod('web-4', 'a')], {}, 'replan'],
     ['the target has filled up', [pod('big', 'b', { cpu: 2 })], {}, 'replan'],
+    [
+      'the room is held for a replacement that is yet to come',
+      [pod('db-0', 'a', { cpu: 2, ...TERMINATING })],
+      { evictions: [{ uid: 'db-0', to: 'b' }] },
+      'replan',
+    ],
     ['the target is about to have room', [pod('big', 'b', { cpu: 2, ...TERMINATING })], {}, 'wait'],
     ['the target is not Ready', [node('b', { ready: false })], {}, 'replan'],
-    ['unsteered, another node has room', [pod('big', 'b', { cpu: 2 }), node('c')], { steered: false }, 'evict'],
+    ['unsteered, another node has room', [pod('big', 'b', { cpu: 2 }), node('c')], { steered: false }, 'move'],
     ['unsteered, no node has room', [pod('big', 'b', { cpu: 2 })], { steered: false }, 'keepNode'],
     ['unsteered, a spot node has room', [spot], { steered: false }, 'keepNode'],
     [
@@ -81,7 +93,7 @@ describe('the check before an eviction', () => {
       { steered: false },
       'keepNode',
     ],
-    ['steered, a spot node has room', [spot], {}, 'evict'],
+    ['steered, a spot node has room', [spot], {}, 'move'],
   ])('when %s', (_, changes, more, kind) => {
     expect(judge(situation(changes, more), stepOf('web-1')).kind).toBe(kind);
   });
@@ -98,10 +110,11 @@ describe('the check before an eviction', () => {
       node('c', { cpu: 20 }),
       pod('big', 'c', { cpu: 19 }),
       pod('large-1', 'a', { cpu: 3 }),
+      pod('large-2', 'c', { cpu: 0 }),
     ];
     const steps = [stepOf('web-1', 'c'), stepOf('large-1')];
-    expect(rehearseNode(situation(changes, { steps }), 'a')).toBeUndefined();
-    expect(rehearseNode(situation(changes, { steps, steered: false }), 'a')).toMatchObject({ kind: 'keepNode' });
+    expect(dryRunNode(situation(changes, { steps }), 'a')).toBeUndefined();
+    expect(dryRunNode(situation(changes, { steps, steered: false }), 'a')).toMatchObject({ kind: 'keepNode' });
   });
 });
 
@@ -122,12 +135,12 @@ describe('finding a replacement', () => {
 });
 
 describe('waking nodes', () => {
-  function woken(waiting, doubted = []) {
+  function woken(waiting, doubted = false) {
     const parked = [node('p1', { mark: 'parked' }), node('p2', { mark: 'parked', labels: { disk: 'ssd' } })];
     const snapshot = buildSnapshot([node('a'), pod('big', 'a', { cpu: 3 }), ...parked, ...waiting]);
     const pending = snapshot.pods.filter(({ nodeName }) => !nodeName);
     const held = snapshot.nodes.filter(({ cordoned }) => cordoned);
-    return [...nodesNeeded(snapshot, pending, held, new Set(doubted)).keys()].map(({ name }) => name);
+    return [...nodesNeeded(snapshot, [{ pods: pending, doubted }], held).keys()].map(({ name }) => name);
   }
   const pending = (count, options) =>
     Array.from({ length: count }, (_, index) => pod(`web-${index}`, undefined, options));
@@ -143,6 +156,6 @@ describe('waking nodes', () => {
   });
 
   it('wakes one for a pod that the scheduler goes on refusing', () => {
-    expect(woken(pending(1), ['web-0'])).toEqual(['p1']);
+    expect(woken(pending(1), true)).toEqual(['p1']);
   });
 });

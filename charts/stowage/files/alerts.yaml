@@ -26,6 +26,14 @@ groups:
         annotations:
           summary: A drain is past its deadline.
           description: The drain of policy {{ $labels.policy }} has neither progressed nor been undone.
+      - alert: StowagePodLeftDetached
+        expr: max(stowage_detached_pods{state="stranded"}) > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: A pod is outside its ReplicaSet.
+          description: A surge has ended, but its old pod could neither be given back nor evicted. No rollout reaches it.
       - alert: StowageDrainsFailing
         expr: sum by (policy) (increase(stowage_drains_total{result="failed"}[3h])) > 2.5
         for: 5m

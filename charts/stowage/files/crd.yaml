@@ -82,7 +82,6 @@ spec:
                     - Recommend
                     - Apply
                 profile:
-                  default: Conservative
                   description: Which pods may move. Conservative moves replicated pods that lose no data. Balanced also does what a
                     rolling update would. Aggressive also accepts a short outage.
                   type: string
@@ -167,7 +166,6 @@ spec:
                   maxLength: 32
                   pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
                 minPodAge:
-                  default: 0s
                   description: Younger pods stay, and keep their nodes on.
                   type: string
                   maxLength: 32
@@ -250,7 +248,6 @@ spec:
                       minimum: 0
                       maximum: 2147483647
                     groups:
-                      default: []
                       description: Minimums by node pool. An autoscaler does not remove an emptied node from a pool that is at its own
                         minimum.
                       maxItems: 100
@@ -306,7 +303,6 @@ spec:
                       maximum: 99
                 usage:
                   description: Whether moves leave room for what pods are measured to use, where there are figures.
-                  default: {}
                   type: object
                   properties:
                     memory:
@@ -521,7 +517,6 @@ spec:
                         - Surge
                         - Evict
                     controllerKinds:
-                      default: []
                       description: Further controllers that replace an evicted pod, each as Kind or Kind.group. The pods of a Job never move.
                       maxItems: 100
                       type: array
@@ -530,7 +525,6 @@ spec:
                         maxLength: 317
                         pattern: ^[A-Z][A-Za-z0-9]*(\.[a-z0-9.-]+)?$
                     schedulerNames:
-                      default: []
                       description: Further schedulers that apply the same filters as the default one.
                       maxItems: 100
                       type: array
@@ -588,7 +582,7 @@ spec:
                     properties:
                       type:
                         type: string
-                        description: Ready, Draining, Steering or Prices.
+                        description: Ready, Draining, Steering, Prices or Usage.
                       status:
                         type: string
                         enum:
@@ -729,6 +723,12 @@ spec:
                           to:
                             type: string
                             description: The node that its replacement is planned for.
+                          method:
+                            description: A surge starts the replacement first. Absent means evict.
+                            type: string
+                            enum:
+                              - evict
+                              - surge
                         required:
                           - namespace
                           - pod
@@ -764,6 +764,21 @@ spec:
                           - nodes
                           - hourlyCost
                       description: The ten costliest things that keep nodes on.
+                    profiles:
+                      description: What each profile would reach.
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          name:
+                            type: string
+                            description: Conservative, Balanced or Aggressive.
+                          plannedCost:
+                            type: number
+                            description: The hourly cost after a verified plan under that profile.
+                        required:
+                          - name
+                          - plannedCost
                     warnings:
                       type: array
                       items:
@@ -800,7 +815,7 @@ spec:
                     startTime:
                       type: string
                       format: date-time
-                      description: When its nodes were cordoned.
+                      description: When it began.
                     lastProgressTime:
                       type: string
                       format: date-time
@@ -809,12 +824,27 @@ spec:
                       type: integer
                       minimum: 0
                       maximum: 2147483647
-                      description: Evictions so far.
+                      description: Moves so far.
                     movesPlanned:
                       type: integer
                       minimum: 0
                       maximum: 2147483647
-                      description: Evictions in all.
+                      description: Moves in all.
+                    nodes:
+                      description: The nodes that it has yet to empty, cordoned or not. Absent means those that it has cordoned.
+                      type: array
+                      items:
+                        type: string
+                    nodesParked:
+                      description: Nodes that it has emptied.
+                      type: integer
+                      minimum: 0
+                      maximum: 2147483647
+                    nodesFailed:
+                      description: Nodes that it tried and failed to empty.
+                      type: integer
+                      minimum: 0
+                      maximum: 2147483647
                   required:
                     - planId
                     - startTime
@@ -835,6 +865,11 @@ spec:
                       type: string
                       format: date-time
                       description: When it began.
+                    keptByJobs:
+                      description: Nodes that Job pods kept, which a later drain may empty.
+                      type: array
+                      items:
+                        type: string
                   required:
                     - fingerprint
                     - hourlyCost
@@ -867,7 +902,7 @@ spec:
                     - reason
                     - message
                 evictions:
-                  description: Evictions whose replacements are not yet Ready.
+                  description: Moves whose replacements are not yet available.
                   type: array
                   items:
                     type: object
@@ -884,12 +919,21 @@ spec:
                       to:
                         type: string
                         description: The node that its replacement is planned for.
+                      method:
+                        description: A surge starts the replacement first. Absent means evict.
+                        type: string
+                        enum:
+                          - evict
+                          - surge
                       uid:
                         type: string
                         description: The evicted pod's UID.
                       controllerUid:
                         type: string
                         description: Its controller's UID.
+                      customController:
+                        description: The controller is of a kind that Stowage does not watch.
+                        type: boolean
                       keepsName:
                         type: boolean
                         description: The replacement will have the same name.
@@ -899,7 +943,10 @@ spec:
                       time:
                         type: string
                         format: date-time
-                        description: When the eviction was requested.
+                        description: When the eviction was requested, or the pod was detached for a surge.
+                      gracePeriodSeconds:
+                        description: How long the pod may take to stop.
+                        type: number
                       newestReplicaTime:
                         type: string
                         format: date-time
@@ -912,6 +959,10 @@ spec:
                       replacementUid:
                         description: The replacement, once it is bound.
                         type: string
+                      readyTime:
+                        description: Since when the replacement has been Ready.
+                        type: string
+                        format: date-time
                     required:
                       - namespace
                       - pod
@@ -964,9 +1015,12 @@ spec:
                         type: boolean
                       description: Whether each of the last 20 landed.
                     pausedUntil:
-                      description: Too many missed, so the policy acts without steering until then.
+                      description: The policy acts without steering until then.
                       type: string
                       format: date-time
+                    stuckGate:
+                      description: Why a gate could not be lifted, if that paused steering and not misses.
+                      type: string
                   required:
                     - landed
                     - missed

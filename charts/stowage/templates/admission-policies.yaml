@@ -1,11 +1,63 @@
 {{- /* RBAC cannot name fields: the right to lift a gate is also the right to swap an image. These narrow it. */}}
 {{- if and .Values.admissionPolicy.enabled (not .Values.readOnly) }}
 {{ include "stowage.admissionPolicy" (list . "pods" "UPDATE" "" "pods" "pods/status") }}
+  variables:
+    - name: oldLabels
+      expression: oldObject.metadata.?labels.orValue({})
+    - name: labels
+      expression: object.metadata.?labels.orValue({})
+    - name: oldAnnotations
+      expression: oldObject.metadata.?annotations.orValue({})
+    - name: annotations
+      expression: object.metadata.?annotations.orValue({})
+    - name: oldOwners
+      expression: oldObject.metadata.?ownerReferences.orValue([])
+    - name: owners
+      expression: object.metadata.?ownerReferences.orValue([])
+    - name: addedOwners
+      expression: variables.owners.filter(owner, !variables.oldOwners.exists(old, old == owner))
+    - name: removedOwners
+      expression: variables.oldOwners.filter(old, !variables.owners.exists(owner, owner == old))
+    - name: controllers
+      expression: variables.oldOwners.filter(owner, owner.?controller.orValue(false))
+    # What a surge changes, each as [template hash, detached label, detached-from annotation].
+    - name: before
+      expression: |-
+        [variables.oldLabels[?'pod-template-hash'].orValue(''), variables.oldLabels[?'stowage.dev/detached'].orValue(''),
+          variables.oldAnnotations[?'stowage.dev/detached-from'].orValue('')].map(mark, string(mark))
+    - name: after
+      expression: |-
+        [variables.labels[?'pod-template-hash'].orValue(''), variables.labels[?'stowage.dev/detached'].orValue(''),
+          variables.annotations[?'stowage.dev/detached-from'].orValue('')].map(mark, string(mark))
+    - name: detaches
+      expression: |-
+        variables.before[0] != '' && variables.before[1] == '' &&
+        variables.controllers.exists(owner, owner.apiVersion == 'apps/v1' && owner.kind == 'ReplicaSet' &&
+          variables.after == ['', variables.before[0], string(owner.name)]) &&
+        size(variables.removedOwners) == 0 && size(variables.addedOwners) <= 1 &&
+        variables.addedOwners.all(owner, owner.apiVersion == 'apps/v1' && owner.kind == 'Deployment' &&
+          !has(owner.controller) && !has(owner.blockOwnerDeletion) &&
+          variables.after[2] == owner.name + '-' + variables.before[0])
+    - name: reattaches
+      expression: |-
+        variables.before[0] == '' && variables.before[1] != '' &&
+        variables.after == [variables.before[1], variables.before[1], variables.before[2]] &&
+        size(variables.addedOwners) + size(variables.removedOwners) == 0
+    - name: unmarks
+      expression: |-
+        variables.before[1] != '' && size(variables.controllers) > 0 &&
+        variables.after == [variables.before[0], '', ''] &&
+        size(variables.addedOwners) == 0 && size(variables.removedOwners) <= 1 &&
+        variables.removedOwners.all(owner, owner.kind == 'Deployment' && !owner.?controller.orValue(false))
   validations:
-    - message: Stowage may not change a pod's metadata
+    - message: Stowage may change a pod's metadata only to detach it from its ReplicaSet, or to undo that
       reason: Forbidden
       expression: |-
-        {{- include "stowage.changesOnly" (list "metadata") | nindent 8 }}
+        ({{ include "stowage.changesOnly" (list "metadata") | nindent 8 }}) ||
+        (request.?subResource.orValue('') == '' && (variables.detaches || variables.reattaches || variables.unmarks) &&
+        {{- include "stowage.changesOnly" (list "metadata" "labels" "annotations" "ownerReferences") | nindent 8 }} &&
+        {{- include "stowage.sameExcept" (list "variables.oldLabels" "variables.labels" "['pod-template-hash', 'stowage.dev/detached']") | nindent 8 }} &&
+        {{- include "stowage.sameExcept" (list "variables.oldAnnotations" "variables.annotations" "['stowage.dev/detached-from']") | nindent 8 }})
     - message: Stowage may change nothing in a pod's spec but its own scheduling gate
       reason: Forbidden
       expression: |-
@@ -77,26 +129,36 @@
   variables:
     - name: webhooks
       expression: object.?webhooks.orValue([])
+    - name: steering
+      expression: variables.webhooks.filter(hook, hook.name != 'probe.stowage.dev')
   validations:
     - message: Stowage may not change the metadata of its webhook configuration
       reason: Forbidden
       expression: |-
         {{- include "stowage.changesOnly" (list "metadata") | nindent 8 }}
-    - message: Stowage may register one webhook, which must fail open within two seconds
+    - message: Stowage may register one webhook and its probe, which must fail open within two seconds
       reason: Forbidden
       expression: |-
-        size(variables.webhooks) <= 1 &&
+        size(variables.steering) <= 1 &&
         variables.webhooks.all(hook, hook.failurePolicy == 'Ignore' && hook.timeoutSeconds <= 2)
     - message: Stowage's webhook may see nothing but the creation of pods
       reason: Forbidden
       expression: |-
-        variables.webhooks.all(hook, hook.?rules.orValue([]).all(rule,
+        variables.steering.all(hook, hook.?rules.orValue([]).all(rule,
           rule.apiGroups == [''] && rule.resources == ['pods'] && rule.operations == ['CREATE']))
     - message: Stowage's webhook must leave out kube-system and Stowage's own namespace
       reason: Forbidden
       expression: |-
-        variables.webhooks.all(hook, hook.namespaceSelector.?matchExpressions.orValue([]).exists(term,
+        variables.steering.all(hook, hook.namespaceSelector.?matchExpressions.orValue([]).exists(term,
           term.key == 'kubernetes.io/metadata.name' && term.operator == 'NotIn' &&
           'kube-system' in term.values && '{{ .Release.Namespace }}' in term.values))
+    - message: Stowage's probe may see nothing but dry runs on its own ConfigMap
+      reason: Forbidden
+      expression: |-
+        variables.webhooks.all(hook, hook.name != 'probe.stowage.dev' || (
+          hook.?rules.orValue([]).all(rule,
+            rule.apiGroups == [''] && rule.resources == ['configmaps'] && rule.operations == ['UPDATE']) &&
+          hook.?matchConditions.orValue([]).exists(condition,
+            condition.expression == "request.dryRun && request.name == 'stowage-steering'")))
 {{- end }}
 {{- end }}

@@ -1,258 +1,144 @@
-import type { Plan, PlanRequest } from '../../planner/state/types.js';
-import { timestamp } from '../../policy/status.js';
 import { isDaemon } from '../../scheduling/protection.js';
-import { holdOn } from '../../snapshot/holds.js';
-import type { Node, Pod } from '../../snapshot/types.js';
+import type { Node } from '../../snapshot/types.js';
 import { durationMs } from '../../util/duration.js';
-import type { State } from '../telemetry/status-draft.js';
-import { endDrain, failDrain, retryTime } from './ending.js';
-import { type Attempt, attemptEviction } from './evict.js';
-import { busy, idle, pauseOf, quotaPause } from './pace.js';
-import { announce, announceOnNode, forEachDespiteErrors, giveBack, heldNodes, type Pass, type Step } from './pass.js';
-import { chargeFor } from './quota.js';
-import { noteProgress } from './replacements.js';
-import { rehearseNode, type Situation } from './safety.js';
-import { type Selection, wholePlan } from './selection.js';
+import { forEachDespiteErrors } from '../../util/errors.js';
+import { type DrainState, falseBecause, trueBecause } from '../telemetry/conditions.js';
+import { Agenda, type Step } from './agenda.js';
+import { dropNode, failDrain, failNode, finishDrain, retryTime } from './ending.js';
+import { gracePeriodMs } from './follow.js';
+import { Mover } from './mover.js';
+import { pauseOf } from './pace.js';
+import { allMovesInFlight, isSteering, movesInFlight, type Pass } from './pass.js';
+import { Replanning, type Searcher } from './replanning.js';
+import { isEmpty, nodesOf, reviewNodes, takeTurns } from './turns.js';
 
-/** Starts a search in the background. The result is there once `done` is true, unless the search failed. */
-export type Replanner = (pass: Pass, overrides: Partial<PlanRequest>) => { done: boolean; plan?: Plan };
-
-/** Time for the scheduler to see the cordons, and for bindings that were already under way to show. */
+/** Time for the scheduler to see a cordon, and for bindings that were already under way to show. */
 const SETTLE_MS = 1000;
-/** Most of the plan still stands, so repairing it takes less than making it. */
-const REPLAN_SECONDS = 5;
-const MAX_REPLANS_IN_A_ROW = 3;
-
-function isResident(pod: Pod): boolean {
-  return !isDaemon(pod) && !pod.terminating;
-}
+/** A replacement is usually bound within a moment. One that takes longer has its room held, and holds up nothing. */
+const PLACING_MS = 3000;
+/** While a drain waits for a good reason, its status says so this many times in each `drainTimeout`. */
+const HEARTBEATS = 4;
 
 /**
- * Carries out the drain in a policy's status. The cordons and the status are its record; what it keeps in memory
- * is only the list of moves, which a new leader gets by planning again.
+ * Carries out the drain in a policy's status. The status and the cordons are its record; what it keeps in memory
+ * is the list of moves, which a new leader gets by planning again.
  */
 export class Drain {
-  private toCordon: string[];
-  private steps: Step[];
-  private needsPlan: boolean;
-  private search: ReturnType<Replanner> | undefined;
-  private replansInARow = 0;
-  private generation: number | undefined;
-  private readonly rehearsed = new Set<string>();
-  private resumeAt = 0;
-  private waitingFor = 'Waiting for the cordons to take effect.';
+  private readonly agenda: Agenda;
+  private readonly replanning: Replanning;
+  private readonly mover: Mover;
+  private generation: number;
 
-  /** Without a selection it takes over a drain that another process began. */
-  constructor(
-    private readonly replanner: Replanner,
-    selection?: Selection,
-  ) {
-    this.toCordon = [...(selection?.release ?? [])];
-    this.steps = selection?.steps ?? [];
-    this.needsPlan = !selection;
+  /** Without steps, it takes over a drain that another process began. */
+  constructor({ cache, policy }: Pass, searcher: Searcher, steps?: readonly Step[]) {
+    this.agenda = new Agenda(cache, steps ?? []);
+    this.replanning = new Replanning(searcher, !steps);
+    this.mover = new Mover(this.agenda, this.replanning);
+    this.generation = policy.generation;
   }
 
-  /** Takes at most one step. The drain is over once `status.drain` is gone. */
-  async advance(pass: Pass): Promise<State> {
-    await this.parkEmptyNodes(pass);
-    const stalledMs = pass.now - Date.parse(pass.status.value.drain?.lastProgressTime ?? '');
-    if (stalledMs > durationMs(pass.spec.drainTimeout)) {
-      const message = `The drain made no progress for ${pass.spec.drainTimeout}. ${this.waitingFor}`;
-      return failDrain(pass, { message, node: this.steps[0]?.from });
-    }
+  /** Begins at most one move. The drain is over once `status.drain` is gone. */
+  async advance(pass: Pass): Promise<DrainState> {
+    reviewNodes(pass);
+    let state: DrainState | undefined;
+    const chores = [
+      () => this.parkEmptyNodes(pass),
+      () => this.enforceTimeouts(pass),
+      async () => {
+        state = await this.proceed(pass);
+      },
+    ];
+    await forEachDespiteErrors(chores, async (chore) => pass.record.status.drain && chore());
+    return state ?? this.describe(pass);
+  }
+
+  private async proceed(pass: Pass): Promise<DrainState | undefined> {
     const pause = pauseOf(pass);
     if (pause) return this.windDown(pass, pause);
-    await this.cordon(pass);
-
-    const evictions = pass.status.value.evictions ?? [];
-    if (heldNodes(pass, 'draining').length === 0) {
-      if (evictions.length > 0) return this.waiting(pass);
-      endDrain(pass, 'finished', 'Every node of the drain is parked or given back.');
-      return idle('Planning', 'The drain has ended.');
+    if (pass.record.status.drain?.nodes?.length === 0) {
+      if (movesInFlight(pass).length === 0) await finishDrain(pass);
+      return undefined;
     }
-    this.steps = this.steps.filter((step) => isOpen(pass, step));
-    if (pass.policy.generation !== (this.generation ?? pass.policy.generation)) {
-      this.askForPlan(pass, 'The policy has changed.');
-    }
+    if (pass.steering?.state.reason === 'Starting')
+      return trueBecause('WaitingForSteering', pass.steering.state.message);
+    if (pass.policy.generation !== this.generation) this.replanning.ask(pass, 'The policy has changed.');
     this.generation = pass.policy.generation;
-    if (this.needsPlan) return this.replan(pass);
-    // With one unplaced replacement at a time, the room that was checked for it is still there when it is scheduled.
-    const isPlacing = (list = evictions): boolean => list.some((eviction) => !eviction.replacementUid);
-    const others = pass.cache.policies.filter(({ uid }) => uid !== pass.policy.uid);
-    if (isPlacing() || others.some(({ status }) => isPlacing(status.evictions ?? [])) || pass.now < this.resumeAt) {
-      return this.waiting(pass);
-    }
-    return this.moveNext(pass);
+    const isPlacing = allMovesInFlight(pass).some(
+      ({ replacementUid, time }) => !replacementUid && pass.now - Date.parse(time) < PLACING_MS,
+    );
+    if (this.replanning.isNeeded && !isPlacing) await this.replanning.advance(pass, this.agenda);
+    if (this.replanning.isNeeded || !pass.record.status.drain) return undefined;
+
+    let limit: DrainState | undefined;
+    const move = async (): Promise<void> => {
+      const { draining, queued } = nodesOf(pass);
+      const isSettled = (node: Node): boolean => this.isSettled(pass, node);
+      // An unsteered replacement would land on a node of the batch that is not yet closed.
+      if (isPlacing || (!isSteering(pass) && (queued.length > 0 || !draining.every(isSettled)))) return;
+      limit = await this.mover.moveNext(pass, draining.filter(isSettled));
+    };
+    await forEachDespiteErrors([() => takeTurns(pass, this.agenda), move], (chore) => chore());
+    return limit && trueBecause(limit.reason, limit.message);
   }
 
-  private async cordon(pass: Pass): Promise<void> {
-    for (; this.toCordon.length > 0; this.toCordon.shift()) {
-      const node = pass.cache.node(this.toCordon[0]);
-      // A parked node is in the plan when pods have come back to it.
-      if (!node || (node.cordoned && holdOn(node)?.policy !== pass.policy.name)) continue;
-      await pass.writer.cordon(node, pass.policy.name, pass.now);
-      announceOnNode(pass, node, 'Cordoned', `Policy ${pass.policy.name} is emptying it.`);
-      this.resumeAt = Date.now() + SETTLE_MS;
-      pass.status.value.drain &&= { ...pass.status.value.drain, lastProgressTime: timestamp(this.resumeAt) };
-    }
+  private isSettled({ now }: Pass, { name }: Node): boolean {
+    return now - (this.agenda.notesOn(name).cordonedAt ?? 0) >= SETTLE_MS;
   }
 
   private async parkEmptyNodes(pass: Pass): Promise<void> {
-    if (pass.now < this.resumeAt) return;
-    const leaving = new Set(pass.status.value.evictions?.map(({ from }) => from));
-    const empty = heldNodes(pass, 'draining').filter(
-      ({ name }) => !leaving.has(name) && pass.cache.podsOn(name).every(isDaemon),
+    const leaving = new Set(movesInFlight(pass).map(({ from }) => from));
+    const empty = nodesOf(pass).draining.filter(
+      (node) => !leaving.has(node.name) && this.isSettled(pass, node) && isEmpty(pass, node.name),
     );
-    for (const node of empty) {
-      if (!(await pass.live.podsOn(node.name)).every(isDaemon)) continue;
+    await forEachDespiteErrors(empty, async (node) => {
+      if (!(await pass.live.podsOn(node.name)).every(isDaemon)) return;
       await pass.writer.park(node, pass.policy.name, pass.now);
-      announceOnNode(pass, node, 'Parked', 'It is empty, and can be removed.');
-      noteProgress(pass);
-    }
+      pass.record.parked(node);
+    });
   }
 
-  /** Gives back the nodes that still need evictions, and lets the others become parked. */
-  private async windDown(pass: Pass, pause: State): Promise<State> {
-    this.toCordon = [];
-    const unfinished = heldNodes(pass, 'draining').filter(({ name }) => pass.cache.podsOn(name).some(isResident));
-    await forEachDespiteErrors(unfinished, (node) => giveBack(pass, node, pause.message));
-    if (heldNodes(pass, 'draining').length === 0) endDrain(pass, 'interrupted', pause.message);
+  /** Each node has `drainTimeout` to get anywhere, on top of the grace periods of its pods. */
+  private async enforceTimeouts(pass: Pass): Promise<void> {
+    const { cache, record, spec, now } = pass;
+    const timeoutMs = durationMs(spec.drainTimeout);
+    const lastProgress = (): number => Date.parse(record.status.drain?.lastProgressTime ?? '');
+    const moving = new Set(movesInFlight(pass).map(({ from }) => from));
+    const deadlines = nodesOf(pass).draining.map(({ name }) => {
+      const notes = this.agenda.notesOn(name);
+      // A move in flight has a timeout of its own.
+      notes.progressAt = moving.has(name) ? now : (notes.progressAt ?? now);
+      const stopping = cache.podsOn(name).filter((pod) => pod.terminating && !isDaemon(pod));
+      return { name, notes, deadline: notes.progressAt + timeoutMs + Math.max(0, ...stopping.map(gracePeriodMs)) };
+    });
+    const isWaitingRightly = moving.size > 0 || deadlines.some(({ deadline }) => deadline > lastProgress() + timeoutMs);
+    if (isWaitingRightly && now - lastProgress() > timeoutMs / HEARTBEATS) record.progressed();
+
+    const overdue = deadlines.filter(({ deadline }) => now > deadline);
+    await forEachDespiteErrors(overdue, ({ name, notes }) => {
+      const message = `Its drain made no progress for ${spec.drainTimeout}. ${notes.waitingFor ?? 'Its pods did not stop.'}`;
+      const runsJob = cache.podsOn(name).some(({ controller }) => controller?.kind === 'Job');
+      return runsJob ? dropNode(pass, name, message, retryTime(pass)) : failNode(pass, name, message);
+    });
+    if (now - lastProgress() > timeoutMs) await failDrain(pass, `The drain made no progress for ${spec.drainTimeout}.`);
+  }
+
+  /** Uncordons the nodes that still need moves, and lets the others become parked. */
+  private async windDown(pass: Pass, pause: DrainState): Promise<DrainState> {
+    const { draining, queued } = nodesOf(pass);
+    const needsMoves = ({ name }: Node): boolean =>
+      pass.cache.podsOn(name).some((pod) => !isDaemon(pod) && !pod.terminating);
+    const unfinished = [...queued, ...draining.filter(needsMoves)];
+    await forEachDespiteErrors(unfinished, ({ name }) => dropNode(pass, name, pause.message));
+    if (nodesOf(pass).draining.length === 0) pass.record.drainEnded('interrupted', pause.message);
     return pause;
   }
 
-  private async moveNext(pass: Pass): Promise<State> {
-    const { cache, policy, spec, now, steered } = pass;
-    const evictions = pass.status.value.evictions ?? [];
-    const situation = {
-      snapshot: cache.snapshot,
-      policy: { name: policy.name, spec },
-      now,
-      steps: this.steps,
-      evictions,
-      steered,
-    };
-    if (this.steps.length === 0) {
-      const occupied = heldNodes(pass, 'draining').find(({ name }) => cache.podsOn(name).some(isResident));
-      if (occupied) this.askForPlan(pass, `Node ${occupied.name} has pods that the plan does not move.`);
-      return this.waiting(pass);
-    }
-    for (const step of this.candidates(pass)) {
-      const limited = quotaPause(pass, chargeFor(cache.pod(step.namespace, step.pod) as Pod, cache.snapshot.workloads));
-      if (limited) return this.waitForQuota(pass, limited);
-      const attempt = this.rehearse(situation, step) ?? (await attemptEviction(pass, situation, step));
-      const isFirst = step === this.steps[0];
-      // A later move may only fit once the earlier ones are made.
-      if (!isFirst && attempt.kind === 'replan') continue;
-      if (attempt.kind !== 'wait') return this.handle(pass, step, attempt);
-      if (isFirst) this.waitingFor = attempt.message;
-    }
-    return this.waiting(pass);
+  private describe(pass: Pass): DrainState {
+    const { drain } = pass.record.status;
+    if (!drain) return falseBecause('Planning', 'The drain has ended.');
+    if (this.replanning.isNeeded) return trueBecause('Replanning', 'Planning the rest of the drain again.');
+    const waits = nodesOf(pass).draining.flatMap(({ name }) => this.agenda.notesOn(name).waitingFor ?? []);
+    const waitingFor = waits[0] ?? 'Waiting for the cordons to take effect.';
+    return trueBecause('Draining', `${drain.movesDone} of ${drain.movesPlanned} moves made. ${waitingFor}`);
   }
-
-  /** The next move of each node that may be drained at the same time. */
-  private candidates({ spec, status }: Pass): Step[] {
-    const active = new Set(status.value.evictions?.map(({ from }) => from));
-    const next = new Map<string, Step>();
-    for (const step of this.steps) {
-      if (!active.has(step.from) && active.size >= spec.limits.concurrentDrains) {
-        // Moves off nodes that stay make room for the ones after them.
-        if (!step.releasesNode) break;
-        continue;
-      }
-      active.add(step.from);
-      if (!next.has(step.from)) next.set(step.from, step);
-    }
-    return [...next.values()];
-  }
-
-  private rehearse(situation: Situation, { from }: Step): Attempt | undefined {
-    const objection = this.rehearsed.has(from) ? undefined : rehearseNode(situation, from);
-    if (!objection) this.rehearsed.add(from);
-    return objection;
-  }
-
-  private async handle(pass: Pass, step: Step, attempt: Attempt): Promise<State> {
-    if (attempt.kind === 'refused') return failDrain(pass, { message: attempt.message, node: step.from });
-    this.waitingFor = attempt.message;
-    if (attempt.kind === 'requested') this.replansInARow = 0;
-    else if (attempt.kind === 'retry') this.resumeAt = Date.now() + attempt.afterMs;
-    else if (attempt.kind === 'replan' && this.replansInARow < MAX_REPLANS_IN_A_ROW)
-      this.askForPlan(pass, attempt.message);
-    else {
-      const node = pass.cache.node(step.from) as Node;
-      if (step.releasesNode) await giveBack(pass, node, attempt.message, retryTime(pass));
-      this.steps = this.steps.filter(({ from }) => from !== step.from);
-    }
-    return this.waiting(pass);
-  }
-
-  /** Waiting for a limit is no stall. */
-  private waitForQuota(pass: Pass, limited: State): State {
-    const sinceMs = pass.now - Date.parse(pass.status.value.drain?.lastProgressTime ?? '');
-    if (sinceMs > durationMs(pass.spec.drainTimeout) / 4) noteProgress(pass);
-    return busy(limited.reason, limited.message);
-  }
-
-  private askForPlan(pass: Pass, why: string): void {
-    announce(pass, 'Replanning', why);
-    this.waitingFor = why;
-    this.needsPlan = true;
-    this.search = undefined;
-    this.replansInARow++;
-  }
-
-  /** Plans for the nodes that are still draining, once the cluster has absorbed our evictions. */
-  private async replan(pass: Pass): Promise<State> {
-    const draining = heldNodes(pass, 'draining');
-    const isLeaving = (pod: Pod): boolean => pod.terminating && !isDaemon(pod);
-    if (pass.status.value.evictions?.length || draining.some(({ name }) => pass.cache.podsOn(name).some(isLeaving))) {
-      return this.waiting(pass);
-    }
-    this.search ??= this.replanner(pass, this.remainder(pass, draining));
-    const { done, plan } = this.search;
-    if (!done) return busy('Replanning', 'Planning the rest of the drain again.');
-    if (!plan) return failDrain(pass, { message: 'Planning the rest of the drain failed.' });
-
-    const dropped = draining.filter(({ name }) => !plan.release.includes(name));
-    const whyKept = (node: Node): string =>
-      plan.kept.find((kept) => kept.node === node.name)?.message ?? 'The plan keeps it.';
-    await forEachDespiteErrors(dropped, (node) => giveBack(pass, node, whyKept(node)));
-    this.steps = wholePlan(plan).steps;
-    this.search = undefined;
-    this.needsPlan = false;
-    this.rehearsed.clear();
-    const drain = pass.status.value.drain;
-    if (drain) drain.movesPlanned = drain.movesDone + this.steps.length;
-    return this.waiting(pass);
-  }
-
-  private remainder({ spec, policy, status }: Pass, draining: readonly Node[]): Partial<PlanRequest> {
-    const release = draining.map(({ name }) => name);
-    const { movesPlanned = 0, movesDone = 0 } = status.value.drain ?? {};
-    // The migration limit is for the whole plan, not for each repair of it.
-    const maxMigrations = spec.limits.maxMigrations === undefined ? undefined : Math.max(0, movesPlanned - movesDone);
-    return {
-      policy: { name: policy.name, spec: { ...spec, limits: { ...spec.limits, maxMigrations } } },
-      releasable: new Set(release),
-      previous: { release, activate: [], moves: this.steps },
-      timeLimitSeconds: Math.min(
-        REPLAN_SECONDS,
-        durationMs(spec.timeLimit) / 1000,
-        durationMs(spec.drainTimeout) / 4000,
-      ),
-    };
-  }
-
-  private waiting({ status }: Pass): State {
-    const { movesDone, movesPlanned } = status.value.drain ?? {};
-    return busy('Draining', `${movesDone} of ${movesPlanned} moves made. ${this.waitingFor}`);
-  }
-}
-
-/** The pod is still where the plan found it, on a node that we still hold if the move is to empty it. */
-function isOpen({ cache, policy }: Pass, step: Step): boolean {
-  const pod = cache.pod(step.namespace, step.pod);
-  const node = cache.node(step.from);
-  if (pod?.uid !== step.uid || pod.terminating || !node) return false;
-  return step.releasesNode ? holdOn(node)?.policy === policy.name : !node.cordoned;
 }

@@ -1,93 +1,55 @@
-import { type Eviction, timestamp } from '../../policy/status.js';
-import type { Pod, Snapshot } from '../../snapshot/types.js';
-import { messageOf } from '../../util/errors.js';
-import { classifyFailure } from './answers.js';
-import type { Pass, Step } from './pass.js';
-import { chargeFor, hasHourlyLimit } from './quota.js';
-import { newestOf } from './replacements.js';
-import { judge, type Objection, type Situation } from './safety.js';
+import { ApiError } from '../../kube/api-error.js';
+import type { Eviction } from '../../policy/status.js';
+import type { Pod } from '../../snapshot/types.js';
+import type { Pass } from './pass.js';
 
-export type Attempt =
-  | Objection
-  | { kind: 'requested'; message: string }
-  | { kind: 'retry'; message: string; afterMs: number }
-  | { kind: 'refused'; message: string };
+export type EvictionFailure =
+  /** Nothing happened; ask again later. */
+  | { result: 'gone' | 'budget' | 'throttled'; retryAfterMs: number }
+  /** Nothing happened, and asking again is futile. */
+  | { result: 'refused' }
+  /** The pod may or may not have been evicted. */
+  | { result: 'unknown' };
 
-function isSteered({ steered, steering }: Pass, { namespace }: { namespace: string }): boolean {
-  return steered && steering?.covers(namespace) === true;
-}
+const SHORT_WAIT_MS = 1000;
+/** An exhausted budget comes with no Retry-After. */
+const BUDGET_WAIT_MS = 3000;
 
-/** Judges a move on the cache, then again on what the API server says now, and only then evicts. */
-export async function attemptEviction(pass: Pass, planned: Situation, step: Step): Promise<Attempt> {
-  const situation = { ...planned, steered: isSteered(pass, step) };
-  const cached = judge(situation, step);
-  if (cached.kind !== 'evict') return cached;
-
-  const replicas = [cached.pod, ...pass.cache.replicasOf(cached.pod.controller?.uid ?? '')];
-  const snapshot = await pass.live.refresh(situation.snapshot, [step.from, cached.target], replicas);
-  const verdict = judge({ ...situation, snapshot }, step);
-  if (verdict.kind !== 'evict') return verdict;
-  if (verdict.target !== cached.target) return { kind: 'wait', message: 'Waiting for the cache to catch up.' };
-  return evict(pass, snapshot, verdict.pod, step);
-}
-
-async function evict(pass: Pass, snapshot: Snapshot, pod: Pod, step: Step): Promise<Attempt> {
-  const status = pass.status.value;
-  const before = { evictions: status.evictions, recentEvictions: status.recentEvictions };
-  const eviction = describe(pass, snapshot, pod, step);
-  status.evictions = [...(before.evictions ?? []), eviction];
-  if (hasHourlyLimit(pass.spec.limits)) {
-    const charge = { ...chargeFor(pod, snapshot.workloads), time: eviction.time };
-    status.recentEvictions = [...(before.recentEvictions ?? []), charge];
+export function classifyFailure(error: unknown): EvictionFailure {
+  if (!(error instanceof ApiError)) return { result: 'unknown' };
+  const retry = (result: 'gone' | 'budget' | 'throttled', fallbackMs: number): EvictionFailure => ({
+    result,
+    retryAfterMs: error.retryAfterMs ?? fallbackMs,
+  });
+  const byBudget = error.causes.includes('DisruptionBudget');
+  switch (error.code) {
+    case 404:
+    case 409:
+      return retry('gone', SHORT_WAIT_MS);
+    case 401:
+      return retry('throttled', SHORT_WAIT_MS);
+    case 429:
+      return byBudget ? retry('budget', BUDGET_WAIT_MS) : retry('throttled', SHORT_WAIT_MS);
+    case 403:
+      if (error.causes.includes('NamespaceTerminating')) return retry('gone', BUDGET_WAIT_MS);
+      // Both of these pass. Older API servers give them no cause.
+      return byBudget || /pdb disruptions allowed is negative|DisruptedPods map/.test(error.message)
+        ? retry('budget', BUDGET_WAIT_MS)
+        : { result: 'refused' };
+    case 500:
+      return { result: /more than one PodDisruptionBudget/i.test(error.message) ? 'refused' : 'unknown' };
+    default:
+      return { result: error.code < 500 ? 'refused' : 'unknown' };
   }
+}
+
+/** Calls the Eviction API, and counts its answer. */
+export async function evict({ writer, record }: Pass, pod: Pod, eviction: Eviction, version?: string): Promise<void> {
   try {
-    if (eviction.steered) {
-      const ticket = { controllerUid: eviction.controllerUid, podName: eviction.keepsName ? pod.name : undefined };
-      await pass.steering?.tickets.issue(pod.uid, ticket);
-    }
-    // On record before it happens, so that a new leader waits for it. This also proves that the policy still stands.
-    await pass.status.save();
+    await writer.evict(pod, version);
   } catch (error) {
-    Object.assign(status, before);
+    record.evictionAnswered(classifyFailure(error).result);
     throw error;
   }
-
-  const count = (result: string): void => pass.metrics.evictions.inc({ policy: pass.policy.name, result });
-  try {
-    await pass.writer.evict(pod);
-  } catch (error) {
-    const failure = classifyFailure(error);
-    count(failure.result);
-    if (failure.result === 'unknown')
-      return { kind: 'requested', message: `The eviction got no clear answer. ${messageOf(error)}` };
-    Object.assign(status, before);
-    const message = `Could not evict pod ${pod.namespace}/${pod.name}. ${messageOf(error)}`;
-    return failure.result === 'refused'
-      ? { kind: 'refused', message }
-      : { kind: 'retry', message, afterMs: failure.retryAfterMs };
-  }
-  count('evicted');
-  const destination = eviction.steered ? `, for node ${step.to}` : '';
-  pass.events.record(
-    { kind: 'Pod', ...pod },
-    'Evicted',
-    `Policy ${pass.policy.name} evicted it from node ${step.from}${destination}.`,
-  );
-  return { kind: 'requested', message: 'Waiting for replacements to be Ready.' };
-}
-
-function describe(pass: Pass, snapshot: Snapshot, pod: Pod, { from, to }: Step): Eviction {
-  const controllerUid = pod.controller?.uid ?? '';
-  return {
-    namespace: pod.namespace,
-    pod: pod.name,
-    uid: pod.uid,
-    from,
-    to,
-    controllerUid,
-    keepsName: pod.controller?.kind === 'StatefulSet',
-    steered: isSteered(pass, pod),
-    time: timestamp(Date.now()),
-    ...newestOf(snapshot.pods.filter((other) => other.controller?.uid === controllerUid)),
-  };
+  record.evicted(pod, eviction);
 }

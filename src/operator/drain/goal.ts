@@ -1,9 +1,10 @@
 import { createHash } from 'node:crypto';
 import { HOURLY_COST } from '../../api/names.js';
 import type { Plan } from '../../planner/state/types.js';
-import { timestamp } from '../../policy/status.js';
+import { type Goal, timestamp } from '../../policy/status.js';
 import { CORDON_TAINT } from '../../scheduling/node-match.js';
 import { nodeOptOut } from '../../scheduling/nodes.js';
+import { isDaemon } from '../../scheduling/protection.js';
 import { holdOn } from '../../snapshot/holds.js';
 import type { Node, Pod } from '../../snapshot/types.js';
 import { durationMs } from '../../util/duration.js';
@@ -19,9 +20,12 @@ import type { Pass } from './pass.js';
 const GOAL_LASTS_MS = 24 * 3_600_000;
 const COST_TOLERANCE = 1e-6;
 
-/** Of all that a plan depends on, except what a drain itself changes: where pods are, and our cordons. */
-export function fingerprint({ cache, policy, spec }: Pass, now: number): string {
-  const { nodes, pods, budgets, workloads } = cache.snapshot;
+/**
+ * Of all that a plan depends on, except what a drain itself changes, which is where pods are and our cordons, and what
+ * comes and goes all day: Job pods, and the nodes of other policies with their daemons.
+ */
+export function fingerprint({ cache, policy, spec, governorOf }: Pass, now: number): string {
+  const { budgets, workloads } = cache.snapshotWith({ pods: [] });
   const ofNode = (node: Node): unknown[] => [
     node.uid,
     node.ready,
@@ -33,10 +37,24 @@ export function fingerprint({ cache, policy, spec }: Pass, now: number): string 
     nodeOptOut(node, now)?.reason,
     now - node.createdAt < durationMs(spec.minNodeAge),
   ];
-  const ofPod = (pod: Pod): unknown[] => [pod.controller?.uid ?? pod.uid, pod.ready, pod.requests, pod.annotations];
+  const ofReplicas = (group: readonly Pod[]): unknown[][] => {
+    const live = group.filter((pod) => !pod.terminating);
+    if (live.length === 0 || isDaemon(live[0]) || live[0].controller?.kind === 'Job') return [];
+    const variants = (read: (pod: Pod) => unknown): string[] =>
+      [...new Set(Array.from(new Set(live.map(read)), (value) => JSON.stringify(value)))].sort();
+    const counts = [live.length, live.filter((pod) => pod.ready).length];
+    return [
+      [
+        live[0].controller?.uid ?? live[0].uid,
+        counts,
+        variants((pod) => pod.requests),
+        variants((pod) => pod.annotations),
+      ],
+    ];
+  };
   const facts = [
-    ...nodes.map(ofNode),
-    ...pods.filter((pod) => !pod.terminating).map(ofPod),
+    ...cache.nodes.filter(({ name }) => governorOf.get(name) === policy.name).map(ofNode),
+    ...cache.replicaGroups.flatMap(ofReplicas),
     ...budgets.map(({ namespace, name, selector, disruptionsAllowed }) => [
       namespace,
       name,
@@ -51,16 +69,20 @@ export function fingerprint({ cache, policy, spec }: Pass, now: number): string 
 }
 
 /** `basis` is the fingerprint of the cluster that the plan was made for. */
-export function setGoal({ spec, status, now }: Pass, plan: Plan, basis: string): void {
+export function goalOf({ spec, now }: Pass, plan: Plan, basis: string): Goal | undefined {
   // A migration limit spreads the work over several plans on purpose.
-  const isFinal = spec.limits.maxMigrations === undefined;
-  status.value.goal = isFinal ? { fingerprint: basis, hourlyCost: plan.plannedCost, time: timestamp(now) } : undefined;
+  if (spec.limits.maxMigrations !== undefined) return undefined;
+  const keptByJobs = plan.kept
+    .filter((kept) => [kept, ...kept.otherCauses].some(({ reason }) => reason === 'JobPod'))
+    .map(({ node }) => node);
+  return { fingerprint: basis, hourlyCost: plan.plannedCost, time: timestamp(now), keptByJobs };
 }
 
 /** The plan would move pods again in a cluster that is as the last drain meant to leave it. */
 export function reopensGoal(pass: Pass, plan: Plan): boolean {
-  const { goal } = pass.status.value;
+  const { goal } = pass.record.status;
   if (!goal || plan.moves.length === 0 || pass.now - Date.parse(goal.time) > GOAL_LASTS_MS) return false;
+  if (goal.keptByJobs?.some((node) => plan.release.includes(node))) return false;
   return plan.currentCost <= goal.hourlyCost + COST_TOLERANCE && fingerprint(pass, pass.now) === goal.fingerprint;
 }
 

@@ -1,42 +1,51 @@
-import { POLICY_KIND } from '../../api/names.js';
-import type { ClusterCache } from '../../kube/cache.js';
-import type { LiveReader } from '../../kube/live.js';
-import type { ClusterWriter } from '../../kube/writer.js';
-import type { Move } from '../../planner/state/types.js';
+import type { ClusterAccess } from '../../kube/cluster.js';
 import type { PolicySpec } from '../../policy/spec.js';
+import type { Eviction } from '../../policy/status.js';
 import type { StoredPolicy } from '../../policy/stored.js';
 import { type Hold, holdOn } from '../../snapshot/holds.js';
 import type { Node } from '../../snapshot/types.js';
+import type { Clock } from '../../util/clock.js';
 import type { Steering } from '../steering/steering.js';
-import type { EventReason, Events } from '../telemetry/events.js';
-import type { Metrics } from '../telemetry/metrics.js';
-import type { StatusDraft } from '../telemetry/status-draft.js';
+import type { Tickets } from '../steering/tickets.js';
+import { steeringPause } from '../telemetry/landing-rate.js';
+import type { Recorder, Telemetry } from '../telemetry/recorder.js';
 
 /** The leader's view of the cluster and its means of acting on it. */
-export interface Tools {
-  cache: ClusterCache;
-  live: LiveReader;
-  writer: ClusterWriter;
-  events: Events;
-  metrics: Metrics;
+export interface Tools extends ClusterAccess, Telemetry {
+  clock: Clock;
+  /** Asks for another pass soon. */
+  nudge: () => void;
   /** Absent when steering is off. */
-  steering?: Steering;
+  steering?: Pick<Steering, 'state' | 'covers' | 'want' | 'doubt'> & {
+    tickets: Pick<Tickets, 'issue' | 'issued' | 'revokeAllBut'>;
+  };
+  /** Hourly prices by node name from OpenCost. Absent without a Prometheus. */
+  prices?: { readonly prices?: ReadonlyMap<string, number>; readonly fetchedAt?: number };
 }
 
 /** One look at one running policy. */
 export interface Pass extends Tools {
   policy: StoredPolicy;
   spec: PolicySpec;
-  status: StatusDraft;
+  record: Recorder;
   now: number;
   governorOf: ReadonlyMap<string, string>;
-  /** Steering is on and is landing its moves. */
-  steered: boolean;
 }
 
-export interface Step extends Move {
-  /** False for a move off a node that stays. */
-  releasesNode: boolean;
+/** The API server reaches the webhook, and steered replacements land. */
+export function isSteering({ steering, spec, record, now }: Pass): boolean {
+  return spec.mode === 'Apply' && steering?.state.holds === true && !steeringPause(record.status, now);
+}
+
+/** The policy's moves whose replacements are not yet available. */
+export function movesInFlight({ record }: Pass): readonly Eviction[] {
+  return record.status.evictions ?? [];
+}
+
+/** Those of every policy, since they all compete for the same room and the same replicas. */
+export function allMovesInFlight(pass: Pass): Eviction[] {
+  const others = pass.cache.policies.filter(({ uid }) => uid !== pass.policy.uid);
+  return [...movesInFlight(pass), ...others.flatMap(({ status }) => status.evictions ?? [])];
 }
 
 export function heldNodes({ cache, policy }: Pick<Pass, 'cache' | 'policy'>, state?: Hold['state']): Node[] {
@@ -46,26 +55,8 @@ export function heldNodes({ cache, policy }: Pick<Pass, 'cache' | 'policy'>, sta
   });
 }
 
-export function announce(
-  { events, policy }: Pick<Pass, 'events' | 'policy'>,
-  reason: EventReason,
-  message: string,
-): void {
-  events.record({ kind: POLICY_KIND, name: policy.name, uid: policy.uid }, reason, message);
-}
-
-export function announceOnNode({ events }: Tools, node: Node, reason: EventReason, message: string): void {
-  events.record({ kind: 'Node', name: node.name, uid: node.uid }, reason, message);
-}
-
-export async function giveBack(tools: Tools, node: Node, why: string, keepUntil?: number): Promise<void> {
-  await tools.writer.giveBack(node, keepUntil);
-  announceOnNode(tools, node, holdOn(node) ? 'Uncordoned' : 'CordonLifted', why);
-}
-
-/** Goes on after a failure, so that one bad object holds up no other, and then throws the first. */
-export async function forEachDespiteErrors<T>(items: readonly T[], act: (item: T) => Promise<void>): Promise<void> {
-  const errors: unknown[] = [];
-  for (const item of items) await act(item).catch((error: unknown) => errors.push(error));
-  if (errors.length > 0) throw errors[0];
+/** Removes our marks from a node, and its cordon if that is ours. */
+export async function uncordon({ writer, events }: Tools, node: Node, why: string, keepUntil?: number): Promise<void> {
+  await writer.uncordon(node, keepUntil);
+  events.record({ kind: 'Node', name: node.name, uid: node.uid }, holdOn(node) ? 'Uncordoned' : 'CordonLifted', why);
 }

@@ -1,6 +1,7 @@
+import type { Store } from '../../kube/store.js';
 import type { PolicySpec } from '../../policy/spec.js';
 import { type PolicyStatus, timestamp } from '../../policy/status.js';
-import type { Pod, Workload } from '../../snapshot/types.js';
+import type { Pod } from '../../snapshot/types.js';
 
 type Limits = PolicySpec['limits'];
 export type Ledger = NonNullable<PolicyStatus['recentEvictions']>;
@@ -15,8 +16,8 @@ export function hasHourlyLimit(limits: Limits): boolean {
 }
 
 /** A Deployment stays one workload across its ReplicaSets. */
-export function chargeFor(pod: Pod, workloads: readonly Workload[]): Charge {
-  const owner = workloads.find(({ uid }) => uid === pod.controller?.uid)?.controller ?? pod.controller;
+export function chargeFor(pod: Pod, cache: Store): Charge {
+  const owner = cache.workload(pod.controller?.uid)?.controller ?? pod.controller;
   return { namespace: pod.namespace, workload: `${owner?.kind}/${owner?.name}` };
 }
 

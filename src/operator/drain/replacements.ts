@@ -1,18 +1,18 @@
+import { isRefusal } from '../../kube/api-error.js';
 import { type Eviction, timestamp } from '../../policy/status.js';
+import { nameOf } from '../../scheduling/causes.js';
 import type { Pod } from '../../snapshot/types.js';
 import { durationMs } from '../../util/duration.js';
+import { messageOf } from '../../util/errors.js';
 import { hasOurGate } from '../steering/gate-sweeper.js';
-import { recordLanding } from '../steering/landing-rate.js';
-import type { Pass } from './pass.js';
+import { isSteering, type Pass } from './pass.js';
 
-export interface Failure {
-  message: string;
-  /** The node whose drain failed, if one is to blame. */
-  node?: string;
-}
+/** How far the replacement of a move has come. */
+export type Progress =
+  { stage: 'missing' } | { stage: 'starting' | 'available'; pod: Pod } | { stage: 'failed'; fault: string };
 
-/** By then a request that got no answer has either taken effect or never will. */
-const UNANSWERED_EVICTION_MS = 10_000;
+/** A gate that has outlasted this much trying is not kept by a passing fault. */
+const GATE_STUCK_AFTER_MS = 10_000;
 
 /** Marks which replicas exist, in the API server's own times, so that any leader can tell the replacement from them. */
 export function newestOf(replicas: readonly Pod[]): Pick<Eviction, 'newestReplicaTime' | 'newestReplicas'> {
@@ -36,73 +36,41 @@ export function replacementAmong(replicas: readonly Pod[], eviction: Eviction): 
   );
 }
 
-/** Steers each eviction's replacement and follows it until it is Ready. Returns the first that went wrong. */
-export async function followEvictions(pass: Pass): Promise<Failure | undefined> {
-  const status = pass.status.value;
-  let failure: Failure | undefined;
-  for (const eviction of status.evictions ?? []) {
-    const outcome = await follow(pass, eviction);
-    if (outcome === 'waiting') continue;
-    status.evictions = status.evictions?.filter((other) => other !== eviction);
-    if (outcome !== 'settled') failure ??= outcome;
-  }
-  return failure;
-}
-
-export function noteProgress({ status, now }: Pass): void {
-  if (status.value.drain) status.value.drain.lastProgressTime = timestamp(now);
-}
-
-async function follow(pass: Pass, eviction: Eviction): Promise<'waiting' | 'settled' | Failure> {
-  const { cache, spec, now } = pass;
-  const waitedMs = now - Date.parse(eviction.time);
-  const failure = (fault: string): Failure => ({
-    message: `The replacement of pod ${eviction.namespace}/${eviction.pod} ${fault}.`,
-    node: eviction.from,
-  });
-  const replicas = cache.replicasOf(eviction.controllerUid);
-  const isOriginal = (pod: Pod): boolean => pod.uid === eviction.uid && !pod.terminating;
-  if (replicas.some(isOriginal)) {
-    if (waitedMs < UNANSWERED_EVICTION_MS) return 'waiting';
-    return (await pass.live.podsOn(eviction.from)).some(isOriginal) ? 'settled' : 'waiting';
+/** Steers the replacement of a move, and says how far it has come. */
+export async function trackReplacement(pass: Pass, eviction: Eviction): Promise<Progress> {
+  const { cache, record, spec, now } = pass;
+  const pod = replacementAmong(cache.replicasOf(eviction.controllerUid), eviction);
+  if (!pod) return { stage: 'missing' };
+  if (hasOurGate(pod)) await steer(pass, pod, eviction);
+  if (pod.unschedulable) return { stage: 'failed', fault: 'is unschedulable' };
+  if (pod.nodeName) {
+    // It may have missed because the API server no longer reaches the webhook.
+    if (eviction.steered && !eviction.replacementUid && pod.nodeName !== eviction.to) pass.steering?.doubt();
+    record.replacementBound(eviction, pod);
   }
 
-  const replacement = replacementAmong(replicas, eviction);
-  if (replacement && hasOurGate(replacement)) await steer(pass, replacement, eviction);
-  if (replacement?.nodeName) noteBinding(pass, eviction, replacement);
-  else if (replacement?.unschedulable) return failure('is unschedulable');
-  if (replacement ? replacement.ready : needsNoReplacement(pass, eviction, replicas)) {
-    noteProgress(pass);
-    return 'settled';
-  }
-  return waitedMs > durationMs(spec.drainTimeout) ? failure(`was not Ready within ${spec.drainTimeout}`) : 'waiting';
-}
-
-/** The workload was scaled down or deleted in the meantime. */
-function needsNoReplacement({ cache }: Pass, eviction: Eviction, replicas: readonly Pod[]): boolean {
-  const workload = cache.snapshot.workloads.find(({ uid }) => uid === eviction.controllerUid);
-  return !workload || workload.deleting || replicas.filter((pod) => !pod.terminating).length >= workload.replicas;
-}
-
-async function steer({ writer, events }: Pass, pod: Pod, { to }: Eviction): Promise<void> {
-  // Whatever becomes of the nomination, the pod must start.
-  await writer.nominate(pod, to).catch(() => {
-    events.record({ kind: 'Pod', ...pod }, 'NominationFailed', `Could not nominate the pod to node ${to}.`);
-  });
-  await writer.liftGate(pod);
-}
-
-function noteBinding(pass: Pass, eviction: Eviction, replacement: Pod): void {
-  const isFirst = eviction.replacementUid === undefined;
-  eviction.replacementUid = replacement.uid;
-  if (!isFirst) return;
-  const status = pass.status.value;
-  noteProgress(pass);
-  if (status.drain) status.drain.movesDone++;
-  if (!eviction.steered) return;
-  const landed = replacement.nodeName === eviction.to;
-  recordLanding(status, landed, pass.now);
-  pass.status.onSaved(() =>
-    pass.metrics.landings.inc({ policy: pass.policy.name, outcome: landed ? 'landed' : 'missed' }),
+  const minReadyMs = (cache.workload(eviction.controllerUid)?.minReadySeconds ?? 0) * 1000;
+  if (minReadyMs > 0) record.replacementReady(eviction, pod.ready);
+  const readyMs = eviction.readyTime ? now - Date.parse(eviction.readyTime) : 0;
+  if (pod.ready && readyMs >= minReadyMs) return { stage: 'available', pod };
+  // A StatefulSet makes the replacement only once the old pod has stopped, which is no fault of the new one.
+  const started = Math.max(
+    Date.parse(eviction.time),
+    eviction.keepsName || eviction.customController ? pod.createdAt : 0,
   );
+  const isLate = now - started > durationMs(spec.drainTimeout) + minReadyMs;
+  return isLate ? { stage: 'failed', fault: `was not Ready within ${spec.drainTimeout}` } : { stage: 'starting', pod };
+}
+
+/** Never throws, since the timeouts must run whatever admission says. The gate sweeper frees a pod that stays gated. */
+async function steer(pass: Pass, pod: Pod, { to, time }: Eviction): Promise<void> {
+  const { writer, record, now } = pass;
+  // Whatever becomes of the nomination, the pod must start.
+  if (pod.nominatedNodeName !== to) await writer.nominate(pod, to).catch(() => record.nominationFailed(pod, to));
+  const error = await writer.liftGate(pod).catch((thrown: unknown) => thrown);
+  const current = pass.cache.pod(pod.namespace, pod.name);
+  if (!current || !hasOurGate(current) || !isSteering(pass)) return;
+  if (!isRefusal(error) && now - Math.max(Date.parse(time), pod.createdAt) < GATE_STUCK_AFTER_MS) return;
+  const why = error === undefined ? 'Something puts it back.' : messageOf(error);
+  record.gateStuck(`The scheduling gate of pod ${nameOf(pod)} could not be lifted. ${why}`);
 }

@@ -1,10 +1,10 @@
-import type { Plan } from '../../planner/state/types.js';
-import type { PolicySpec } from '../../policy/spec.js';
-import type { Pod, Snapshot } from '../../snapshot/types.js';
 import { groupBy } from '../../util/collections.js';
-import type { Step } from './pass.js';
-import { affordableCount, chargeFor, hasHourlyLimit, type Ledger } from './quota.js';
-import { Rehearsal } from './rehearsal.js';
+import type { Step } from './agenda.js';
+import { DryRun } from './dry-run.js';
+import type { Pass } from './pass.js';
+import { affordableCount, type Charge, chargeFor, hasHourlyLimit } from './quota.js';
+import { podsOf } from './situation.js';
+import { sliceOf } from './slice.js';
 
 /** The part of a plan that one drain carries out. */
 export interface Selection {
@@ -12,12 +12,21 @@ export interface Selection {
   steps: Step[];
 }
 
-/** Rehearsing takes moves times nodes, on the thread that renews the lease. The rest waits for the next drain. */
-const MAX_REHEARSED_PLACEMENTS = 2_000_000;
+/** A dry run takes moves times nodes, on the thread that renews the Lease. The rest waits for the next drain. */
+const MAX_DRY_RUN_PLACEMENTS = 200_000;
+const BATCH = { leastNodes: 5, shareOfNodes: 0.1, perConcurrentDrain: 2 };
 
-export function wholePlan({ release, moves }: Pick<Plan, 'release' | 'moves'>): Selection {
-  const released = new Set(release);
-  return { release, steps: moves.map((move) => ({ ...move, releasesNode: released.has(move.from) })) };
+/** How many nodes with pods a drain without steering may cordon. */
+export function batchSize({ cache, spec }: Pass): number {
+  const { leastNodes, shareOfNodes, perConcurrentDrain } = BATCH;
+  const share = Math.floor(shareOfNodes * cache.nodes.length);
+  return Math.max(leastNodes, share, perConcurrentDrain * spec.limits.concurrentDrains);
+}
+
+/** The nodes in the order of their first moves, after those that need none. */
+export function inTurn({ release, steps }: Selection): string[] {
+  const occupied = new Set(steps.filter((step) => step.releasesNode).map(({ from }) => from));
+  return [...release.filter((node) => !occupied.has(node)), ...occupied];
 }
 
 function without({ release, steps }: Selection, nodes: ReadonlySet<string>): Selection {
@@ -35,43 +44,39 @@ function firstNodes(selection: Selection, count: number): Selection {
   return without(selection, new Set(unfinished.map(({ from }) => from)));
 }
 
-export function podsOf(steps: readonly Step[], snapshot: Snapshot): Pod[] {
-  const pods = new Map(snapshot.pods.map((pod) => [pod.uid, pod]));
-  return steps.map(({ uid }) => pods.get(uid)).filter((pod): pod is Pod => pod !== undefined && !pod.terminating);
-}
-
-/** Cordons no more nodes than the hourly limits can empty now. */
-export function withinQuota(
-  selection: Selection,
-  { snapshot, spec, ledger, now }: { snapshot: Snapshot; spec: PolicySpec; ledger: Ledger; now: number },
-): Selection {
+/** No more nodes than the hourly limits can empty now. */
+export function withinQuota(pass: Pass, selection: Selection): Selection {
+  const { cache, spec, record, now } = pass;
   if (!hasHourlyLimit(spec.limits)) return selection;
-  function* charges() {
-    for (const pod of podsOf(selection.steps, snapshot)) yield chargeFor(pod, snapshot.workloads);
+  function* charges(): Iterable<Charge> {
+    for (const step of selection.steps) for (const pod of podsOf(pass, [step])) yield chargeFor(pod, cache);
   }
-  return firstNodes(selection, affordableCount(ledger, spec.limits, charges(), now));
+  return firstNodes(selection, affordableCount(record.status.recentEvictions ?? [], spec.limits, charges(), now));
 }
 
 /**
- * Without steering: the nodes whose pods all find room when a model of the scheduler places them,
+ * Without steering: one batch of nodes whose pods all find room when a model of the scheduler places them,
  * and for each of the others the reason why not.
  */
 export function landableUnsteered(
+  pass: Pass,
   planned: Selection,
   activate: readonly string[],
-  { snapshot, spec }: { snapshot: Snapshot; spec: PolicySpec },
 ): Selection & { rejected: Map<string, string> } {
-  const selection = firstNodes(planned, Math.floor(MAX_REHEARSED_PLACEMENTS / snapshot.nodes.length));
-  const rehearsal = Rehearsal.settled(snapshot, spec);
-  for (const node of activate) rehearsal.simulation.uncordon(node);
-  for (const node of selection.release) rehearsal.simulation.cordon(node);
-  const podsByNode = groupBy(podsOf(selection.steps, snapshot), (pod) => pod.nodeName as string);
+  const { cache, spec } = pass;
+  const occupied = [...new Set(planned.steps.map(({ from }) => from))];
+  const batch = without(planned, new Set(occupied.slice(batchSize(pass))));
+  const selection = firstNodes(batch, Math.floor(MAX_DRY_RUN_PLACEMENTS / cache.nodes.length));
+  const dryRun = DryRun.settled(sliceOf(cache, { arriving: podsOf(pass, selection.steps), anywhere: true }), spec);
+  for (const node of activate) dryRun.simulation.uncordon(node);
+  for (const node of selection.release) dryRun.simulation.cordon(node);
   const rejected = new Map<string, string>();
-  for (const [node, pods] of podsByNode) {
-    const problem = rehearsal.tryAll(pods.map((pod) => ({ pod })));
+  for (const [node, steps] of groupBy(selection.steps, ({ from }) => from)) {
+    const arrivals = steps.flatMap((step) => podsOf(pass, [step]).map((pod) => ({ pod, method: step.method })));
+    const problem = dryRun.tryAll(arrivals.filter(({ pod }) => !pod.terminating));
     if (problem === undefined) continue;
     rejected.set(node, problem);
-    rehearsal.simulation.uncordon(node);
+    dryRun.simulation.uncordon(node);
   }
   return { ...without(selection, new Set(rejected.keys())), rejected };
 }

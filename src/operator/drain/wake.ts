@@ -1,97 +1,153 @@
+import type { Store } from '../../kube/store.js';
+import { nameOf } from '../../scheduling/causes.js';
 import { foreignWork } from '../../scheduling/nodes.js';
 import { priceOf } from '../../scheduling/prices.js';
 import { isDaemon } from '../../scheduling/protection.js';
-import { Simulation } from '../../scheduling/simulation.js';
 import { holdOn } from '../../snapshot/holds.js';
-import type { Node, Pod, Snapshot } from '../../snapshot/types.js';
-import { startCooldown } from './pace.js';
-import { forEachDespiteErrors, giveBack, heldNodes, type Pass } from './pass.js';
-import { dropLiftedCordons } from './rehearsal.js';
+import type { Node, Pod } from '../../snapshot/types.js';
+import { cached, groupBy } from '../../util/collections.js';
+import { forEachDespiteErrors } from '../../util/errors.js';
+import { dropNode } from './ending.js';
+import { nodesNeeded, type Shape } from './needed-nodes.js';
+import { heldNodes, type Pass, uncordon } from './pass.js';
+import { sliceOf } from './slice.js';
 
 /** A pod that the scheduler goes on refusing, though we see room, has a rule that we cannot see. */
 const DOUBT_AFTER_MS = 15_000;
 const MAX_WAKES_IN_DOUBT = 3;
+/** So that each run of a CronJob does not wake as many again. */
+const DOUBTS_LAST_MS = 24 * 3_600_000;
 const RECHECK_MS = 2000;
+/** These bound the work of a pass. What is left comes first in the next. */
+const MAX_SHAPES_TIMES_NODES = 20_000;
+const MAX_PODS_OF_A_SHAPE = 100;
+const MAX_WAKES = 20;
 
-/**
- * The held nodes that the waiting pods need, each with the first pod that needs it. `held` is in order of preference.
- * Pods in `doubted` get a held node even where an open one seems to have room.
- */
-export function nodesNeeded(
-  snapshot: Snapshot,
-  waiting: readonly Pod[],
-  held: readonly Node[],
-  doubted: ReadonlySet<string>,
-): Map<Node, Pod> {
-  const simulation = new Simulation(snapshot);
-  dropLiftedCordons(simulation, snapshot.nodes);
-  const open = snapshot.nodes.filter((node) => !node.cordoned);
-  const needed = new Map<Node, Pod>();
-  const hopeless = new Set<string>();
+/** Labels by which controllers tell their pods, runs and revisions apart. */
+const INSTANCE_LABEL =
+  /^(batch\.kubernetes\.io\/|statefulset\.kubernetes\.io\/|apps\.kubernetes\.io\/|job-name$|controller-uid$)/;
 
-  const wakeFor = (pod: Pod): Node | undefined =>
-    held.find((node) => {
-      if (needed.has(node)) return false;
-      simulation.uncordon(node.name);
-      if (simulation.whyNot(pod, node.name)) return void simulation.cordon(node.name);
-      needed.set(node, pod);
-      return open.push(node);
-    });
+const shapeKeys = new WeakMap<Pod, string>();
 
-  for (const pod of waiting) {
-    // The replicas of a ReplicaSet are alike, so one that fits nowhere speaks for all.
-    const family = pod.controller?.kind === 'ReplicaSet' ? pod.controller.uid : pod.uid;
-    if (hopeless.has(family)) continue;
-    const whyNot = simulation.checkFor(pod);
-    const candidates = doubted.has(pod.uid) ? [...needed.keys()] : open;
-    const home = candidates.find((node) => !whyNot(node.name)) ?? wakeFor(pod);
-    if (home) simulation.add(pod, home.name);
-    else hopeless.add(family);
+/** Equal for pods that the scheduler would treat alike, even if different Jobs made them. */
+function shapeKeyOf(pod: Pod): string {
+  let key = shapeKeys.get(pod);
+  if (key === undefined) {
+    const labels = Object.entries(pod.labels).filter(([name]) => !INSTANCE_LABEL.test(name));
+    const volumes = pod.volumes.map((volume) => (volume.kind === 'ephemeral' ? volume.name : volume));
+    key = JSON.stringify([pod.namespace, pod.requests, pod.scheduling, labels, volumes]);
+    shapeKeys.set(pod, key);
   }
-  return needed;
+  return key;
+}
+
+/** The scheduler then waits for a volume, which no node can help with. */
+function waitsForClaim(cache: Store, { namespace, volumes }: Pod): boolean {
+  return volumes.some((volume) => 'claimName' in volume && !cache.claim(namespace, volume.claimName)?.volumeName);
+}
+
+/** The replacement in a surge, which is undone rather than given a node. */
+function isSurplus(cache: Store, { namespace, controller }: Pod): boolean {
+  return cache.detachedPods.some((old) => old.namespace === namespace && old.detached?.replicaSet === controller?.name);
+}
+
+interface Waiting {
+  uids: ReadonlySet<string>;
+  /** Since when one and the same pod has waited without our doing anything for it. */
+  since: number;
+  /** Zero while it has pods that were never looked at. */
+  checkedAt: number;
 }
 
 /** Uncordons a policy's nodes as soon as Pending pods need them, without waiting for a plan. */
 export class Waker {
-  private waiting = new Map<string, { since: number; wakesInDoubt: number }>();
+  private waiting = new Map<string, Waiting>();
+  private readonly doubts = new Map<string, { wakes: number; at: number; pod: Pod }>();
   private checkedAt = 0;
+  private seen: { unbound: readonly Pod[]; shapes: Map<string, Pod[]> } | undefined;
 
   /** Says whether it woke any. */
   async wake(pass: Pass): Promise<boolean> {
     const { cache, now } = pass;
-    const pods = cache.unboundPods.filter((pod) => pod.unschedulable && !pod.terminating && !isDaemon(pod));
-    const hasNews = pods.some(({ uid }) => !this.waiting.has(uid));
-    this.waiting = new Map(pods.map(({ uid }) => [uid, this.waiting.get(uid) ?? { since: now, wakesInDoubt: 0 }]));
-    if (pods.length === 0 || (!hasNews && now - this.checkedAt < RECHECK_MS)) return false;
+    const byKey = this.observe(pass);
+    const hasNews = [...this.waiting.values()].some(({ checkedAt }) => checkedAt === 0);
+    if (byKey.size === 0 || (!hasNews && now - this.checkedAt < RECHECK_MS)) return false;
     this.checkedAt = now;
-    const held = this.wakeable(pass);
+    const held = wakeable(pass);
     if (held.length === 0) return false;
 
-    pods.sort((a, b) => b.scheduling.priority - a.scheduling.priority || a.createdAt - b.createdAt);
-    const needed = [...nodesNeeded(cache.snapshot, pods, held, this.takeDoubted(now))];
+    const shapes = this.takeShapes(pass, byKey);
+    const snapshot = sliceOf(cache, { arriving: shapes.flatMap(({ pods }) => pods), anywhere: true });
+    const needed = [...nodesNeeded(snapshot, shapes, held)].slice(0, MAX_WAKES);
     if (needed.length === 0) return false;
-    startCooldown(pass, 'ScaleUp', `Pending pods needed node ${needed[0][0].name}.`);
-    await forEachDespiteErrors(needed, ([node, pod]) =>
-      giveBack(pass, node, `Pod ${pod.namespace}/${pod.name} needs room.`),
-    );
+    pass.record.cooldown('ScaleUp', `Pending pods needed node ${needed[0][0].name}.`);
+    await forEachDespiteErrors(needed, ([node, pod]) => {
+      const why = `Pod ${nameOf(pod)} needs room.`;
+      return holdOn(node)?.state === 'draining' ? dropNode(pass, node.name, why) : uncordon(pass, node, why);
+    });
     return true;
   }
 
-  /** A draining node is paid for anyway, so it comes before the cheapest parked one. */
-  private wakeable(pass: Pass): Node[] {
-    const cost = (node: Node): number => (holdOn(node)?.state === 'draining' ? 0 : priceOf(node, pass.spec).hourly);
-    return heldNodes(pass)
-      .filter((node) => node.ready && !foreignWork(node))
-      .sort((a, b) => cost(a) - cost(b));
+  /** The unschedulable pods by shape. */
+  private observe({ cache, now }: Pass): Map<string, Pod[]> {
+    const unbound = cache.unboundPods;
+    if (this.seen?.unbound === unbound) return this.seen.shapes;
+    const pods = unbound.filter(
+      (pod) => pod.unschedulable && !pod.terminating && !isDaemon(pod) && !isSurplus(cache, pod),
+    );
+    const shapes = groupBy(pods, shapeKeyOf);
+    const update = ([key, members]: [string, Pod[]]): [string, Waiting] => {
+      const before = this.waiting.get(key);
+      const known = members.filter(({ uid }) => before?.uids.has(uid)).length;
+      const checkedAt = before && known === members.length ? before.checkedAt : 0;
+      return [
+        key,
+        { uids: new Set(members.map(({ uid }) => uid)), since: before && known > 0 ? before.since : now, checkedAt },
+      ];
+    };
+    this.waiting = new Map([...shapes].map(update));
+    this.seen = { unbound, shapes };
+    for (const [key, { at, pod }] of this.doubts) {
+      const helped = cache.pod(pod.namespace, pod.name)?.nodeName !== undefined;
+      if (helped || now - at > DOUBTS_LAST_MS) this.doubts.delete(key);
+    }
+    return shapes;
   }
 
-  private takeDoubted(now: number): Set<string> {
-    const doubted = new Set<string>();
-    for (const [uid, record] of this.waiting) {
-      if (now - record.since < DOUBT_AFTER_MS || record.wakesInDoubt >= MAX_WAKES_IN_DOUBT) continue;
-      this.waiting.set(uid, { since: now, wakesInDoubt: record.wakesInDoubt + 1 });
-      doubted.add(uid);
-    }
-    return doubted;
+  /** The shapes that have waited longest for a look, as many as one pass can take, in the scheduler's order. */
+  private takeShapes(pass: Pass, byKey: ReadonlyMap<string, Pod[]>): Shape[] {
+    const byPriority = (a: Pod, b: Pod): number =>
+      b.scheduling.priority - a.scheduling.priority || a.createdAt - b.createdAt;
+    return [...byKey]
+      .map(([key, pods]) => ({ key, pods, waiting: this.waiting.get(key) as Waiting }))
+      .sort((a, b) => a.waiting.checkedAt - b.waiting.checkedAt || byPriority(a.pods[0], b.pods[0]))
+      .slice(0, Math.ceil(MAX_SHAPES_TIMES_NODES / pass.cache.nodes.length))
+      .sort((a, b) => byPriority(a.pods[0], b.pods[0]))
+      .map(({ key, pods, waiting }) => {
+        waiting.checkedAt = pass.now;
+        const doubted = this.takeDoubt(pass, key, pods[0], waiting);
+        // A doubt is a guess, so it gets one node at a time.
+        return { pods: pods.slice(0, doubted ? 1 : MAX_PODS_OF_A_SHAPE), doubted };
+      });
   }
+
+  private takeDoubt({ cache, now }: Pass, key: string, pod: Pod, waiting: Waiting): boolean {
+    if (now - waiting.since < DOUBT_AFTER_MS || waitsForClaim(cache, pod)) return false;
+    const doubt = cached(this.doubts, key, () => ({ wakes: 0, at: now, pod }));
+    if (doubt.wakes >= MAX_WAKES_IN_DOUBT) return false;
+    Object.assign(doubt, { wakes: doubt.wakes + 1, pod });
+    waiting.since = now;
+    return true;
+  }
+}
+
+/** A draining node is paid for anyway, so it comes before the cheapest parked one. */
+function wakeable(pass: Pass): Node[] {
+  const costOf = (node: Node): number =>
+    holdOn(node)?.state === 'draining' ? 0 : priceOf(node, pass.spec, pass.prices?.prices).hourly;
+  return heldNodes(pass)
+    .filter((node) => node.ready && !foreignWork(node))
+    .map((node) => ({ node, cost: costOf(node) }))
+    .sort((a, b) => a.cost - b.cost)
+    .map(({ node }) => node);
 }

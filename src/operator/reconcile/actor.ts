@@ -1,15 +1,13 @@
 import type { Plan } from '../../planner/state/types.js';
+import { forEachDespiteErrors } from '../../util/errors.js';
+import type { Step } from '../drain/agenda.js';
 import { Drain } from '../drain/drain.js';
-import { failDrain } from '../drain/ending.js';
-import { idle } from '../drain/pace.js';
+import { Follower } from '../drain/follow.js';
 import type { Pass } from '../drain/pass.js';
 import { hasHourlyLimit, lastHour } from '../drain/quota.js';
-import { followEvictions } from '../drain/replacements.js';
-import type { Selection } from '../drain/selection.js';
 import { activate, startDrain } from '../drain/start.js';
 import { Waker } from '../drain/wake.js';
-import { landingTrouble } from '../steering/landing-rate.js';
-import type { State } from '../telemetry/status-draft.js';
+import { type DrainState, falseBecause } from '../telemetry/conditions.js';
 import type { Round, Rounds, Search } from './rounds.js';
 
 /** Without steering, a plan may not land. Then we look for one that leaves out the nodes at fault. */
@@ -21,41 +19,54 @@ interface Detour {
 }
 
 const DETOURS_PER_ROUND = 3;
-const PLANNING = idle('Planning', 'Waiting for a plan.');
+const PLANNING = falseBecause('Planning', 'Waiting for a plan.');
 
 /** The Apply half of one policy: wakes nodes, and turns plans into drains. */
 export class Actor {
+  private readonly follower = new Follower();
   private readonly waker = new Waker();
   private drain: Drain | undefined;
   private detour: Detour | undefined;
 
   constructor(private readonly rounds: Rounds) {}
 
-  /** Returns the Draining condition. */
-  async act(pass: Pass): Promise<State> {
-    const status = pass.status.value;
-    status.acting = true;
-    status.recentEvictions = hasHourlyLimit(pass.spec.limits) ? lastHour(status.recentEvictions, pass.now) : undefined;
-    const failure = await followEvictions(pass);
-    pass.steered &&= !landingTrouble(status, pass.now);
-    const woke = await this.waker.wake(pass);
-    const failed = failure && (await failDrain(pass, failure));
-    if (status.drain) {
-      this.drain ??= this.newDrain();
+  /** Returns the Draining condition. Each part runs whatever became of those before it. */
+  async act(pass: Pass): Promise<DrainState> {
+    const { record, spec, now } = pass;
+    record.acting(hasHourlyLimit(spec.limits) ? lastHour(record.status.recentEvictions, now) : undefined);
+    const cooldownBefore = record.status.cooldown;
+    let state: DrainState = PLANNING;
+    const parts = [
+      () => this.follower.follow(pass),
+      async () => (await this.waker.wake(pass)) && !record.status.drain && this.rounds.outdate(),
+      async () => {
+        state = await this.drainOrStart(pass);
+      },
+    ];
+    await forEachDespiteErrors(parts, (part) => part());
+    const { cooldown } = record.status;
+    return cooldown !== cooldownBefore && cooldown?.reason === 'DrainFailed'
+      ? falseBecause('DrainFailed', cooldown.message)
+      : state;
+  }
+
+  private drainOrStart(pass: Pass): Promise<DrainState> {
+    if (pass.record.status.drain) {
+      this.drain ??= this.newDrain(pass);
       return this.drain.advance(pass);
     }
-    if (this.drain || woke) this.rounds.outdate();
+    if (this.drain) this.rounds.outdate();
     this.drain = undefined;
     this.rounds.advance(pass);
-    return failed ?? this.startIfAllowed(pass);
+    return this.startIfAllowed(pass);
   }
 
-  private newDrain(selection?: Selection): Drain {
+  private newDrain(pass: Pass, steps?: readonly Step[]): Drain {
     this.rounds.outdate();
-    return new Drain((pass, overrides) => this.rounds.search(pass, overrides), selection);
+    return new Drain(pass, (later, overrides) => this.rounds.search(later, overrides), steps);
   }
 
-  private async startIfAllowed(pass: Pass): Promise<State> {
+  private async startIfAllowed(pass: Pass): Promise<DrainState> {
     const round = this.rounds.latest;
     if (!round || !this.rounds.isCurrent) return PLANNING;
     if (round.plan.release.length === 0 && round.plan.activate.length > 0) {
@@ -78,7 +89,7 @@ export class Actor {
         this.searchAround(pass, round, plan, start.rejected);
         return this.unlandable();
       case 'started':
-        this.drain = this.newDrain(start.selection);
+        this.drain = this.newDrain(pass, start.steps);
         return this.drain.advance(pass);
     }
   }
@@ -96,9 +107,9 @@ export class Actor {
     this.detour = detour;
   }
 
-  private unlandable(): State {
+  private unlandable(): DrainState {
     if (this.detour?.search?.done === false) return PLANNING;
     const [problem] = this.detour?.rejected.values() ?? [];
-    return idle('NeedsSteering', `Left to itself, the scheduler would not carry out the plan. ${problem}`);
+    return falseBecause('NeedsSteering', `Left to itself, the scheduler would not carry out the plan. ${problem}`);
   }
 }

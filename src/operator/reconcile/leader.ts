@@ -1,8 +1,8 @@
 import { hasCode } from '../../kube/api-error.js';
 import { governors } from '../../policy/precedence.js';
 import { hasDrainUnderWay, isActing, isRunning } from '../../policy/stored.js';
-import { forEachDespiteErrors } from '../drain/pass.js';
-import { tidyNodes } from '../drain/upkeep.js';
+import { forEachDespiteErrors } from '../../util/errors.js';
+import { tidyNodes, tidyPods } from '../drain/upkeep.js';
 import type { PolicyView } from '../telemetry/metrics.js';
 import { type ControllerTools, PolicyController } from './policy-controller.js';
 
@@ -31,17 +31,18 @@ export class Leader {
 
   /** Brings the cluster one step closer to what its policies ask for. The cache must be fresh. */
   async pass(): Promise<void> {
-    const { cache, steering, readOnly } = this.tools;
+    const { cache, steering, readOnly, clock } = this.tools;
     this.matchPolicies();
     const governorOf = governors(cache.policies, cache.nodes);
+    steering?.want(cache.policies.some(isActing), this.term);
     const chores = [
-      async () => steering?.keepRegistered(cache.policies.some(isActing), this.term),
-      async () => (readOnly ? undefined : tidyNodes(this.tools, governorOf, Date.now())),
+      async () => (readOnly ? undefined : tidyNodes(this.tools, governorOf, clock.now())),
       ...[...this.controllers].map(([uid, { controller }]) => async () => {
         const policy = cache.policies.find((stored) => stored.uid === uid);
         if (policy && cache.staleKinds.length === 0) await controller.reconcile(policy, governorOf);
       }),
       () => this.revokeSpentTickets(),
+      async () => (readOnly || cache.staleKinds.length > 0 ? undefined : tidyPods(this.tools)),
     ];
     await forEachDespiteErrors(chores, (chore) =>
       chore().catch((error: unknown) => {

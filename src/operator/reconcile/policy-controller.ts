@@ -1,4 +1,4 @@
-import { hasCode } from '../../kube/api-error.js';
+import { isRefusal } from '../../kube/api-error.js';
 import type { Plan } from '../../planner/state/types.js';
 import { timestamp } from '../../policy/status.js';
 import { isRunning, type StoredPolicy } from '../../policy/stored.js';
@@ -7,11 +7,11 @@ import { holdOn } from '../../snapshot/holds.js';
 import type { Node } from '../../snapshot/types.js';
 import { messageOf } from '../../util/errors.js';
 import { rounded } from '../../util/text.js';
-import { idle } from '../drain/pace.js';
-import { announce, heldNodes, type Pass, type Tools } from '../drain/pass.js';
-import { landingTrouble } from '../steering/landing-rate.js';
+import { heldNodes, type Pass, type Tools } from '../drain/pass.js';
+import { type DrainState, falseBecause, type StateOf, trueBecause } from '../telemetry/conditions.js';
 import { inheritedFigures, liveFigures, removals } from '../telemetry/figures.js';
-import { type State, StatusDraft } from '../telemetry/status-draft.js';
+import { steeringPause } from '../telemetry/landing-rate.js';
+import { type Figures, Recorder } from '../telemetry/recorder.js';
 import { Actor } from './actor.js';
 import { type PlanningTools, Rounds } from './rounds.js';
 
@@ -20,6 +20,13 @@ export interface ControllerTools extends Tools, PlanningTools {
 }
 
 const STALE_PRICES_MS = 180_000;
+const NO_FIGURES: Figures = {
+  plan: undefined,
+  cost: undefined,
+  nodes: undefined,
+  nextPlanTime: undefined,
+  held: undefined,
+};
 
 /** Everything that the leader does for one policy. Each pass starts from observed state, so repeating one is harmless. */
 export class PolicyController {
@@ -40,94 +47,68 @@ export class PolicyController {
   }
 
   async reconcile(policy: StoredPolicy, governorOf: ReadonlyMap<string, string>): Promise<void> {
-    const now = Date.now();
-    const status = new StatusDraft(policy, this.tools.writer);
+    const now = this.tools.clock.now();
+    const record = new Recorder(policy, now, this.tools);
     if (!policy.spec || !isRunning(policy)) {
-      this.standDown(policy, status, now);
-      return status.save();
+      this.standDown(policy, record);
+      return record.save();
     }
-    const steering = this.steeringState(policy, now);
-    const pass = { ...this.tools, policy, spec: policy.spec, status, now, governorOf, steered: steering.holds };
-    status.setCondition('Steering', steering, now);
-    status.setCondition('Prices', this.pricesState(now), now);
-    status.complete = (): void => {
-      status.setCondition('Ready', this.rounds.report(pass), now);
-      this.reportFigures(pass);
+    const pass = { ...this.tools, policy, spec: policy.spec, record, now, governorOf };
+    record.complete = (): void => {
+      record.condition('Ready', this.rounds.readyState(pass));
+      record.condition('Steering', steeringState(pass));
+      record.condition('Prices', pricesState(pass));
+      record.figures({ ...this.rounds.figures, ...this.figuresOf(pass) });
     };
     try {
-      status.setCondition('Draining', await this.advance(pass), now);
+      record.condition('Draining', await this.advance(pass));
     } catch (error) {
-      if (hasCode(error, 400, 403, 422)) {
-        status.setCondition(
-          'Draining',
-          { holds: !!status.value.drain, reason: 'RequestRefused', message: messageOf(error) },
-          now,
-        );
-      }
+      const holds = record.status.drain !== undefined;
+      if (isRefusal(error))
+        record.condition('Draining', { holds, reason: 'RequestRefused', message: messageOf(error) });
       throw error;
     } finally {
-      await status.save();
+      await record.save();
     }
   }
 
-  private async advance(pass: Pass): Promise<State> {
+  private async advance(pass: Pass): Promise<DrainState> {
     if (pass.spec.mode === 'Apply' && !this.tools.readOnly) {
       this.actor ??= new Actor(this.rounds);
       return this.actor.act(pass);
     }
-    this.stopActing(pass.policy, pass.status);
+    this.stopActing(pass.policy, pass.record);
     this.rounds.advance(pass);
     return pass.spec.mode === 'Apply'
-      ? idle('ReadOnly', 'This installation is read-only, so the policy only recommends.')
-      : idle('RecommendMode', 'Set spec.mode to Apply to carry out plans.');
+      ? falseBecause('ReadOnly', 'This installation is read-only, so the policy only recommends.')
+      : falseBecause('RecommendMode', 'Set spec.mode to Apply to carry out plans.');
   }
 
-  private standDown(policy: StoredPolicy, status: StatusDraft, now: number): void {
+  private standDown(policy: StoredPolicy, record: Recorder): void {
     this.stop();
-    this.stopActing(policy, status);
-    const state = policy.fault ? idle('InvalidSpec', policy.fault) : idle('Suspended', 'Unset spec.suspend to go on.');
-    if (policy.fault) announce({ ...this.tools, policy }, 'InvalidSpec', policy.fault);
-    for (const type of ['Ready', 'Draining', 'Steering'] as const) status.setCondition(type, state, now);
-    status.setCondition('Prices', undefined, now);
-    for (const field of ['plan', 'cost', 'nodes', 'nextPlanTime', 'held'] as const) status.value[field] = undefined;
+    this.stopActing(policy, record);
+    const { fault } = policy;
+    const state = fault
+      ? falseBecause('InvalidSpec', fault)
+      : falseBecause('Suspended', 'Unset spec.suspend to go on.');
+    if (fault) record.invalid(fault);
+    for (const type of ['Ready', 'Draining', 'Steering'] as const) record.condition(type, state);
+    for (const type of ['Prices', 'Usage'] as const) record.condition(type, undefined);
+    record.figures(NO_FIGURES);
   }
 
   /** The nodes themselves go back in `tidyNodes`, which goes by `status.acting`. */
-  private stopActing(policy: StoredPolicy, { value: status }: StatusDraft): void {
+  private stopActing(policy: StoredPolicy, record: Recorder): void {
     this.actor = undefined;
-    status.drain = undefined;
-    status.evictions = undefined;
-    if (!status.acting || heldNodes({ ...this.tools, policy }).length > 0) return;
-    status.acting = undefined;
-    this.rounds.outdate();
+    const { acting } = record.status;
+    record.stoppedActing(acting === true && heldNodes({ ...this.tools, policy }).length > 0);
+    if (acting && !record.status.acting) this.rounds.outdate();
   }
 
-  private steeringState({ spec, status }: StoredPolicy, now: number): State {
-    const availability = this.tools.steering?.availability;
-    if (!availability) return idle('Disabled', 'The operator runs without --steering-listen.');
-    if (spec?.mode !== 'Apply') return idle('NotNeeded', 'Only a policy in Apply mode steers.');
-    if (availability.state === 'starting') return idle('Starting', 'The webhook is not registered yet.');
-    if (availability.state === 'broken') return idle('WebhookUnavailable', availability.message);
-    const trouble = landingTrouble(status, now);
-    return trouble
-      ? idle('LandingRateLow', trouble)
-      : { holds: true, reason: 'Steering', message: 'Replacements go to their planned nodes.' };
-  }
-
-  private pricesState(now: number): State | undefined {
-    if (!this.tools.prices) return undefined;
-    const { fetchedAt } = this.tools.prices;
-    if (fetchedAt === undefined) return idle('NoPrices', 'Prometheus has given no prices yet, so other sources count.');
-    return now - fetchedAt > STALE_PRICES_MS
-      ? idle('PricesStale', `Keeping the prices that Prometheus gave at ${timestamp(fetchedAt)}.`)
-      : { holds: true, reason: 'PricesCurrent', message: 'The prices from OpenCost are under three minutes old.' };
-  }
-
-  private reportFigures(pass: Pass): void {
-    const { cache, spec, policy, governorOf } = pass;
-    const status = pass.status.value;
-    const prices = this.tools.prices?.prices;
-    const price = (node: Node): number => priceOf(node, spec, prices).hourly;
+  private figuresOf(pass: Pass): Figures {
+    const { cache, spec, policy, governorOf, prices } = pass;
+    const { status } = pass.record;
+    const price = (node: Node): number => priceOf(node, spec, prices?.prices).hourly;
     const exists = (name: string): boolean => cache.node(name) !== undefined;
     const held = heldNodes(pass)
       .map((node) => ({ node: node.name, parked: holdOn(node)?.state === 'parked', hourlyCost: rounded(price(node)) }))
@@ -135,8 +116,26 @@ export class PolicyController {
     const governed = cache.nodes
       .filter(({ name }) => governorOf.get(name) === policy.name)
       .map((node) => ({ createdAt: node.createdAt, hourlyCost: () => price(node) }));
-    status.removed = removals(status, governed, exists);
-    status.held = held.length > 0 ? held.map(({ node, hourlyCost }) => ({ node, hourlyCost })) : undefined;
-    Object.assign(status, this.plan ? liveFigures(this.plan, held, exists) : inheritedFigures(status, held));
+    return {
+      removed: removals(status, governed, exists),
+      held: held.length > 0 ? held.map(({ node, hourlyCost }) => ({ node, hourlyCost })) : undefined,
+      ...(this.plan ? liveFigures(this.plan, held, exists) : inheritedFigures(status, held)),
+    };
   }
+}
+
+function steeringState({ steering, spec, record, now }: Pass): StateOf<'Steering'> {
+  if (!steering) return falseBecause('Disabled', 'The operator runs without --steering-listen.');
+  if (spec.mode !== 'Apply') return falseBecause('NotNeeded', 'Only a policy in Apply mode steers.');
+  return steeringPause(record.status, now) ?? steering.state;
+}
+
+function pricesState({ prices, now }: Pass): StateOf<'Prices'> | undefined {
+  if (!prices) return undefined;
+  const { fetchedAt } = prices;
+  if (fetchedAt === undefined)
+    return falseBecause('NoPrices', 'Prometheus has given no prices yet, so other sources count.');
+  return now - fetchedAt > STALE_PRICES_MS
+    ? falseBecause('PricesStale', `Keeping the prices that Prometheus gave at ${timestamp(fetchedAt)}.`)
+    : trueBecause('PricesCurrent', 'The prices from OpenCost are under three minutes old.');
 }

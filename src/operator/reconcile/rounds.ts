@@ -4,22 +4,16 @@ import { governedByOthers } from '../../policy/precedence.js';
 import { timestamp } from '../../policy/status.js';
 import { durationMs } from '../../util/duration.js';
 import { messageOf } from '../../util/errors.js';
-import { counted, rounded } from '../../util/text.js';
 import { fingerprint, reopensGoal, stayingPut } from '../drain/goal.js';
-import { idle } from '../drain/pace.js';
-import { announce, type Pass } from '../drain/pass.js';
+import { isSteering, type Pass } from '../drain/pass.js';
 import type { Proposal } from '../drain/start.js';
-import type { OpenCostPrices } from '../prometheus/opencost.js';
-import { planSummary } from '../telemetry/figures.js';
-import type { State } from '../telemetry/status-draft.js';
+import { falseBecause, type StateOf, trueBecause } from '../telemetry/conditions.js';
+import { describePlan, planSummary } from '../telemetry/figures.js';
+import type { Figures } from '../telemetry/recorder.js';
 import type { Planner } from './planner.js';
 
 export interface PlanningTools {
-  planner: Planner;
-  /** Absent without a Prometheus. */
-  prices?: OpenCostPrices;
-  /** Asks for another pass soon. */
-  nudge: () => void;
+  planner: Pick<Planner, 'plan'>;
 }
 
 export interface Search {
@@ -35,13 +29,12 @@ export interface Round extends Proposal {
   madeAt: number;
 }
 
-const BLOCKERS_ANNOUNCED = 3;
 /** Keeps a plan that is outdated as soon as it is made from spinning the solver. */
 const MIN_GAP_MS = 500;
 
 /** Counting the drains makes an approval good for one drain only, even if the same plan comes up again. */
-function planId({ policy, status }: Pass, { release, activate }: Plan): string {
-  const identity = [policy.uid, status.value.drains ?? 0, release.toSorted(), activate.toSorted()];
+function planId({ policy, record }: Pass, { release, activate }: Plan): string {
+  const identity = [policy.uid, record.status.drains ?? 0, release.toSorted(), activate.toSorted()];
   return createHash('sha256').update(JSON.stringify(identity)).digest('hex').slice(0, 10);
 }
 
@@ -56,6 +49,7 @@ export class Rounds {
   private dueAt = 0;
   private finishedAt = 0;
   private basis = '';
+  private governorOf: ReadonlyMap<string, string> = new Map();
   private error: string | undefined;
 
   constructor(private readonly tools: PlanningTools) {}
@@ -70,37 +64,49 @@ export class Rounds {
 
   /** Takes in a finished plan, and starts the next if it is due. */
   advance(pass: Pass): void {
-    const governed = [...pass.governorOf].filter(([, governor]) => governor !== pass.policy.name).length;
-    const basis = `${pass.policy.generation} ${governed} ${this.tools.prices?.prices !== undefined}`;
-    if (basis !== this.basis) this.outdate();
+    const basis = `${pass.policy.generation} ${pass.prices?.prices !== undefined}`;
+    if (basis !== this.basis || this.hasScopeChanged(pass)) this.outdate();
     this.basis = basis;
+    this.governorOf = pass.governorOf;
     if (this.regular?.done) this.accept(pass, this.regular);
-    if (!this.regular && pass.now >= this.dueAt) this.regular = this.search(pass, { previous: this.latest?.plan });
+    // Which moves a plan may have depends on whether steering works, so it waits to know.
+    const isEarly =
+      pass.spec.mode === 'Apply' && pass.spec.allow.movesBetweenKeptNodes && pass.steering?.state.reason === 'Starting';
+    if (!this.regular && !isEarly && pass.now >= this.dueAt)
+      this.regular = this.search(pass, { previous: this.latest?.plan });
   }
 
-  /** Writes the latest plan into the status, and returns the Ready condition. */
-  report({ status }: Pass): State {
-    if (this.latest) status.value.plan = planSummary(this.latest.plan, this.latest.id, this.latest.madeAt);
-    if (this.isCurrent || this.error) status.value.nextPlanTime = timestamp(this.dueAt);
-    if (this.error)
-      return {
-        holds: false,
-        reason: 'PlanningFailed',
-        message: `${this.error}. Next attempt at ${timestamp(this.dueAt)}.`,
-      };
-    if (!this.latest) {
-      const inherited = status.value.conditions?.find(({ reason }) => reason === 'Planned');
-      return inherited ? { ...inherited, holds: true } : idle('Planning', 'The first plan is being made.');
-    }
-    return { holds: true, reason: 'Planned', message: describe(this.latest.plan) };
+  /** A node has passed between this policy and another. One that joins or leaves the cluster spoils no plan. */
+  private hasScopeChanged({ governorOf, policy }: Pass): boolean {
+    if (governorOf === this.governorOf) return false;
+    return [...governorOf].some(([node, governor]) => {
+      const before = this.governorOf.get(node) ?? governor;
+      return (before === policy.name) !== (governor === policy.name);
+    });
+  }
+
+  /** What the status says of the latest plan and the next. */
+  get figures(): Figures {
+    return {
+      ...(this.latest && { plan: planSummary(this.latest.plan, this.latest.id, this.latest.madeAt) }),
+      ...((this.isCurrent || this.error) && { nextPlanTime: timestamp(this.dueAt) }),
+    };
+  }
+
+  readyState({ record }: Pass): StateOf<'Ready'> {
+    if (this.error) return falseBecause('PlanningFailed', `${this.error}. Next attempt at ${timestamp(this.dueAt)}.`);
+    if (this.latest) return trueBecause('Planned', describePlan(this.latest.plan));
+    const inherited = record.status.conditions?.find(({ reason }) => reason === 'Planned');
+    return inherited
+      ? trueBecause('Planned', inherited.message)
+      : falseBecause('Planning', 'The first plan is being made.');
   }
 
   search(pass: Pass, overrides: Partial<PlanRequest>): Search {
     const stopper = new AbortController();
     const search: Search = { done: false, fingerprint: '', cancel: () => stopper.abort() };
-    const labels = { policy: pass.policy.name };
     const request = (): PlanRequest => {
-      if (pass.spec.mode === 'Apply') search.fingerprint = fingerprint(pass, Date.now());
+      if (pass.spec.mode === 'Apply' && !overrides.releasable) search.fingerprint = fingerprint(pass, pass.clock.now());
       return this.request(pass, overrides);
     };
     this.searches.add(search);
@@ -108,31 +114,28 @@ export class Rounds {
       .plan(request, stopper.signal)
       .then((plan) => {
         search.plan = plan;
-        pass.metrics.plans.inc({ ...labels, result: plan.status });
-        pass.metrics.solveSeconds.observe(labels, plan.solveSeconds);
+        pass.record.searched(plan);
       })
       .catch((error: unknown) => {
         search.error = messageOf(error);
-        if (stopper.signal.aborted) return;
-        pass.metrics.plans.inc({ ...labels, result: 'failed' });
-        announce(pass, 'PlanningFailed', search.error);
+        if (!stopper.signal.aborted) pass.record.searchFailed(search.error);
       })
       .finally(() => {
         search.done = true;
         this.searches.delete(search);
-        this.tools.nudge();
+        pass.nudge();
       });
     return search;
   }
 
   private request(pass: Pass, overrides: Partial<PlanRequest>): PlanRequest {
     const { name, spec } = overrides.policy ?? { name: pass.policy.name, spec: pass.spec };
-    const movesBetweenKeptNodes = spec.allow.movesBetweenKeptNodes && (pass.steered || spec.mode === 'Recommend');
+    const movesBetweenKeptNodes = spec.allow.movesBetweenKeptNodes && (isSteering(pass) || spec.mode === 'Recommend');
     return {
       snapshot: pass.cache.snapshot,
-      now: Date.now(),
+      now: pass.clock.now(),
       timeLimitSeconds: durationMs(spec.timeLimit) / 1000,
-      measuredPrices: this.tools.prices?.prices,
+      measuredPrices: pass.prices?.prices,
       governedElsewhere: governedByOthers(name, pass.governorOf),
       ...overrides,
       policy: { name, spec: { ...spec, allow: { ...spec.allow, movesBetweenKeptNodes } } },
@@ -148,22 +151,6 @@ export class Rounds {
     this.dueAt = pass.now + durationMs(pass.spec.interval);
     if (!plan) return;
     this.latest = { plan, id: planId(pass, plan), fingerprint: search.fingerprint, madeAt: pass.now };
-    announce(pass, 'Planned', describe(plan));
-    for (const { message, nodes, hourlyCost } of plan.blockers.slice(0, BLOCKERS_ANNOUNCED)) {
-      announce(
-        pass,
-        'Blocked',
-        `${message} It keeps ${counted(nodes.length, 'node')}, ${rounded(hourlyCost, 4)} an hour.`,
-      );
-    }
+    pass.record.planned(plan);
   }
-}
-
-function describe(plan: Plan): string {
-  const proof = plan.status === 'optimal' ? 'Proven optimal.' : `Within ${rounded(plan.gap * 100, 2)}% of the best.`;
-  const [current, planned] = [plan.currentCost, plan.plannedCost].map((cost) => rounded(cost, 4));
-  if (plan.release.length + plan.activate.length === 0)
-    return `The nodes stay as they are, at ${current} an hour. ${proof}`;
-  const activation = plan.activate.length > 0 ? `, activate ${plan.activate.length}` : '';
-  return `Release ${counted(plan.release.length, 'node')}${activation} and move ${counted(plan.moves.length, 'pod')}: from ${current} to ${planned} an hour. ${proof}`;
 }

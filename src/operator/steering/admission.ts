@@ -1,11 +1,13 @@
 import { z } from 'zod';
 import { STEERING_GATE } from '../../api/names.js';
+import { PROBE_KEY } from './names.js';
 
 const reviewSchema = z.object({
   request: z.object({
     uid: z.string(),
     namespace: z.string().optional(),
     operation: z.string().optional(),
+    kind: z.object({ kind: z.string() }).optional(),
     dryRun: z.boolean().nullish(),
     object: z.unknown().optional(),
   }),
@@ -30,7 +32,7 @@ export interface NewPod {
 
 /**
  * Answers an AdmissionReview, or gives undefined for anything else. The answer always allows the pod, and adds the
- * gate if `claim` says that the pod is the replacement for an eviction of ours.
+ * gate if `claim` says that the pod is the replacement for a move of ours. A probe gets its mark.
  */
 export async function review(body: unknown, claim: (pod: NewPod) => Promise<boolean>): Promise<object | undefined> {
   const request = reviewSchema.safeParse(body).data?.request;
@@ -40,6 +42,12 @@ export async function review(body: unknown, claim: (pod: NewPod) => Promise<bool
     kind: 'AdmissionReview',
     response: { uid: request.uid, allowed: true, ...extra },
   });
+
+  const patched = (operation: object): object =>
+    answer({ patchType: 'JSONPatch', patch: btoa(JSON.stringify([operation])) });
+  if (request.kind?.kind === 'ConfigMap') {
+    return request.dryRun ? patched({ op: 'add', path: '/data', value: { [PROBE_KEY]: 'true' } }) : answer();
+  }
 
   const pod = newPodSchema.safeParse(request.object).data;
   const controllerUid = pod?.metadata.ownerReferences.find((owner) => owner.controller)?.uid;
@@ -53,5 +61,5 @@ export async function review(body: unknown, claim: (pod: NewPod) => Promise<bool
   const addGate = gates
     ? { op: 'add', path: '/spec/schedulingGates/-', value: gate }
     : { op: 'add', path: '/spec/schedulingGates', value: [gate] };
-  return answer({ patchType: 'JSONPatch', patch: btoa(JSON.stringify([addGate])) });
+  return patched(addGate);
 }

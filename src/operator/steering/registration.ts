@@ -3,7 +3,13 @@ import type { ApiObject, KubeApi } from '../../kube/api.js';
 import { unless } from '../../kube/api-error.js';
 import { pathOf, WEBHOOKS } from '../../kube/paths.js';
 import type { ClusterWriter } from '../../kube/writer.js';
-import { unsteeredNamespaces, WEBHOOK_CONFIGURATION, WEBHOOK_PATH, WEBHOOK_SERVICE } from './names.js';
+import {
+  TICKET_CONFIG_MAP,
+  unsteeredNamespaces,
+  WEBHOOK_CONFIGURATION,
+  WEBHOOK_PATH,
+  WEBHOOK_SERVICE,
+} from './names.js';
 
 type Webhook = Record<string, unknown>;
 
@@ -13,25 +19,20 @@ interface WebhookConfiguration extends ApiObject {
 
 export const WEBHOOK_TIMEOUT_SECONDS = 2;
 
-export function steeringWebhook(namespace: string, certificate: string, url: string | undefined): Webhook {
+/** Where the API server finds the webhook: at `url`, or else behind the chart's Service. */
+export interface Endpoint {
+  namespace: string;
+  certificate: string;
+  url?: string;
+}
+
+function failingOpen({ namespace, certificate, url }: Endpoint, operation: string, resource: string): Webhook {
   const service = { namespace, name: WEBHOOK_SERVICE, path: WEBHOOK_PATH, port: 443 };
   return {
-    name: 'steering.stowage.dev',
     admissionReviewVersions: ['v1'],
     clientConfig: { caBundle: btoa(certificate), ...(url ? { url } : { service }) },
-    rules: [{ apiGroups: [''], apiVersions: ['v1'], operations: ['CREATE'], resources: ['pods'], scope: 'Namespaced' }],
-    namespaceSelector: {
-      matchExpressions: [
-        { key: 'kubernetes.io/metadata.name', operator: 'NotIn', values: unsteeredNamespaces(namespace) },
-      ],
-    },
-    matchConditions: [
-      {
-        name: 'replicated',
-        expression:
-          'has(object.metadata.ownerReferences) && object.metadata.ownerReferences.exists(' +
-          "owner, owner.kind in ['ReplicaSet', 'StatefulSet', 'ReplicationController'])",
-      },
+    rules: [
+      { apiGroups: [''], apiVersions: ['v1'], operations: [operation], resources: [resource], scope: 'Namespaced' },
     ],
     failurePolicy: 'Ignore',
     timeoutSeconds: WEBHOOK_TIMEOUT_SECONDS,
@@ -39,11 +40,39 @@ export function steeringWebhook(namespace: string, certificate: string, url: str
   };
 }
 
+function namespaces(operator: 'In' | 'NotIn', values: string[]): object {
+  return { matchExpressions: [{ key: 'kubernetes.io/metadata.name', operator, values }] };
+}
+
+export function steeringWebhook(endpoint: Endpoint): Webhook {
+  const expression =
+    'has(object.metadata.ownerReferences) && object.metadata.ownerReferences.exists(' +
+    "owner, has(owner.controller) && owner.controller && !(owner.kind in ['DaemonSet', 'Job', 'Node']))";
+  return {
+    name: 'steering.stowage.dev',
+    ...failingOpen(endpoint, 'CREATE', 'pods'),
+    namespaceSelector: namespaces('NotIn', unsteeredNamespaces(endpoint.namespace)),
+    matchConditions: [{ name: 'replicated', expression }],
+  };
+}
+
+/** Shows whether the API server reaches the endpoint. A dry-run pod would too, but needs the right to create pods. */
+export function probeWebhook(endpoint: Endpoint): Webhook {
+  return {
+    name: 'probe.stowage.dev',
+    ...failingOpen(endpoint, 'UPDATE', 'configmaps'),
+    namespaceSelector: namespaces('In', [endpoint.namespace]),
+    matchConditions: [{ name: 'probe', expression: `request.dryRun && request.name == '${TICKET_CONFIG_MAP}'` }],
+  };
+}
+
 /** Some platforms add their own namespaces to the selector; putting ours back each time would be a fight. */
-function agrees(stored: Webhook[], wanted: Webhook | undefined): boolean {
-  if (!wanted) return stored.length === 0;
-  const fields = Object.keys(wanted).filter((field) => field !== 'namespaceSelector');
-  return stored.length === 1 && fields.every((field) => isDeepStrictEqual(stored[0][field], wanted[field]));
+function agrees(stored: readonly Webhook[], wanted: readonly Webhook[]): boolean {
+  const isSame = (webhook: Webhook, index: number): boolean =>
+    Object.keys(webhook).every(
+      (field) => field === 'namespaceSelector' || isDeepStrictEqual(stored[index][field], webhook[field]),
+    );
+  return stored.length === wanted.length && wanted.every(isSame);
 }
 
 function readConfiguration(api: KubeApi): Promise<WebhookConfiguration | undefined> {
@@ -54,12 +83,12 @@ export async function isRegistered(api: KubeApi): Promise<boolean> {
   return Boolean((await readConfiguration(api))?.webhooks?.length);
 }
 
-/** Puts the webhook in the path of new pods, or with undefined takes it out. Says whether anything changed. */
-export async function register(api: KubeApi, writer: ClusterWriter, webhook: Webhook | undefined): Promise<boolean> {
+/** Makes these our only webhooks. Says whether anything changed. */
+export async function register(api: KubeApi, writer: ClusterWriter, webhooks: Webhook[]): Promise<boolean> {
   const address = { name: WEBHOOK_CONFIGURATION };
   const stored = await readConfiguration(api);
-  if (agrees(stored?.webhooks ?? [], webhook)) return false;
-  if (stored) await writer.merge(WEBHOOKS, address, { webhooks: webhook ? [webhook] : null });
-  else await writer.create<WebhookConfiguration>(WEBHOOKS, { metadata: address, webhooks: webhook && [webhook] });
+  if (agrees(stored?.webhooks ?? [], webhooks)) return false;
+  if (stored) await writer.merge(WEBHOOKS, address, { webhooks: webhooks.length > 0 ? webhooks : null });
+  else await writer.create<WebhookConfiguration>(WEBHOOKS, { metadata: address, webhooks });
   return true;
 }

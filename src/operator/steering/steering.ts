@@ -2,14 +2,16 @@ import type { KubeApi } from '../../kube/api.js';
 import type { ClusterCache } from '../../kube/cache.js';
 import type { ClusterWriter } from '../../kube/writer.js';
 import { hasDrainUnderWay } from '../../policy/stored.js';
+import type { Clock } from '../../util/clock.js';
 import { messageOf } from '../../util/errors.js';
 import { type ListenAddress, listen } from '../../util/listen.js';
 import type { Log } from '../../util/log.js';
-import { pause } from '../../util/pause.js';
+import type { StateOf } from '../telemetry/conditions.js';
 import type { NewPod } from './admission.js';
 import { type Certificate, canonicalHost, ensureCertificate } from './certificate.js';
 import { unsteeredNamespaces, WEBHOOK_PATH, WEBHOOK_SERVICE } from './names.js';
-import { register, steeringWebhook } from './registration.js';
+import { Reachability, type Registration } from './reachability.js';
+import { probeWebhook, register, steeringWebhook } from './registration.js';
 import { WebhookServer } from './server.js';
 import { Tickets } from './tickets.js';
 
@@ -23,32 +25,48 @@ export interface SteeringOptions {
   listen: ListenAddress;
   /** Where the API server reaches this process, when that is not the chart's Service. */
   url?: string;
+  isLeader: () => boolean;
+  clock: Clock;
   log: Log;
   onGate: () => void;
 }
 
-export type Availability = { state: 'ready' } | { state: 'starting' } | { state: 'broken'; message: string };
-
 const CERTIFICATE_CHECK_MS = 30_000;
-const REGISTRATION_CHECK_MS = 30_000;
 const RETRY_MS = 2000;
 
 /** The webhook of one replica: its server, its certificate and, on the leader, its registration. */
 export class Steering {
   /** Only the leader issues and revokes. */
   readonly tickets: Tickets;
-  availability: Availability = { state: 'starting' };
+  private readonly reachability: Reachability;
   private readonly redeemable: Tickets;
   private readonly server = new WebhookServer((pod) => this.claim(pod));
   private readonly url: URL | undefined;
   private certificate: Certificate | undefined;
-  private registered = { key: '', checkAt: 0 };
+  private certificateFault = 'The certificate is not loaded yet.';
 
   constructor(private readonly options: SteeringOptions) {
     this.tickets = new Tickets(options.api, options.leaderWriter, options.namespace);
     this.redeemable = new Tickets(options.api, options.writer, options.namespace);
     this.url = options.url ? new URL(options.url) : undefined;
     if (this.url?.pathname === '/') this.url.pathname = WEBHOOK_PATH;
+    this.reachability = new Reachability({
+      ...options,
+      register: (registration) => this.register(registration),
+      probe: () => this.tickets.probe(),
+    });
+  }
+
+  get state(): StateOf<'Steering'> {
+    return this.reachability.state;
+  }
+
+  want(on: boolean, term: number): void {
+    this.reachability.want(on, term);
+  }
+
+  doubt(): void {
+    this.reachability.doubt();
   }
 
   covers(namespace: string): boolean {
@@ -59,42 +77,36 @@ export class Steering {
     return listen(this.server.server, this.options.listen);
   }
 
-  /** Keeps the certificate current until the signal aborts, then stops answering. */
+  /** Runs until the signal aborts, then stops answering. */
   async run(signal: AbortSignal): Promise<void> {
-    const { namespace, log } = this.options;
+    await Promise.all([this.keepCertificate(signal), this.reachability.run(signal)]);
+    await this.server.close();
+  }
+
+  private async keepCertificate(signal: AbortSignal): Promise<void> {
+    const { namespace, clock, log } = this.options;
     const host = this.url ? canonicalHost(this.url.hostname) : `${WEBHOOK_SERVICE}.${namespace}.svc`;
     while (!signal.aborted) {
       try {
         const certificate = await ensureCertificate(this.options, host);
         if (certificate.cert !== this.certificate?.cert) this.server.useCertificate(certificate);
         this.certificate = certificate;
-        await pause(CERTIFICATE_CHECK_MS, signal);
+        await clock.sleep(CERTIFICATE_CHECK_MS, signal);
       } catch (error) {
         log.warn({ error: messageOf(error) }, 'could not load the steering certificate');
-        if (!this.certificate) this.availability = { state: 'broken', message: messageOf(error) };
-        await pause(RETRY_MS, signal);
+        this.certificateFault = messageOf(error);
+        await clock.sleep(RETRY_MS, signal);
       }
     }
-    await this.server.close();
   }
 
-  /** The leader calls this on every pass; it asks the API server only now and then. */
-  async keepRegistered(wanted: boolean, term: number): Promise<void> {
-    const { api, leaderWriter, namespace, log } = this.options;
-    const cert = wanted ? this.certificate?.cert : undefined;
-    const key = `${term} ${cert}`;
-    if ((wanted && !cert) || (key === this.registered.key && performance.now() < this.registered.checkAt)) return;
-    try {
-      const webhook = cert ? steeringWebhook(namespace, cert, this.url?.href) : undefined;
-      if (await register(api, leaderWriter, webhook)) log.info({ enabled: wanted }, 'updated the steering webhook');
-      this.registered = { key, checkAt: performance.now() + REGISTRATION_CHECK_MS };
-      this.availability = { state: wanted ? 'ready' : 'starting' };
-    } catch (error) {
-      log.warn({ error: messageOf(error) }, 'could not update the steering webhook');
-      const wasRegistered = key === this.registered.key && this.availability.state === 'ready';
-      this.registered = { key, checkAt: performance.now() + RETRY_MS };
-      if (!wasRegistered) this.availability = { state: 'broken', message: messageOf(error) };
-    }
+  private async register(registration: Registration): Promise<boolean> {
+    const { api, leaderWriter, namespace } = this.options;
+    if (registration === 'none') return register(api, leaderWriter, []);
+    if (!this.certificate) throw new Error(this.certificateFault);
+    const endpoint = { namespace, certificate: this.certificate.cert, url: this.url?.href };
+    const forPods = registration === 'both' ? [steeringWebhook(endpoint)] : [];
+    return register(api, leaderWriter, [...forPods, probeWebhook(endpoint)]);
   }
 
   private async claim(pod: NewPod): Promise<boolean> {

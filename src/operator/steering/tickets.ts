@@ -3,7 +3,7 @@ import type { ApiObject, KubeApi } from '../../kube/api.js';
 import { unless } from '../../kube/api-error.js';
 import { type Address, CONFIG_MAPS, pathOf } from '../../kube/paths.js';
 import type { ClusterWriter } from '../../kube/writer.js';
-import { TICKET_CONFIG_MAP } from './names.js';
+import { PROBE_KEY, TICKET_CONFIG_MAP } from './names.js';
 
 const ticketSchema = z.object({ controllerUid: z.string(), podName: z.string().optional() });
 
@@ -61,6 +61,13 @@ export class Tickets {
     await this.writer.merge(CONFIG_MAPS, this.address, {
       data: Object.fromEntries(unwanted.map((key) => [key, null])),
     });
+  }
+
+  /** Whether the API server reaches the probe webhook. It changes nothing, but for making the ConfigMap if need be. */
+  async probe(): Promise<boolean> {
+    const answer = await unless([404], this.writer.dryRunMerge<ConfigMap>(CONFIG_MAPS, this.address, {}));
+    if (!answer) await this.writer.create<ConfigMap>(CONFIG_MAPS, { metadata: this.address });
+    return answer?.data?.[PROBE_KEY] !== undefined;
   }
 
   private async read(): Promise<Record<string, string>> {

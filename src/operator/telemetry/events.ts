@@ -3,6 +3,7 @@ import { API_VERSION, POLICY_KIND } from '../../api/names.js';
 import { EVENTS } from '../../kube/paths.js';
 import type { ClusterWriter } from '../../kube/writer.js';
 import { timestamp } from '../../policy/status.js';
+import type { Clock } from '../../util/clock.js';
 import { messageOf } from '../../util/errors.js';
 import type { Log } from '../../util/log.js';
 
@@ -14,11 +15,15 @@ const EVENT_TYPES = {
   DrainInterrupted: 'Normal',
   Replanning: 'Normal',
   Cordoned: 'Normal',
+  Detached: 'Normal',
+  Reattached: 'Normal',
   Evicted: 'Normal',
   Parked: 'Normal',
   Uncordoned: 'Normal',
   CordonLifted: 'Normal',
   DrainFailed: 'Warning',
+  NodeDrainFailed: 'Warning',
+  GateStuck: 'Warning',
   PlanningFailed: 'Warning',
   NominationFailed: 'Warning',
   InvalidSpec: 'Warning',
@@ -45,6 +50,7 @@ export class Events {
 
   constructor(
     private readonly writer: ClusterWriter,
+    private readonly clock: Clock,
     private readonly log: Log,
   ) {}
 
@@ -53,7 +59,7 @@ export class Events {
     const type = EVENT_TYPES[reason];
     this.log[type === 'Warning' ? 'warn' : 'info']({ kind, namespace, name, detail: message }, reason);
     if (this.queued >= MAX_QUEUED) return;
-    const time = timestamp(Date.now());
+    const time = timestamp(this.clock.now());
     const event = {
       // Events about cluster-scoped objects belong in the default namespace.
       metadata: { name: `stowage.${randomBytes(8).toString('hex')}`, namespace: namespace ?? 'default' },
@@ -76,7 +82,7 @@ export class Events {
   }
 
   private isRepeat(key: string): boolean {
-    const now = performance.now();
+    const now = this.clock.monotonic();
     for (const [oldest, at] of this.sentAt) {
       if (at > now - REPEAT_AFTER_MS && this.sentAt.size < MAX_REMEMBERED) break;
       this.sentAt.delete(oldest);

@@ -2,7 +2,7 @@ import { isOn } from '../../planner/state/scope.js';
 import type { NodeSummary, Plan } from '../../planner/state/types.js';
 import { type PolicyStatus, timestamp } from '../../policy/status.js';
 import { sumOf } from '../../util/collections.js';
-import { rounded } from '../../util/text.js';
+import { counted, rounded } from '../../util/text.js';
 
 const MOVES_IN_STATUS = 50;
 const BLOCKERS_IN_STATUS = 10;
@@ -43,7 +43,8 @@ export function planSummary(plan: Plan, id: string, madeAt: number): PolicyStatu
     moveCount: plan.moves.length,
     firstMoves: plan.moves
       .slice(0, MOVES_IN_STATUS)
-      .map(({ namespace, pod, from, to }) => ({ namespace, pod, from, to })),
+      .map(({ namespace, pod, from, to, method }) => ({ namespace, pod, from, to, method })),
+    profiles: plan.profiles?.map(({ name, plannedCost }) => ({ name, plannedCost: rounded(plannedCost) })),
     blockers: plan.blockers.slice(0, BLOCKERS_IN_STATUS).map(({ reason, subject, message, nodes, hourlyCost }) => ({
       reason,
       subject,
@@ -129,4 +130,13 @@ export function removals(
     hourlyCost: rounded(Math.max(0, (status.removed?.hourlyCost ?? 0) + costOf(vanished) - costOf(joined))),
     newestNodeTime: timestamp(newest),
   };
+}
+
+export function describePlan(plan: Plan): string {
+  const proof = plan.status === 'optimal' ? 'Proven optimal.' : `Within ${rounded(plan.gap * 100, 2)}% of the best.`;
+  const [current, planned] = [plan.currentCost, plan.plannedCost].map((cost) => rounded(cost, 4));
+  if (plan.release.length + plan.activate.length === 0)
+    return `The nodes stay as they are, at ${current} an hour. ${proof}`;
+  const activation = plan.activate.length > 0 ? `, activate ${plan.activate.length}` : '';
+  return `Release ${counted(plan.release.length, 'node')}${activation} and move ${counted(plan.moves.length, 'pod')}: from ${current} to ${planned} an hour. ${proof}`;
 }

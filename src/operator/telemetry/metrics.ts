@@ -25,6 +25,8 @@ const EVICTION_RESULTS = ['evicted', 'gone', 'budget', 'throttled', 'refused', '
 const PLAN_RESULTS = ['optimal', 'feasible', 'failed'] as const;
 const DRAIN_RESULTS = ['finished', 'interrupted', 'failed'] as const;
 const LANDINGS = ['landed', 'missed'] as const;
+const SURGE_RESULTS = ['finished', 'undone'] as const;
+export type EvictionResult = (typeof EVICTION_RESULTS)[number];
 export type DrainResult = (typeof DRAIN_RESULTS)[number];
 
 /** Gauges whose names end in _total, which Prometheus reserves for counters. */
@@ -44,6 +46,12 @@ const POLICY_GAUGES: PolicyGauge[] = [
     name: 'stowage_planned_hourly_cost',
     help: 'Cost of the nodes that the latest plan keeps.',
     read: ({ status }) => [[status.cost?.planned]],
+  },
+  {
+    name: 'stowage_profile_planned_hourly_cost',
+    help: 'Cost after a verified plan under each profile.',
+    labels: ['profile'],
+    read: ({ status }) => status.plan?.profiles?.map(({ name, plannedCost }) => [plannedCost, { profile: name }]) ?? [],
   },
   {
     name: 'stowage_lower_bound_hourly_cost',
@@ -134,7 +142,9 @@ const POLICY_GAUGES: PolicyGauge[] = [
   {
     name: 'stowage_landing_ratio',
     help: 'The share of all steered replacements that landed on their planned node.',
-    read: ({ status: { steering } }) => [[steering && steering.landed / (steering.landed + steering.missed)]],
+    read: ({ status: { steering } }) => [
+      [steering?.landed || steering?.missed ? steering.landed / (steering.landed + steering.missed) : undefined],
+    ],
   },
 ];
 
@@ -146,6 +156,7 @@ export class Metrics {
     'policy',
     'outcome',
   ]);
+  readonly surges = this.counter('stowage_surges_total', 'Surges that ended, by result.', ['policy', 'result']);
   readonly plans = this.counter('stowage_plans_total', 'Planning rounds, by result.', ['policy', 'result']);
   readonly drains = this.counter('stowage_drains_total', 'Drains that ended, by result.', ['policy', 'result']);
   readonly overdueGates = this.counter(
@@ -167,14 +178,13 @@ export class Metrics {
   private readonly outcomes: [Counter, string, readonly string[]][] = [
     [this.evictions, 'result', EVICTION_RESULTS],
     [this.landings, 'outcome', LANDINGS],
+    [this.surges, 'result', SURGE_RESULTS],
     [this.plans, 'result', PLAN_RESULTS],
     [this.drains, 'result', DRAIN_RESULTS],
   ];
   policies: () => PolicyView[] = () => [];
 
   constructor() {
-    collectDefaultMetrics({ register: this.registry });
-    for (const name of MISNAMED_DEFAULTS) this.registry.removeSingleMetric(name);
     for (const { name, help, labels = [], read } of POLICY_GAUGES) {
       this.gauge(name, help, ['policy', ...labels], () =>
         this.policies().flatMap((policy) =>
@@ -182,6 +192,12 @@ export class Metrics {
         ),
       );
     }
+  }
+
+  /** The usual `process_` and `nodejs_` metrics, whose monitors run until the process ends. */
+  addProcessMetrics(): void {
+    collectDefaultMetrics({ register: this.registry });
+    for (const name of MISNAMED_DEFAULTS) this.registry.removeSingleMetric(name);
   }
 
   /** A gauge that is read at each scrape. Undefined values are left out. */

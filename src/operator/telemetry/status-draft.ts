@@ -1,12 +1,6 @@
 import type { ClusterWriter } from '../../kube/writer.js';
-import { type PolicyStatus, timestamp } from '../../policy/status.js';
+import type { PolicyStatus } from '../../policy/status.js';
 import type { StoredPolicy } from '../../policy/stored.js';
-
-export interface State {
-  holds: boolean;
-  reason: string;
-  message: string;
-}
 
 /** The API server sorts keys, so statuses are compared in that form. */
 function canonical(status: PolicyStatus): string {
@@ -20,32 +14,17 @@ function canonical(status: PolicyStatus): string {
 /** A policy's status while one pass edits it. */
 export class StatusDraft {
   readonly value: PolicyStatus;
-  /** Fills in the fields that follow from the others, so that no saved status is half done. */
-  complete: () => void = () => {};
   private saved: string;
   private resourceVersion: string;
   private readonly effects: (() => void)[] = [];
 
   constructor(
     private readonly policy: StoredPolicy,
-    private readonly writer: ClusterWriter,
+    private readonly writer: Pick<ClusterWriter, 'saveStatus'>,
   ) {
     this.value = { ...structuredClone(policy.status), observedGeneration: policy.generation };
     this.saved = canonical(policy.status);
     this.resourceVersion = policy.resourceVersion;
-  }
-
-  /** Undefined removes the condition. */
-  setCondition(type: 'Ready' | 'Draining' | 'Steering' | 'Prices', state: State | undefined, now: number): void {
-    const others = this.value.conditions?.filter((condition) => condition.type !== type) ?? [];
-    const before = this.value.conditions?.find((condition) => condition.type === type);
-    this.value.conditions = others;
-    if (!state) return;
-    const { holds, reason, message } = state;
-    const status = holds ? ('True' as const) : ('False' as const);
-    const lastTransitionTime = before?.status === status ? before.lastTransitionTime : timestamp(now);
-    const condition = { type, status, reason, message, lastTransitionTime, observedGeneration: this.policy.generation };
-    this.value.conditions = [...others, condition].sort((a, b) => (a.type < b.type ? -1 : 1));
   }
 
   /** For counting: a change that is not saved is made again by the next pass. */
@@ -55,7 +34,6 @@ export class StatusDraft {
 
   /** Writes if anything changed. Throws if the policy has changed since this pass read it. */
   async save(): Promise<void> {
-    this.complete();
     const current = canonical(this.value);
     if (current === this.saved) return;
     const { metadata } = await this.writer.saveStatus(

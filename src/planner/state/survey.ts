@@ -84,7 +84,10 @@ function migrationLimit(hosts: readonly Host[], { maxMigrations }: PolicySpec['l
 export function surveyCluster(request: Request, facts = factsOf(request)): Survey {
   const { snapshot, policy, now } = request;
   const { spec } = policy;
-  const { hosts, warnings } = surveyHosts(request, new Protections(snapshot, policy, now, facts.index));
+  const { hosts, warnings } = surveyHosts(
+    request,
+    new Protections(snapshot, policy, now, facts.index, request.patient),
+  );
   return {
     facts,
     spec,

@@ -18,6 +18,8 @@ export interface PlanRequest {
   governedElsewhere?: ReadonlyMap<string, string>;
   /** Only these nodes may be released, and none activated: for finishing a plan that is under way. */
   releasable?: ReadonlySet<string>;
+  /** For a drain that checks each move when it comes to it: what keeps a pod only for now is taken to have passed. */
+  patient?: boolean;
   /** Why the snapshot plainly lacks pods that the cluster has, as `whyPartial` says it. */
   partial?: string;
 }

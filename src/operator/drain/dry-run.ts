@@ -1,5 +1,6 @@
-import type { Cause } from '../../api/reasons.js';
+import type { Cause, MoveMethod } from '../../api/reasons.js';
 import type { PolicySpec } from '../../policy/spec.js';
+import type { Eviction } from '../../policy/status.js';
 import { MoveLimits } from '../../scheduling/move-limits.js';
 import { CORDON_TAINT } from '../../scheduling/node-match.js';
 import { Simulation } from '../../scheduling/simulation.js';
@@ -10,6 +11,7 @@ export interface Arrival {
   pod: Pod;
   /** Absent when the scheduler is left to choose. */
   to?: string;
+  method?: MoveMethod;
 }
 
 export type Landing = { node: string; problem?: undefined } | { problem: string };
@@ -34,28 +36,37 @@ export function dropLiftedCordons(simulation: Simulation, nodes: readonly Node[]
 }
 
 /** Plays evictions through before they happen. */
-export class Rehearsal {
+export class DryRun {
   readonly simulation: Simulation;
   private limits: MoveLimits | undefined;
 
   constructor(
     private readonly snapshot: Snapshot,
     private readonly spec: PolicySpec,
+    inFlight: readonly Eviction[] = [],
   ) {
     this.simulation = new Simulation(snapshot);
+    for (const eviction of inFlight) this.holdRoomFor(eviction);
   }
 
-  /** Starts from the cluster as it will be once terminating pods are gone, and the taints of lifted cordons. */
-  static settled(snapshot: Snapshot, spec: PolicySpec): Rehearsal {
-    const rehearsal = new Rehearsal({ ...snapshot, pods: snapshot.pods.filter((pod) => !pod.terminating) }, spec);
-    dropLiftedCordons(rehearsal.simulation, snapshot.nodes);
-    return rehearsal;
+  /** Starts from the cluster as it will be once the pods that are leaving are gone, and the taints of lifted cordons. */
+  static settled(snapshot: Snapshot, spec: PolicySpec, inFlight?: readonly Eviction[]): DryRun {
+    const dryRun = new DryRun(snapshot, spec, inFlight);
+    for (const pod of snapshot.pods) if (pod.terminating || pod.detached) dryRun.simulation.remove(pod);
+    dropLiftedCordons(dryRun.simulation, snapshot.nodes);
+    return dryRun;
+  }
+
+  /** A replacement that does not exist yet, or is not yet bound, must still find the room that was checked for it. */
+  private holdRoomFor({ uid, to, replacementUid }: Eviction): void {
+    const original = replacementUid ? undefined : this.snapshot.pods.find((pod) => pod.uid === uid);
+    if (original) this.simulation.add({ ...original, uid: `${uid}+`, terminating: false }, to);
   }
 
   /** Where the pod's replacement would land if the pod were evicted now. */
-  landing({ pod, to }: Arrival): Landing {
+  landing({ pod, to, method }: Arrival): Landing {
     const name = `${pod.namespace}/${pod.name}`;
-    const whyNot = this.simulation.checkForReplacement(pod);
+    const whyNot = this.simulation.checkForReplacement(pod, false, method);
     if (to !== undefined) {
       const cause = whyNot(to);
       return cause ? { problem: `Pod ${name} no longer fits node ${to}. ${cause.message}` } : { node: to };

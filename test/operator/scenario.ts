@@ -1,0 +1,105 @@
+import { ApiError } from '../../src/kube/api-error.js';
+import { Leader } from '../../src/operator/reconcile/leader.js';
+import { Metrics } from '../../src/operator/telemetry/metrics.js';
+import { planConsolidation } from '../../src/planner/plan.js';
+import { isDaemon } from '../../src/scheduling/protection.js';
+import { holdOn } from '../../src/snapshot/holds.js';
+import { ManualClock } from '../support/manual-clock.js';
+import { CREATED } from '../support/objects.js';
+import { ScriptedCluster } from './scripted-cluster.js';
+
+const TICK_MS = 250;
+
+/** The real leader and planner, on a scripted cluster and a manual clock. */
+export class Scenario {
+  clock = new ManualClock();
+  events = [];
+  /** The most nodes that were ever cordoned with pods on them. */
+  mostCordoned = 0;
+  #searches = [];
+  #terms = 0;
+
+  constructor(objects, spec = {}, { steering = true, status, prices } = {}) {
+    const metadata = { name: 'default', uid: 'policy', generation: 1, creationTimestamp: CREATED };
+    const policy = { kind: 'ConsolidationPolicy', metadata, spec: { mode: 'Apply', ...spec }, status };
+    this.cluster = new ScriptedCluster(this.clock, [...objects, policy]);
+    this.steering = steering ? this.#steering() : undefined;
+    this.prices = prices;
+    this.failOver();
+  }
+
+  /** Replaces the leader by one that remembers nothing. */
+  failOver() {
+    const { cluster, clock, steering, prices } = this;
+    const { cache, live, writer } = cluster;
+    const plan = (request) => {
+      this.#searches.push(planConsolidation(request(), () => performance.now()));
+      return this.#searches.at(-1);
+    };
+    const events = { record: ({ name }, reason, message) => this.events.push({ name, reason, message }) };
+    const tools = { cache, live, writer, clock, steering, prices, events, planner: { plan } };
+    this.leader = new Leader({ ...tools, metrics: new Metrics(), readOnly: false, nudge: () => {} }, ++this.#terms);
+  }
+
+  get status() {
+    return this.cluster.cache.policies[0].status;
+  }
+
+  condition(type) {
+    return this.status.conditions.find((condition) => condition.type === type);
+  }
+
+  nodesThatAre(state) {
+    return this.cluster.cache.nodes.filter((node) => holdOn(node)?.state === state).map(({ name }) => name);
+  }
+
+  /** The names of the objects that a kind of write went to, in order. */
+  written(verb) {
+    return this.cluster.writes.filter((write) => write.verb === verb).map(({ name }) => name);
+  }
+
+  timeOf(verb, name) {
+    return this.cluster.writes.find((write) => write.verb === verb && write.name === name)?.at;
+  }
+
+  /** Runs passes until the condition holds, and fails if that takes longer on the manual clock than allowed. */
+  async until(holds, seconds = 120) {
+    for (let ticks = 0; !holds(); ticks++) {
+      if (ticks * TICK_MS > seconds * 1000)
+        throw new Error(`Never ${holds}: ${JSON.stringify([this.status.conditions, this.events])}`);
+      await this.#tick();
+    }
+  }
+
+  untilDrainEnds(seconds) {
+    return this.until(() => this.cluster.cache.policies[0].status.lastDrainTime, seconds);
+  }
+
+  async wait(seconds) {
+    for (let ticks = 0; ticks * TICK_MS < seconds * 1000; ticks++) await this.#tick();
+  }
+
+  async #tick() {
+    const { cache } = this.cluster;
+    await this.leader.pass().catch((error) => {
+      if (!(error instanceof ApiError)) throw error;
+    });
+    await Promise.all(this.#searches.splice(0));
+    const occupied = this.nodesThatAre('draining').filter((name) => !cache.podsOn(name).every(isDaemon));
+    this.mostCordoned = Math.max(this.mostCordoned, occupied.length);
+    await this.clock.advance(TICK_MS);
+    this.cluster.tick();
+  }
+
+  #steering() {
+    const issued = this.cluster.tickets;
+    const tickets = {
+      issued: 0,
+      issue: async (uid, ticket) => issued.set(uid, ticket) && tickets.issued++,
+      revokeAllBut: async (uids) =>
+        [...issued.keys()].filter((uid) => !uids.includes(uid)).map((uid) => issued.delete(uid)),
+    };
+    const state = { holds: true, reason: 'Steering', message: '' };
+    return { state, tickets, covers: () => true, want: () => {}, doubt: () => {} };
+  }
+}
