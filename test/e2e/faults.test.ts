@@ -17,6 +17,13 @@ it.each([
   ['protected-pod-before-cordon', 9],
   ['replacement-never-ready', 10],
   ['policy-deleted', 11],
+  ['kill-at-detach', 12],
+  ['surge-rollout', 13],
+  ['surge-scale-to-zero', 14],
+  ['surge-quota', 15],
+  ['gate-cannot-be-lifted', 16],
+  ['webhook-unreachable', 17],
+  ['job-runs', 18],
 ])('keeps every promise through %s (seed %i)', async (fault, seed) => {
   expect((await runFault(bed, fault, seed)).violations).toEqual([]);
 });

@@ -1,46 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { OPT_OUT } from '../control-plane/clusters.js';
 import { podSpec } from '../control-plane/workloads.js';
-
-const isWrite =
-  (pattern, method = 'PATCH') =>
-  (call) =>
-    call.method === method && pattern.test(call.path);
-
-/** The writes of a drain, each with how many of them every run is sure to make. Four cordons come before any parking. */
-const STEPS = {
-  cordon: { matches: isWrite(/\/nodes\/[^/]+$/), from: 0, count: 3 },
-  status: { matches: isWrite(/consolidationpolicies\/.*\/status$/, 'PUT'), from: 2, count: 10 },
-  ticket: { matches: isWrite(/\/configmaps\//), from: 0, count: 4, steered: true },
-  eviction: { matches: isWrite(/\/eviction$/, 'POST'), from: 0, count: 4 },
-  nomination: { matches: isWrite(/\/pods\/[^/]+\/status$/), from: 0, count: 4, steered: true },
-  ungating: { matches: isWrite(/\/pods\/[^/]+$/), from: 0, count: 4, steered: true },
-  parking: { matches: isWrite(/\/nodes\/[^/]+$/), from: 4, count: 2 },
-};
-
-/**
- * Runs `strike` once, just before or just after the API server acts on a seeded one of a step's writes, and holds
- * that write up until it has finished.
- */
-function at(run, step, strike, hook = run.random.pick(['intercept', 'afterwards'])) {
-  const { matches, from, count } = STEPS[step];
-  let skip = from + run.random.below(count);
-  run.notes.push(`${hook === 'intercept' ? 'before' : 'after'} ${step} ${skip + 1}`);
-  return new Promise((resolve, reject) => {
-    run.proxy[hook] = async (call) => {
-      if (!matches(call) || skip-- !== 0) return undefined;
-      const result = Promise.resolve(strike(call));
-      result.then(resolve, reject);
-      return result.catch(() => {});
-    };
-  });
-}
-
-const atAnyStep = (run, strike) =>
-  at(run, run.random.pick(Object.keys(STEPS).filter((step) => run.steering || !STEPS[step].steered)), strike);
+import { BUSY_FAULTS } from './busy.js';
+import { at, atAnyStep, STEPS } from './steps.js';
+import { SURGE_FAULTS } from './surge.js';
 
 const killAt = (step) => ({
   steering: STEPS[step].steered,
+  singles: STEPS[step].singles,
   async inject(run) {
     await at(run, step, () => run.operator.stop('SIGKILL'));
     await sleep(run.random.below(1500));
@@ -57,7 +24,8 @@ const givenBack = (strike) => ({
 
 /**
  * `inject` starts before the policy exists and ends when the fault is over. After it the cluster has to end
- * consolidated, unless `outcome` says otherwise. `steering` is seeded unless a fault needs it.
+ * consolidated, unless `outcome` says otherwise. `steering`, and whether the cluster has `singles` that move by
+ * surge, are seeded unless a fault needs them. `cluster` changes the cluster before it is deployed.
  */
 export const FAULTS = {
   ...Object.fromEntries(Object.keys(STEPS).map((step) => [`kill-at-${step}`, killAt(step)])),
@@ -80,7 +48,8 @@ export const FAULTS = {
       const seen = run.proxy.requests.length;
       await run.bed.untilConsolidated();
       // Any replica may redeem a ticket or lift a gate; all else is the leader's.
-      const isLeaderWrite = ({ method, path }) => method !== 'GET' && /\/nodes\/|\/eviction$|\/status$/.test(path);
+      const isLeaderWrite = ({ method, path, body }) =>
+        method !== 'GET' && (/\/nodes\/|\/eviction$|\/status$/.test(path) || body.includes('pod-template-hash'));
       const late = run.proxy.requests.slice(seen).filter(isLeaderWrite);
       run.violations.push(...late.map(({ method, path }) => `the old leader sent ${method} ${path}`));
     },
@@ -129,6 +98,7 @@ export const FAULTS = {
   'stalled-node-watch': stall('nodes'),
 
   'target-lost': {
+    singles: false,
     async inject({ bed, witness, ...run }) {
       const loseTarget = async () => {
         const [{ to }] = (await bed.status()).evictions.slice(-1);
@@ -161,6 +131,7 @@ export const FAULTS = {
   },
 
   'replacement-never-ready': {
+    singles: false,
     policy: { drainTimeout: '4s', cooldown: '1h' },
     outcome: 'undone',
     async inject(run) {
@@ -177,4 +148,7 @@ export const FAULTS = {
 
   'policy-deleted': givenBack(({ bed }) => bed.client.delete('ConsolidationPolicy', { name: 'default' })),
   'policy-suspended': givenBack(({ bed }) => bed.editPolicy({ suspend: true })),
+
+  ...SURGE_FAULTS,
+  ...BUSY_FAULTS,
 };

@@ -1,18 +1,21 @@
 import { parseArgs } from 'node:util';
 import { ensureBinaries, SERVERS } from '../control-plane/binaries.js';
+import { buildRelease } from '../control-plane/released.js';
 import { Testbed } from '../control-plane/testbed.js';
 import { FAULTS } from './faults.js';
 import { runFault } from './run.js';
 
 const { values } = parseArgs({
   options: {
-    runs: { type: 'string', default: String(6 * Object.keys(FAULTS).length) },
+    runs: { type: 'string', default: String(3 * Object.keys(FAULTS).length) },
     seed: { type: 'string', default: '1' },
     fault: { type: 'string', default: '' },
+    /** Runs the first release instead, to see a fault as it was. */
+    released: { type: 'boolean', default: false },
     clusters: { type: 'string', default: '2' },
   },
 });
-const names = Object.keys(FAULTS).filter((name) => name.includes(values.fault));
+const names = Object.keys(FAULTS).filter((name) => values.fault.split(',').some((part) => name.includes(part)));
 if (names.length === 0) throw new Error(`--fault must be part of one of: ${Object.keys(FAULTS).join(', ')}`);
 const runs = Array.from({ length: Number(values.runs) }, (_, index) => [
   names[index % names.length],
@@ -20,10 +23,11 @@ const runs = Array.from({ length: Number(values.runs) }, (_, index) => [
 ]);
 
 await ensureBinaries(SERVERS);
+const root = values.released ? buildRelease() : undefined;
 const queue = runs.values();
 let failed = 0;
 async function work() {
-  const bed = await Testbed.start();
+  const bed = await Testbed.start({ root });
   for (const [name, seed] of queue) {
     const { notes, evictions, violations } = await runFault(bed, name, seed);
     console.log(

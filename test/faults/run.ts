@@ -1,14 +1,20 @@
 import { Random } from '../../src/solver/random.js';
 import { OPT_OUT, smallCluster } from '../control-plane/clusters.js';
-import { harmDone, isDraining, isGated, isParked } from '../control-plane/witness.js';
+import { isReady } from '../control-plane/kubelets.js';
+import { harmDone, isDetached, isDraining, isGated, isParked } from '../control-plane/witness.js';
 import { app, node, podSpec } from '../control-plane/workloads.js';
 import { FAULTS } from './faults.js';
 
 const FOREIGN = 'cordoned-by-a-person';
 const SHORT_LEASE = ['--lease-seconds', '4'];
 
-function faultCluster() {
+function faultCluster(singles) {
   const { nodes, apps } = smallCluster();
+  const single = ({ metadata }, index) => {
+    const budget = index % 2 ? { minAvailable: 1 } : undefined;
+    return app(`solo${index}`, { on: [metadata.name], spec: podSpec('100m'), service: true, budget });
+  };
+  if (singles) apps.push(...nodes.map(single));
   return {
     nodes: [...nodes, node(FOREIGN, { spec: { unschedulable: true } })],
     apps: [...apps, app('precious', { on: ['node-0', 'node-0'], spec: podSpec('100m'), annotations: OPT_OUT })],
@@ -22,6 +28,10 @@ const OUTCOMES = {
     return isIdle && !drain && evictions.length === 0 && witness.parked.length >= 2;
   },
   undone: async (bed) => (await bed.condition('Draining')).reason === 'CoolingDown',
+  ended: async (bed) => {
+    const { lastDrainTime, drain } = await bed.status();
+    return lastDrainTime && !drain;
+  },
   givenBack: (_, witness) => witness.cordoned.length === 1,
 };
 
@@ -30,11 +40,14 @@ function leftovers(witness) {
   const isOwned = (cordoned) => isParked(cordoned) && witness.residentsOf(cordoned.metadata.name).length === 0;
   return [
     ...witness.pods.filter(isGated).map(({ metadata }) => `pod ${metadata.name} is still gated`),
+    ...witness.pods.filter(isDetached).map(({ metadata }) => `pod ${metadata.name} is still detached`),
     ...witness.nodes.filter(isDraining).map(({ metadata }) => `node ${metadata.name} is still draining`),
     ...witness.cordoned
       .filter((cordoned) => cordoned.metadata.name !== FOREIGN && !isOwned(cordoned))
       .map(({ metadata }) => `the cordon of ${metadata.name} has no owner`),
-    ...(witness.allReady ? [] : ['some pods are not Ready']),
+    ...(witness.pods.every((pod) => isReady(pod) || pod.status.phase === 'Succeeded')
+      ? []
+      : ['some pods are not Ready']),
   ];
 }
 
@@ -43,7 +56,9 @@ export async function runFault(bed, name, seed) {
   const fault = FAULTS[name];
   const random = new Random(seed);
   const steering = fault.steering ?? random.below(4) > 0;
-  const cluster = faultCluster();
+  const singles = fault.singles ?? (!bed.root && random.chance(0.5));
+  const cluster = (fault.cluster ?? ((same) => same))(faultCluster(singles));
+  const args = [...SHORT_LEASE, ...((await fault.operatorArgs?.()) ?? [])];
   const witness = await bed.deploy(cluster);
   const proxy = await bed.startProxy();
   const run = {
@@ -52,9 +67,12 @@ export async function runFault(bed, name, seed) {
     proxy,
     random,
     steering,
-    notes: [steering ? 'steered' : 'unsteered'],
+    singles,
+    /** Services whose workload the fault itself takes away. */
+    mayGoDark: new Set(),
+    notes: [steering ? 'steered' : 'unsteered', ...(singles ? ['with surges'] : [])],
     violations: [],
-    startOperator: (server) => bed.startOperator({ steering, server, args: SHORT_LEASE }),
+    startOperator: (server) => bed.startOperator({ steering, server, args }),
   };
   run.operator = await run.startOperator(proxy.url);
   await bed.until('the first replica leads', async () => (await run.operator.metric('stowage_leader')) === 1);
@@ -65,7 +83,12 @@ export async function runFault(bed, name, seed) {
     () => (injection = 'over'),
     (error) => (injection = error),
   );
-  await bed.applyPolicy({ limits: { concurrentDrains: 1 + random.below(2) }, ...fault.policy });
+  const policy = {
+    profile: singles ? 'Balanced' : undefined,
+    limits: { concurrentDrains: 1 + random.below(2) },
+    ...fault.policy,
+  };
+  await bed.applyPolicy(policy);
   try {
     await bed.until('the fault is over', () => injection !== 'pending');
     if (injection instanceof Error) throw injection;
@@ -78,6 +101,11 @@ export async function runFault(bed, name, seed) {
     run.violations.push(...leftovers(witness), error.message);
   }
   run.violations.push(...harmDone(witness, cluster.apps));
+  const dark = [...witness.dark].filter((service) => !run.mayGoDark.has(service));
+  run.violations.push(...dark.map((service) => `Service ${service} had no ready endpoint`));
+  if (witness.mostDraining > 2 * policy.limits.concurrentDrains && steering && !fault.losesSteering) {
+    run.violations.push(`${witness.mostDraining} nodes with pods were cordoned at once`);
+  }
   if (witness.uncordoned.has(FOREIGN)) run.violations.push("somebody else's cordon was lifted");
   return { notes: run.notes, evictions: witness.evictions.length, violations: run.violations };
 }
