@@ -17,7 +17,7 @@ console.log(`${witness.nodes.length} nodes, ${witness.pods.length} pods`);
 const operator = await bed.startOperator();
 
 const rows = {};
-await bed.applyPolicy({ interval: '1h', timeLimit: '30s', requireApproval: true });
+await bed.applyPolicy({ profile: 'Balanced', interval: '1h', timeLimit: '30s', requireApproval: true });
 rows.planning = await observe(operator, 30);
 await bed.untilReason('Draining', 'AwaitingApproval');
 rows['between plans'] = await observe(operator, seconds);

@@ -2,7 +2,7 @@
 import { basename } from 'node:path';
 import { parseArgs } from 'node:util';
 import { ensureBinaries, SERVERS } from '../../test/control-plane/binaries.js';
-import { wastefulCluster } from '../../test/control-plane/clusters.js';
+import { MIXES, wastefulCluster } from '../../test/control-plane/clusters.js';
 import { Testbed } from '../../test/control-plane/testbed.js';
 import { harmDone } from '../../test/control-plane/witness.js';
 import { clusterFromSnapshot } from './snapshot.js';
@@ -12,6 +12,8 @@ const { values } = parseArgs({
     nodes: { type: 'string', default: '30' },
     seed: { type: 'string', default: '1' },
     snapshot: { type: 'string' },
+    mix: { type: 'string', default: 'real' },
+    profile: { type: 'string', default: 'Balanced' },
     unsteered: { type: 'boolean', default: false },
     /** Releases at most this many nodes, so that over 100 stay feasible and the scheduler samples them. */
     release: { type: 'string' },
@@ -22,15 +24,19 @@ const { values } = parseArgs({
 const HOUR_MS = 3_600_000;
 
 await ensureBinaries(SERVERS);
+const shape = { mix: MIXES[values.mix], seed: Number(values.seed) };
 const cluster = values.snapshot
-  ? await clusterFromSnapshot(values.snapshot)
-  : wastefulCluster({ nodes: Number(values.nodes), seed: Number(values.seed) });
+  ? await clusterFromSnapshot(values.snapshot, shape)
+  : wastefulCluster({ nodes: Number(values.nodes), ...shape });
 const bed = await Testbed.start({ kubelets: { readyAfterMs: 100, goneAfterMs: 100 } });
 const witness = await bed.deploy(cluster);
 const before = witness.cost;
 const pods = witness.pods.length;
+const generations = async () => `${(await bed.client.list('Deployment')).map(({ metadata }) => metadata.generation)}`;
+const generationsBefore = await generations();
 await bed.startOperator({ steering: !values.unsteered });
 await bed.applyPolicy({
+  profile: values.profile,
   timeLimit: values['time-limit'],
   limits: { concurrentDrains: 5, minNodes: values.release && cluster.nodes.length - Number(values.release) },
   cost: { perMigration: values['free-moves'] ? 0 : undefined },
@@ -57,6 +63,11 @@ console.table({
   'evicted twice': witness.evictions.filter(({ replacement }) => replacement).length,
   'ever unschedulable': witness.unschedulable.size,
   'budgets broken': harmDone(witness, cluster.apps).length,
+  surges: witness.everDetached.length,
+  'dark Services': `${witness.dark.size} of ${cluster.apps.filter(({ service }) => service).length}`,
+  'Deployments written': generationsBefore !== (await generations()),
+  'requests refused': bed.plane.audit().filter(({ responseStatus }) => responseStatus.code === 403).length,
+  'most nodes cordoned with pods': witness.mostDraining,
   seconds: Math.round((Date.now() - started) / 1000),
 });
 await bed.stop();

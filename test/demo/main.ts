@@ -52,9 +52,9 @@ async function consolidateLive() {
     heading('Before');
     showNodes(witness);
 
-    heading('The operator, in Apply mode');
+    heading('The operator, in Apply mode with the Balanced profile');
     await bed.startOperator();
-    await bed.applyPolicy({ interval: '1h', timeLimit: '5s', limits: { concurrentDrains: 2 } });
+    await bed.applyPolicy({ profile: 'Balanced', interval: '1h', timeLimit: '5s', limits: { concurrentDrains: 2 } });
     await showProgress(bed);
 
     heading('After');
@@ -64,10 +64,14 @@ async function consolidateLive() {
       `  That is ${((100 * saving) / before).toFixed(0)}% less, or ${(saving * HOURS_PER_MONTH).toFixed(0)} a month.`,
     );
     const harm = harmDone(witness, cluster.apps);
+    const services = cluster.apps.filter(({ service }) => service).length;
     console.log(
-      `  ${witness.evictions.length} evictions, ${witness.unschedulable.size} pods ever unschedulable, ${harm.length} budgets broken.`,
+      `  ${witness.evictions.length} pods moved, ${witness.everDetached.length} of them by starting the replacement first.`,
     );
-    process.exitCode = saving > 0 && harm.length === 0 ? 0 : 1;
+    console.log(
+      `  ${witness.dark.size} of ${services} Services ever lacked a ready endpoint, and ${harm.length} budgets were broken.`,
+    );
+    process.exitCode = saving > 0 && harm.length + witness.dark.size === 0 ? 0 : 1;
   } finally {
     await bed.stop();
   }
