@@ -89,10 +89,9 @@ export class FileReader {
     }
     if (sink.looksCutShort) this.#unfinished.push(nameOfFile(source.path));
     const resource = failedListIn(path);
-    if (resource && !NO_ERRORS.test(text.head.toString())) {
-      this.#failedLists.push(
-        `The support bundle could not list all ${resource}, so the plan may promise too much. See ${source.path}.`,
-      );
-    }
+    if (!resource || NO_ERRORS.test(text.head.toString())) return;
+    if (resource === 'pods')
+      throw new TextError('the support bundle could not list all pods, so nodes would look empty');
+    this.#failedLists.push(`The support bundle could not list all ${resource}: see ${source.path}.`);
   }
 }

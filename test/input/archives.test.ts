@@ -69,6 +69,15 @@ describe('an archive', () => {
     expect(await read(make())).toEqual(CLEAN);
   });
 
+  test('passes on the PodMetrics that Sonobuoy saves', async () => {
+    const items = [{ metadata: { namespace: 'shop', name: 'web-1' }, containers: [{ usage: { memory: '1Ki' } }] }];
+    const metrics = json({ apiVersion: 'metrics.k8s.io/v1beta1', items, kind: 'PodMetricsList' });
+    const { snapshot } = await read(
+      tgz({ ...SONOBUOY, 'resources/ns/shop/metrics.k8s.io_v1beta1_pods.json': metrics }),
+    );
+    expect(snapshot.usage).toEqual([{ namespace: 'shop', name: 'web-1', resources: { memory: 1024 } }]);
+  });
+
   test('is found in a folder', async () => {
     expect(await readClusterFiles([folderWith({ 'in/results.tar.gz': await tgz(SONOBUOY) })])).toEqual(CLEAN);
   });
@@ -109,6 +118,7 @@ describe('an archive', () => {
     [/pods\/shop\.json: holds no object/, () => tgz({ ...BUNDLE, [POD_FILE]: '' })],
     [/v1_pods\.json: holds no object/, () => tgz({ ...SONOBUOY, 'core_v1_pods.json': 'error: timed out' })],
     [/v1_pods\.json, line 1/, () => tgz({ ...SONOBUOY, 'core_v1_pods.json': '{"api' })],
+    [/could not list all pods/, () => tgz({ ...BUNDLE, [`${RESOURCES}/pods-errors.json`]: '{"bank": "forbidden"}' })],
     [/pods\.json is a link to/, () => tgz({ ...SONOBUOY, 'pods.json': { target: '../elsewhere.json' } })],
   ])('is refused with %s', async (message, make) => {
     await expect(read(make())).rejects.toMatchObject({ name: 'InputError', message: expect.stringMatching(message) });
@@ -125,9 +135,11 @@ describe('an archive', () => {
     await expect(read(make())).rejects.toThrow(message);
   });
 
-  test('warns of pods that the collector could not list', async () => {
-    const { warnings } = await read(tgz({ ...BUNDLE, [`${RESOURCES}/pods-errors.json`]: '{"bank": "forbidden"}' }));
-    expect(warnings).toEqual([expect.stringContaining('could not list all pods')]);
+  test('warns of budgets that the collector could not list', async () => {
+    const { warnings } = await read(
+      tgz({ ...BUNDLE, [`${RESOURCES}/pod-disruption-budgets-errors.json`]: '{"bank": "forbidden"}' }),
+    );
+    expect(warnings).toEqual([expect.stringContaining('could not list all pod-disruption-budgets')]);
   });
 });
 
