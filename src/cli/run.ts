@@ -1,5 +1,8 @@
+import { accessSync, constants } from 'node:fs';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { OperatorOptions } from '../operator/operator.js';
+import type { PrometheusOptions } from '../operator/prometheus/options.js';
+import { DURATION_PATTERN, durationMs } from '../util/duration.js';
 import { InputError } from '../util/errors.js';
 import type { ListenAddress } from '../util/listen.js';
 
@@ -28,7 +31,34 @@ function parseNamespace(text: string): string {
   throw new InvalidArgumentError('It must be the name of a namespace.');
 }
 
-async function run(options: OperatorOptions): Promise<void> {
+const DEFAULT_USAGE_WINDOW = '24h';
+
+function parseWindow(text: string): number {
+  if (text === '0' || DURATION_PATTERN.test(text)) return durationMs(text);
+  throw new InvalidArgumentError('It must be a duration such as 90m or 168h.');
+}
+
+function parseReadableFile(path: string): string {
+  try {
+    accessSync(path, constants.R_OK);
+    return path;
+  } catch {
+    throw new InvalidArgumentError('It must be a file that can be read.');
+  }
+}
+
+const repeated = (text: string, earlier: string[] = []): string[] => [...earlier, text];
+
+/** They are checked here and not by their parsers, whose messages would quote a credential. */
+async function checkPrometheusOptions(options: PrometheusOptions): Promise<void> {
+  const { Prometheus } = await import('../operator/prometheus/prometheus.js');
+  if (Prometheus.from(options)) return;
+  const orphan = Object.keys(options).find((name) => name.startsWith('prometheus'));
+  if (orphan) throw new InputError(`--${orphan.replace(/[A-Z]/g, '-$&').toLowerCase()} needs --prometheus-url`);
+}
+
+async function run(options: OperatorOptions & PrometheusOptions): Promise<void> {
+  await checkPrometheusOptions(options);
   if (options.steeringUrl && !options.steeringListen) throw new InputError('--steering-url needs --steering-listen');
   const stopper = new AbortController();
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stopper.abort());
@@ -52,8 +82,23 @@ export function addRunCommand(program: Command): void {
     .option('--steering-url <url>', 'registers the webhook here, for running outside the cluster', urlParser('https'))
     .option(
       '--prometheus-url <url>',
-      'reads node prices from a Prometheus that scrapes OpenCost',
+      'reads node prices from OpenCost, and the peak use of pods, in this Prometheus',
       urlParser('http', 'https'),
+    )
+    .option('--prometheus-token-file <file>', 'holds a bearer token, and is read for each query', parseReadableFile)
+    .option('--prometheus-ca-file <file>', "verifies Prometheus's certificate", parseReadableFile)
+    .option('--prometheus-header <name:value>', 'is sent with each query; repeatable', repeated)
+    .option('--prometheus-header-file <name=file>', 'a header whose value is in a file; repeatable', repeated)
+    .option(
+      '--prometheus-selector <label=value>',
+      "picks this cluster's series in a shared server; repeatable",
+      repeated,
+    )
+    .option('--no-opencost', 'asks Prometheus for no prices')
+    .addOption(
+      new Option('--usage-window <duration>', "how far back Prometheus is asked for a pod's peak; 0 for not at all")
+        .argParser(parseWindow)
+        .default(parseWindow(DEFAULT_USAGE_WINDOW), DEFAULT_USAGE_WINDOW),
     )
     .addOption(new Option('--read-only', 'never writes to a Node or a Pod').default(false).conflicts('steeringListen'))
     .option('--lease-seconds <n>', 'how long a silent leader keeps the lease', wholeNumberParser(3, 3600), 15)

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { afterEach, expect, onTestFinished, test, vi } from 'vitest';
 import { OpenCostPrices } from '../../src/operator/prometheus/opencost.js';
+import { Prometheus } from '../../src/operator/prometheus/prometheus.js';
 
 const { signal } = new AbortController();
 
@@ -29,7 +30,11 @@ async function setUp(urlAt = (address) => `http://${address}`) {
   onTestFinished(() => server.close().closeAllConnections());
   const warnings = [];
   const log = { warn: (...entry) => warnings.push(JSON.stringify(entry)) };
-  return { remote, warnings, source: new OpenCostPrices({ url: urlAt(`127.0.0.1:${server.address().port}`), log }) };
+  return {
+    remote,
+    warnings,
+    source: new OpenCostPrices({ prometheus: new Prometheus(urlAt(`127.0.0.1:${server.address().port}`)), log }),
+  };
 }
 
 function start(source) {
@@ -109,5 +114,5 @@ test('gives up on a server that never answers', async () => {
   const { source, remote } = await setUp();
   vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
   remote.answer = () => vi.advanceTimersByTime(20_000);
-  await expect(source.refresh(signal)).rejects.toThrow('did not answer in time');
+  await expect(source.refresh(signal)).rejects.toThrow('no answer within');
 });
