@@ -17,11 +17,13 @@ const SHAPES = [
 ];
 const DAEMONS = ['kube-proxy', 'network', 'logs'];
 const REPLICAS = [2, 2, 3, 3, 3, 4, 5, 6, 8, 10, 12, 20, 40, 60];
+/** Shares of the workloads. Replicated ones still make up most of the pods. */
+const SHARES = { single: 0.7, recreate: 0.03, emptyDir: 0.25, noRequests: 0.15, addOn: 0.02 };
 const MILLICORES = [50, 100, 100, 150, 200, 250, 250, 300, 500, 500, 750, 1000];
 const MIB_PER_MILLICORE = [1, 2, 2, 3, 4, 4, 6, 8];
 const PLACEMENT_TRIES = 200;
 
-/** A cluster with 30 pods a node, a little over half full, whose placement keeps every rule of its pods. */
+/** A cluster with 30 pods a node, about half full, whose placement keeps every rule of its pods. */
 export function generateCluster(nodeCount: number, seed: number): Cluster {
   const random = new Random(seed);
   const machines = Array.from({ length: nodeCount }, (_, index) => ({
@@ -52,7 +54,7 @@ export function generateCluster(nodeCount: number, seed: number): Cluster {
   const podCount = nodeCount * PODS_PER_NODE;
   while (cluster.pods.length < podCount) {
     const service = drawService(cluster.services.length, random);
-    const wanted = Math.min(random.chance(0.02) ? 1 : random.pick(REPLICAS), podCount - cluster.pods.length);
+    const wanted = Math.min(random.chance(SHARES.single) ? 1 : random.pick(REPLICAS), podCount - cluster.pods.length);
     const used = new Set<Machine>();
     for (let tries = 0; service.replicas < wanted && tries < PLACEMENT_TRIES * wanted; tries++) {
       const machine = random.pick(machines);
@@ -66,14 +68,18 @@ export function generateCluster(nodeCount: number, seed: number): Cluster {
 }
 
 function drawService(index: number, random: Random): Service {
-  const cpu = random.pick(MILLICORES);
+  const cpu = random.chance(SHARES.noRequests) ? 0 : random.pick(MILLICORES);
+  const addOn = random.chance(SHARES.addOn);
   const rule = random.next();
   return {
     name: `service-${index}`,
-    namespace: `team-${Math.floor(index / 20)}`,
+    namespace: addOn ? 'kube-system' : `team-${Math.floor(index / 20)}`,
     kind: 'ReplicaSet',
     cpu,
-    memoryMi: cpu * random.pick(MIB_PER_MILLICORE) + 16 * random.below(8),
+    memoryMi: cpu && cpu * random.pick(MIB_PER_MILLICORE) + 16 * random.below(8),
+    critical: addOn,
+    emptyDir: random.chance(SHARES.emptyDir),
+    recreate: random.chance(SHARES.recreate),
     replicas: 0,
     antiAffinity: rule < 0.15,
     zoneSpread: rule >= 0.15 && rule < 0.3,

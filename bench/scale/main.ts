@@ -8,7 +8,7 @@ import { Command } from 'commander';
 import { parseSeconds } from '../../src/cli/options.js';
 import type { Plan } from '../../src/planner/state/types.js';
 import { type Cluster, generateCluster } from './cluster.js';
-import { budgetObject, nodeObject, podObject, replicaSetObject } from './objects.js';
+import { budgetObject, deploymentObject, nodeObject, podObject, replicaSetObject } from './objects.js';
 
 const STOWAGE = fileURLToPath(new URL('../../bin/stowage.js', import.meta.url));
 const REPORT_USAGE = new URL('report-usage.mjs', import.meta.url).href;
@@ -19,16 +19,17 @@ const options = new Command('npm run bench:scale --')
   .description('Time `stowage plan` on generated clusters with 30 pods a node. Exits with 1 if a target is missed.')
   .option('--nodes <counts>', 'the sizes to run', (text) => text.split(',').map(Number), [500, 5000])
   .option('--time-limit <seconds>', 'passed to stowage plan', parseSeconds, 30)
+  .option('--profile <name>', 'passed to stowage plan', 'Balanced')
   .option('--seed <number>', 'of the generator', Number, 1)
   .option('--compact', 'write JSON without indentation, as the API server does')
   .option('--keep <folder>', 'leave the generated files here')
   .parse()
-  .opts<{ nodes: number[]; timeLimit: number; seed: number; compact?: boolean; keep?: string }>();
+  .opts<{ nodes: number[]; timeLimit: number; profile: string; seed: number; compact?: boolean; keep?: string }>();
 
 function* objectsOf({ machines, services, pods }: Cluster): Iterable<object> {
   for (const machine of machines) yield nodeObject(machine);
   for (const pod of pods) yield podObject(pod);
-  for (const service of services) yield replicaSetObject(service);
+  for (const service of services) yield* [deploymentObject(service), replicaSetObject(service)];
   for (const service of services) if (service.maxUnavailable !== undefined) yield budgetObject(service);
 }
 
@@ -43,7 +44,7 @@ function* listText(cluster: Cluster): Iterable<string> {
 }
 
 function runPlan(file: string): { plan: Plan; usage: NodeJS.ResourceUsage; seconds: number } {
-  const command = ['--import', REPORT_USAGE, STOWAGE, 'plan', '-f', file, '-o', 'json'];
+  const command = ['--import', REPORT_USAGE, STOWAGE, 'plan', '-f', file, '--profile', options.profile, '-o', 'json'];
   const start = performance.now();
   const { status, signal, output } = spawnSync(process.execPath, [...command, `--time-limit=${options.timeLimit}`], {
     stdio: ['ignore', 'pipe', 'inherit', 'pipe'],

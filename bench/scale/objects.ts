@@ -19,6 +19,10 @@ export interface Service {
   cpu: number;
   memoryMi: number;
   replicas: number;
+  critical?: boolean;
+  emptyDir?: boolean;
+  /** Its Deployment uses the Recreate strategy, so it cannot surge. */
+  recreate?: boolean;
   antiAffinity?: boolean;
   zoneSpread?: boolean;
   zone?: string;
@@ -37,11 +41,16 @@ const CREATED = '2025-01-01T00:00:00Z';
 const ZONE = 'topology.kubernetes.io/zone';
 const HOSTNAME = 'kubernetes.io/hostname';
 const REQUIRED = 'requiredDuringSchedulingIgnoredDuringExecution';
+const HASH = '7d9f8c6b5';
 const DIGEST = 'c0ffee42'.repeat(8);
 const TOKEN_MOUNT = { mountPath: '/var/run/secrets/kubernetes.io/serviceaccount', name: 'api-access', readOnly: true };
 
 function metadata(name: string, namespace?: string) {
   return { creationTimestamp: CREATED, name, namespace, resourceVersion: '1000', uid: `uid-${name}` };
+}
+
+function ownedBy(kind: string, name: string) {
+  return [{ apiVersion: 'apps/v1', controller: true, kind, name, uid: `uid-${name}` }];
 }
 
 function conditions(...types: string[]) {
@@ -79,15 +88,15 @@ export function nodeObject({ name, type, zone, pool, cpu, memoryMi, hourly }: Ma
 
 export function podObject({ service, machine, ordinal }: Placed) {
   const { name, namespace, kind } = service;
-  const resources = { limits: { memory: `${service.memoryMi}Mi` }, requests: requestsOf(service) };
+  const resources = resourcesOf(service);
   return {
     apiVersion: 'v1',
     kind: 'Pod',
     metadata: {
       ...metadata(`${name}-${ordinal}`, namespace),
       annotations: { 'prometheus.io/port': '9090', 'prometheus.io/scrape': 'true' },
-      labels: { app: name, 'pod-template-hash': '7d9f8c6b5' },
-      ownerReferences: [{ apiVersion: 'apps/v1', controller: true, kind, name, uid: `uid-${name}` }],
+      labels: { app: name, 'pod-template-hash': HASH },
+      ownerReferences: ownedBy(kind, kind === 'ReplicaSet' ? `${name}-${HASH}` : name),
     },
     spec: { ...podSpec(service), ...(kind === 'DaemonSet' && daemonRules(machine)), nodeName: machine.name },
     status: {
@@ -114,13 +123,34 @@ export function podObject({ service, machine, ordinal }: Placed) {
 
 export function replicaSetObject(service: Service) {
   const { name, namespace, replicas } = service;
-  const labels = { app: name };
+  const labels = { app: name, 'pod-template-hash': HASH };
   return {
     apiVersion: 'apps/v1',
     kind: 'ReplicaSet',
-    metadata: { ...metadata(name, namespace), generation: 1 },
+    metadata: {
+      ...metadata(`${name}-${HASH}`, namespace),
+      generation: 1,
+      ownerReferences: ownedBy('Deployment', name),
+    },
     spec: { replicas, selector: { matchLabels: labels }, template: { metadata: { labels }, spec: podSpec(service) } },
     status: { observedGeneration: 1, readyReplicas: replicas, replicas },
+  };
+}
+
+export function deploymentObject(service: Service) {
+  const { name, namespace, replicas, recreate } = service;
+  const labels = { app: name };
+  return {
+    apiVersion: 'apps/v1',
+    kind: 'Deployment',
+    metadata: { ...metadata(name, namespace), generation: 1 },
+    spec: {
+      replicas,
+      selector: { matchLabels: labels },
+      strategy: recreate ? { type: 'Recreate' } : { rollingUpdate: { maxSurge: '25%' }, type: 'RollingUpdate' },
+      template: { metadata: { labels }, spec: podSpec(service) },
+    },
+    status: { observedGeneration: 1, readyReplicas: replicas, replicas, updatedReplicas: replicas },
   };
 }
 
@@ -134,8 +164,9 @@ export function budgetObject({ name, namespace, maxUnavailable }: Service) {
   };
 }
 
-function requestsOf({ cpu, memoryMi }: Service) {
-  return { cpu: `${cpu}m`, memory: `${memoryMi}Mi` };
+function resourcesOf({ cpu, memoryMi }: Service) {
+  const memory = `${memoryMi}Mi`;
+  return cpu === 0 ? {} : { limits: { memory }, requests: { cpu: `${cpu}m`, memory } };
 }
 
 function podSpec(service: Service) {
@@ -166,19 +197,22 @@ function podSpec(service: Service) {
         name: 'main',
         ports: [{ containerPort: 8080, name: 'http', protocol: 'TCP' }],
         readinessProbe: { failureThreshold: 3, httpGet: { path: '/ready', port: 8080 }, periodSeconds: 10 },
-        resources: { limits: { memory: `${service.memoryMi}Mi` }, requests: requestsOf(service) },
+        resources: resourcesOf(service),
         terminationMessagePath: '/dev/termination-log',
         volumeMounts: [TOKEN_MOUNT],
       },
     ],
     dnsPolicy: 'ClusterFirst',
     nodeSelector: zone || pool ? { [ZONE]: zone, pool } : undefined,
-    priority: 0,
+    priority: service.critical ? 2_000_000_000 : 0,
     schedulerName: 'default-scheduler',
     terminationGracePeriodSeconds: 30,
     tolerations: pool ? [...outages, { effect: 'NoSchedule', key: 'pool', value: pool }] : outages,
     topologySpreadConstraints: service.zoneSpread ? [spread] : undefined,
-    volumes: [{ name: 'api-access', projected: { defaultMode: 420, sources } }],
+    volumes: [
+      { name: 'api-access', projected: { defaultMode: 420, sources } },
+      ...(service.emptyDir ? [{ emptyDir: {}, name: 'tmp' }] : []),
+    ],
   };
 }
 

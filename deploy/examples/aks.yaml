@@ -5,6 +5,7 @@ metadata:
   name: aks
 spec:
   mode: Recommend
+  profile: Balanced
   nodeSelector:
     matchLabels:
       kubernetes.azure.com/agentpool: apps

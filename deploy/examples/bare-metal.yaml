@@ -5,6 +5,7 @@ metadata:
   name: bare-metal
 spec:
   mode: Recommend
+  profile: Balanced
   # A server that is off takes minutes to come back, so keep room on those that stay.
   headroom: { cpuPercent: 20, memoryPercent: 15 }
   limits:

@@ -5,6 +5,7 @@ metadata:
   name: eks
 spec:
   mode: Recommend
+  profile: Balanced
   nodeSelector:
     # With Karpenter, select by karpenter.sh/nodepool instead.
     matchLabels:
@@ -12,6 +13,8 @@ spec:
   limits:
     maxMigrations: 30%
     minNodesPerZone: 1
+    # The node group's own minimum size: the autoscaler removes no node below it.
+    groups: [{ matchLabels: { eks.amazonaws.com/nodegroup: general }, minNodes: 3 }]
   cost:
     # Example prices: put in your own, or use OpenCost. The first match counts, so spot comes first.
     prices:

@@ -5,6 +5,7 @@ metadata:
   name: gke
 spec:
   mode: Recommend
+  profile: Balanced
   nodeSelector:
     matchLabels:
       cloud.google.com/gke-nodepool: default-pool

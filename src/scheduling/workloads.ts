@@ -46,6 +46,7 @@ export function groupOf({ apiVersion }: ControllerRef): string {
 /** The controllers of a snapshot, and whether each can spare a pod. */
 export class Workloads {
   private readonly byName = new Map<string, Workload>();
+  private readonly owners = new Map<Pod, readonly Workload[]>();
   private counted?: {
     replicas: Map<string, Replicas>;
     /** The controllers with live pods, by what they are revisions of: how a rollout shows in the pods alone. */
@@ -59,7 +60,11 @@ export class Workloads {
   }
 
   /** The pod's controller and that one's Deployment, as far as the snapshot has them. */
-  ownersOf({ namespace, controller }: Pod): Workload[] {
+  ownersOf(pod: Pod): readonly Workload[] {
+    return cached(this.owners, pod, () => this.findOwners(pod));
+  }
+
+  private findOwners({ namespace, controller }: Pod): Workload[] {
     // Other projects have kinds of the same names.
     const find = (ref?: ControllerRef) =>
       ref && !groupOf(ref).includes('.') ? this.byName.get(`${ref.kind} ${namespace}/${ref.name}`) : undefined;

@@ -8,6 +8,7 @@ items:
     kind: ConsolidationPolicy
     metadata: { name: default }
     spec:
+      profile: Balanced
       cost:
         prices:
           - { matchLabels: { node.kubernetes.io/instance-type: general-4 }, hourly: 0.19 }
@@ -250,17 +251,208 @@ items:
     metadata: { name: vault, namespace: security }
     spec: { selector: { matchLabels: { app: vault } }, maxUnavailable: 0 }
 
-  # Blocker: a single replica.
+  # Most workloads have one replica. The Balanced profile moves these by starting a second copy first.
+  - { apiVersion: apps/v1, kind: Deployment, metadata: { name: cart, namespace: shop } }
+  - apiVersion: apps/v1
+    kind: ReplicaSet
+    metadata:
+      name: cart-b8d6
+      namespace: shop
+      ownerReferences: [{ apiVersion: apps/v1, kind: Deployment, name: cart, controller: true }]
   - apiVersion: v1
     kind: Pod
     metadata:
-      name: grafana-7b6f-4bh
-      namespace: monitoring
-      labels: { app: grafana }
-      ownerReferences: [{ apiVersion: apps/v1, kind: ReplicaSet, name: grafana-7b6f, controller: true }]
+      name: cart-b8d6-6d8
+      namespace: shop
+      labels: { app: cart, pod-template-hash: b8d6 }
+      ownerReferences: [{ apiVersion: apps/v1, kind: ReplicaSet, name: cart-b8d6, controller: true }]
     spec:
-      nodeName: apps-b1
+      nodeName: apps-a1
+      containers: [{ name: cart, resources: { requests: { cpu: 200m, memory: 512Mi } } }]
+
+  - { apiVersion: apps/v1, kind: Deployment, metadata: { name: emails, namespace: shop } }
+  - apiVersion: apps/v1
+    kind: ReplicaSet
+    metadata:
+      name: emails-c47f
+      namespace: shop
+      ownerReferences: [{ apiVersion: apps/v1, kind: Deployment, name: emails, controller: true }]
+  - apiVersion: v1
+    kind: Pod
+    metadata:
+      name: emails-c47f-f74
+      namespace: shop
+      labels: { app: emails, pod-template-hash: c47f }
+      ownerReferences: [{ apiVersion: apps/v1, kind: ReplicaSet, name: emails-c47f, controller: true }]
+    spec:
+      nodeName: apps-a4
+      containers: [{ name: emails, resources: { requests: { cpu: 100m, memory: 256Mi } } }]
+
+  - { apiVersion: apps/v1, kind: Deployment, metadata: { name: thumbnails, namespace: shop } }
+  - apiVersion: apps/v1
+    kind: ReplicaSet
+    metadata:
+      name: thumbnails-d95b
+      namespace: shop
+      ownerReferences: [{ apiVersion: apps/v1, kind: Deployment, name: thumbnails, controller: true }]
+  - apiVersion: v1
+    kind: Pod
+    metadata:
+      name: thumbnails-d95b-b59
+      namespace: shop
+      labels: { app: thumbnails, pod-template-hash: d95b }
+      ownerReferences: [{ apiVersion: apps/v1, kind: ReplicaSet, name: thumbnails-d95b, controller: true }]
+    spec:
+      nodeName: apps-b3
+      containers: [{ name: thumbnails, resources: { requests: { cpu: 500m, memory: 1Gi } } }]
+      volumes: [{ name: tmp, emptyDir: {} }]
+
+  - { apiVersion: apps/v1, kind: Deployment, metadata: { name: reviews, namespace: shop } }
+  - apiVersion: apps/v1
+    kind: ReplicaSet
+    metadata:
+      name: reviews-f62c
+      namespace: shop
+      ownerReferences: [{ apiVersion: apps/v1, kind: Deployment, name: reviews, controller: true }]
+  - apiVersion: v1
+    kind: Pod
+    metadata:
+      name: reviews-f62c-c26
+      namespace: shop
+      labels: { app: reviews, pod-template-hash: f62c }
+      ownerReferences: [{ apiVersion: apps/v1, kind: ReplicaSet, name: reviews-f62c, controller: true }]
+    spec:
+      nodeName: apps-c4
+      containers: [{ name: reviews, resources: { requests: { cpu: 200m, memory: 512Mi } } }]
+
+  - { apiVersion: apps/v1, kind: Deployment, metadata: { name: admin, namespace: shop } }
+  - apiVersion: apps/v1
+    kind: ReplicaSet
+    metadata:
+      name: admin-b74d
+      namespace: shop
+      ownerReferences: [{ apiVersion: apps/v1, kind: Deployment, name: admin, controller: true }]
+  - apiVersion: v1
+    kind: Pod
+    metadata:
+      name: admin-b74d-d47
+      namespace: shop
+      labels: { app: admin, pod-template-hash: b74d }
+      ownerReferences: [{ apiVersion: apps/v1, kind: ReplicaSet, name: admin-b74d, controller: true }]
+    spec:
+      nodeName: apps-b2
+      containers: [{ name: admin, resources: { requests: { cpu: 100m, memory: 256Mi } } }]
+      volumes: [{ name: tmp, emptyDir: {} }]
+
+  # Add-ons, some of them critical, with scratch space or with no requests.
+  - { apiVersion: apps/v1, kind: Deployment, metadata: { name: metrics-server, namespace: kube-system } }
+  - apiVersion: apps/v1
+    kind: ReplicaSet
+    metadata:
+      name: metrics-server-c58d
+      namespace: kube-system
+      ownerReferences: [{ apiVersion: apps/v1, kind: Deployment, name: metrics-server, controller: true }]
+  - apiVersion: v1
+    kind: Pod
+    metadata:
+      name: metrics-server-c58d-d85
+      namespace: kube-system
+      labels: { app: metrics-server, pod-template-hash: c58d }
+      ownerReferences: [{ apiVersion: apps/v1, kind: ReplicaSet, name: metrics-server-c58d, controller: true }]
+    spec:
+      nodeName: apps-c1
+      containers: [{ name: metrics-server, resources: { requests: { cpu: 100m, memory: 200Mi } } }]
+      volumes: [{ name: tmp, emptyDir: {} }]
+      priorityClassName: system-cluster-critical
+
+  - { apiVersion: apps/v1, kind: Deployment, metadata: { name: cert-manager, namespace: cert-manager } }
+  - apiVersion: apps/v1
+    kind: ReplicaSet
+    metadata:
+      name: cert-manager-d67c
+      namespace: cert-manager
+      ownerReferences: [{ apiVersion: apps/v1, kind: Deployment, name: cert-manager, controller: true }]
+  - apiVersion: v1
+    kind: Pod
+    metadata:
+      name: cert-manager-d67c-c76
+      namespace: cert-manager
+      labels: { app: cert-manager, pod-template-hash: d67c }
+      ownerReferences: [{ apiVersion: apps/v1, kind: ReplicaSet, name: cert-manager-d67c, controller: true }]
+    spec:
+      nodeName: apps-a3
+      containers: [{ name: cert-manager }]
+  - apiVersion: metrics.k8s.io/v1beta1
+    kind: PodMetrics
+    metadata: { name: cert-manager-d67c-c76, namespace: cert-manager }
+    containers: [{ name: cert-manager, usage: { cpu: 5m, memory: 90Mi } }]
+
+  - { apiVersion: apps/v1, kind: Deployment, metadata: { name: external-dns, namespace: kube-system } }
+  - apiVersion: apps/v1
+    kind: ReplicaSet
+    metadata:
+      name: external-dns-f9b4
+      namespace: kube-system
+      ownerReferences: [{ apiVersion: apps/v1, kind: Deployment, name: external-dns, controller: true }]
+  - apiVersion: v1
+    kind: Pod
+    metadata:
+      name: external-dns-f9b4-4b9
+      namespace: kube-system
+      labels: { app: external-dns, pod-template-hash: f9b4 }
+      ownerReferences: [{ apiVersion: apps/v1, kind: ReplicaSet, name: external-dns-f9b4, controller: true }]
+    spec:
+      nodeName: apps-c4
+      containers: [{ name: external-dns }]
+  - apiVersion: metrics.k8s.io/v1beta1
+    kind: PodMetrics
+    metadata: { name: external-dns-f9b4-4b9, namespace: kube-system }
+    containers: [{ name: external-dns, usage: { cpu: 5m, memory: 40Mi } }]
+
+  - { apiVersion: apps/v1, kind: Deployment, metadata: { name: kube-state-metrics, namespace: monitoring } }
+  - apiVersion: apps/v1
+    kind: ReplicaSet
+    metadata:
+      name: kube-state-metrics-b5c8
+      namespace: monitoring
+      ownerReferences: [{ apiVersion: apps/v1, kind: Deployment, name: kube-state-metrics, controller: true }]
+  - apiVersion: v1
+    kind: Pod
+    metadata:
+      name: kube-state-metrics-b5c8-8c5
+      namespace: monitoring
+      labels: { app: kube-state-metrics, pod-template-hash: b5c8 }
+      ownerReferences: [{ apiVersion: apps/v1, kind: ReplicaSet, name: kube-state-metrics-b5c8, controller: true }]
+    spec:
+      nodeName: apps-b3
+      containers: [{ name: kube-state-metrics }]
+  - apiVersion: metrics.k8s.io/v1beta1
+    kind: PodMetrics
+    metadata: { name: kube-state-metrics-b5c8-8c5, namespace: monitoring }
+    containers: [{ name: kube-state-metrics, usage: { cpu: 5m, memory: 120Mi } }]
+
+  # Blocker: a single replica that must never run twice, which only the Aggressive profile moves.
+  - apiVersion: apps/v1
+    kind: Deployment
+    metadata: { name: grafana, namespace: monitoring }
+    spec: { strategy: { type: Recreate } }
+  - apiVersion: apps/v1
+    kind: ReplicaSet
+    metadata:
+      name: grafana-f7b6
+      namespace: monitoring
+      ownerReferences: [{ apiVersion: apps/v1, kind: Deployment, name: grafana, controller: true }]
+  - apiVersion: v1
+    kind: Pod
+    metadata:
+      name: grafana-f7b6-6b7
+      namespace: monitoring
+      labels: { app: grafana, pod-template-hash: f7b6 }
+      ownerReferences: [{ apiVersion: apps/v1, kind: ReplicaSet, name: grafana-f7b6, controller: true }]
+    spec:
+      nodeName: apps-b2
       containers: [{ name: grafana, resources: { requests: { cpu: 250m, memory: 1Gi } } }]
+      volumes: [{ name: tmp, emptyDir: {} }]
 
   # Blocker: a Job that is still running.
   - apiVersion: v1
@@ -292,3 +484,7 @@ items:
       metadata: { <<: *postgres-meta, name: postgres-1 },
       spec: { <<: *postgres-spec, nodeName: data-b1 },
     }
+
+  # No Service or NetworkPolicy selects pods by their template hash.
+  - { apiVersion: v1, kind: ServiceList, items: [] }
+  - { apiVersion: networking.k8s.io/v1, kind: NetworkPolicyList, items: [] }

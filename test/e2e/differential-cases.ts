@@ -1,8 +1,30 @@
+import { TEMPLATE_HASH } from '../../src/api/names.js';
 import { attachment, csiNode, disk, HOSTNAME, node, pod, ZONE } from '../support/objects.js';
 
 export const NAMESPACES = { apps: { team: 'x' }, other: { team: 'y' } };
 const REQUIRED = 'requiredDuringSchedulingIgnoredDuringExecution';
 const FEATURE = 'RestartAllContainersOnContainerExits';
+
+const allContainers = ({ containers, initContainers = [] }) => [...containers, ...initContainers];
+
+/** Each changes the spec of an old pod, as a resize, an admission plugin or an edit of its template would have. */
+export const DRIFTS = {
+  smaller(spec) {
+    spec.resources = undefined;
+    for (const container of allContainers(spec)) container.resources = { requests: { cpu: '10m' } };
+  },
+  anyNode(spec) {
+    spec.nodeSelector = undefined;
+    spec.affinity.nodeAffinity = undefined;
+  },
+  moreTolerant(spec) {
+    spec.tolerations = ['team', 'reserved'].map((key) => ({ key, operator: 'Exists' }));
+  },
+  noRules(spec) {
+    Object.assign(spec, { affinity: undefined, topologySpreadConstraints: undefined });
+    for (const container of allContainers(spec)) container.ports = undefined;
+  },
+};
 
 /**
  * One question for the scheduler: does `subject` fit `target`? Three nodes and some pods make up its world.
@@ -21,12 +43,14 @@ class Case {
     this.target = this.nodes[0];
     this.subject = this.newPod('subject', undefined, { app: `${id}-web` });
     Object.assign(this.subject.spec, { nodeSelector: { case: id }, tolerations: [], affinity: {} });
-    /** Pending, or the replacement for a pod of this kind on the second node. */
-    this.mode = random.pick(['Pending', 'ReplicaSet', 'StatefulSet']);
+    /** Pending, or the replacement for a pod on the second node: an evicted one of this kind, or a detached one. */
+    this.mode = random.pick(['Pending', 'Pending', 'ReplicaSet', 'StatefulSet', 'Surge']);
+    /** How the old pod differs from the subject, which is what its template makes. */
+    this.drift = this.mode !== 'Pending' && random.chance(0.4) ? random.pick(Object.keys(DRIFTS)) : undefined;
   }
 
   newPod(name, host, options) {
-    const labels = { revision: this.random.pick(['1', '1', '2']) };
+    const labels = { [TEMPLATE_HASH]: this.random.pick(['1', '1', '2']) };
     return pod(`${this.id}-${name}`, host?.metadata.name, { kind: null, cpu: 0.1, labels, ...options });
   }
 
@@ -57,8 +81,8 @@ class Case {
     const byExpression = [
       { key: 'app', operator: 'In', values: [app, this.anyApp()] },
       this.random.pick([
-        { key: 'revision', operator: 'NotIn', values: ['2'] },
-        { key: 'revision', operator: 'Exists' },
+        { key: TEMPLATE_HASH, operator: 'NotIn', values: ['2'] },
+        { key: TEMPLATE_HASH, operator: 'Exists' },
       ]),
     ];
     return this.random.chance(0.8) ? { matchLabels: { app } } : { matchExpressions: byExpression };
@@ -68,7 +92,7 @@ class Case {
     const { random } = this;
     const labelSelector = this.selector();
     const byKeys = labelSelector.matchLabels
-      ? random.pick([{ matchLabelKeys: ['revision'] }, { mismatchLabelKeys: ['revision'] }])
+      ? random.pick([{ matchLabelKeys: [TEMPLATE_HASH] }, { mismatchLabelKeys: [TEMPLATE_HASH] }])
       : {};
     const scopes = [
       { namespaces: ['other'] },
@@ -181,7 +205,7 @@ export const RULES = {
       maxSkew: random.pick([1, 1, 2]),
       whenUnsatisfiable: 'DoNotSchedule',
       ...(random.chance(0.9)
-        ? { labelSelector: { matchLabels: { app: c.anyApp() } }, ...c.maybe(0.2, { matchLabelKeys: ['revision'] }) }
+        ? { labelSelector: { matchLabels: { app: c.anyApp() } }, ...c.maybe(0.2, { matchLabelKeys: [TEMPLATE_HASH] }) }
         : { labelSelector: {} }),
       ...c.maybe(0.25, { minDomains: 2 + random.below(2) }),
       ...c.maybe(0.2, { nodeAffinityPolicy: 'Ignore' }),
@@ -223,11 +247,21 @@ export const RULES = {
 /** The rules between pods have the most corners, so they come up more often. */
 const FOCUS = [...Object.keys(RULES), 'podAffinity', 'podAntiAffinity', 'spread', 'spread'];
 
+const DRIFT_FOR = {
+  resources: 'smaller',
+  countedResources: 'smaller',
+  nodeAffinity: 'anyNode',
+  taints: 'moreTolerant',
+  hostPorts: 'noRules',
+};
+
 /** Each case has one rule as its focus, and one in three has a second rule. */
 export function randomCases(count, random) {
   return Array.from({ length: count }, (_, n) => {
     const made = new Case(`c${n}`, random);
     made.focus = FOCUS[n % FOCUS.length];
+    // Most drifts would otherwise touch nothing that decides the case.
+    if (made.drift) made.drift = DRIFT_FOR[made.focus] ?? made.drift;
     for (const rule of new Set([made.focus, random.chance(1 / 3) ? random.pick(FOCUS) : made.focus]))
       RULES[rule](made, random);
     return made;

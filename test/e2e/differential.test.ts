@@ -1,4 +1,5 @@
 import { afterAll, beforeAll, expect, it } from 'vitest';
+import { TEMPLATE_HASH } from '../../src/api/names.js';
 import { Simulation } from '../../src/scheduling/simulation.js';
 import { buildSnapshot } from '../../src/snapshot/build.js';
 import { Random } from '../../src/solver/random.js';
@@ -7,16 +8,24 @@ import { ControlPlane } from '../control-plane/control-plane.js';
 import { registerNodes } from '../control-plane/kubelets.js';
 import { inParallel, until } from '../control-plane/processes.js';
 import { node, pod } from '../support/objects.js';
-import { NAMESPACES, RULES, randomCases } from './differential-cases.js';
+import { DRIFTS, NAMESPACES, RULES, randomCases } from './differential-cases.js';
 
 // The scheduler tries a pod's nominated node first, and binds it there exactly when every filter passes.
 // So each pod is created behind a gate, nominated to the node in question, and let go.
 
 const SEED = Number(process.env.STOWAGE_DIFFERENTIAL_SEED ?? 1);
-const CASES = 630;
+const CASES = 810;
 const KINDS = ['Node', 'Pod', 'Namespace', 'PersistentVolumeClaim', 'PersistentVolume', 'CSINode', 'VolumeAttachment'];
 /** The only rules in which Stowage asks more than the scheduler. docs/how-it-works.md says why. */
-const CAUTIOUS_REASONS = ['PodAffinity', 'PodAntiAffinity', 'SharedVolume', 'Taint', 'TopologySpread', 'VolumeDriver'];
+const CAUTIOUS_REASONS = [
+  'PodAffinity',
+  'PodAntiAffinity',
+  'SharedVolume',
+  'Taint',
+  'TemplateChanged',
+  'TopologySpread',
+  'VolumeDriver',
+];
 
 let plane: ControlPlane;
 let client: Client;
@@ -46,9 +55,22 @@ function terminate({ metadata: { namespace, name } }) {
   return plane.api.send('DELETE', `/api/v1/namespaces/${namespace}/pods/${name}`, {});
 }
 
-function predecessorOf({ subject, nodes }) {
+function predecessorOf({ subject, nodes, drift }) {
   const metadata = { ...subject.metadata, name: `${subject.metadata.name}-old` };
-  return { ...subject, metadata, spec: { ...subject.spec, nodeName: nodes[1].metadata.name } };
+  const spec = { ...structuredClone(subject.spec), nodeName: nodes[1].metadata.name };
+  DRIFTS[drift]?.(spec);
+  return { ...subject, metadata, spec };
+}
+
+/** A real controller would make replacements of its own, so only Stowage is told of one. */
+function controllerOf({ id, mode, subject }) {
+  const { namespace, labels } = subject.metadata;
+  return {
+    apiVersion: 'apps/v1',
+    kind: mode === 'StatefulSet' ? mode : 'ReplicaSet',
+    metadata: { name: id, namespace, uid: id },
+    spec: { template: { metadata: { labels }, spec: subject.spec } },
+  };
 }
 
 async function buildWorld(made) {
@@ -77,22 +99,24 @@ async function predict(cases) {
     kind: `${kind}List`,
     items: await client.list(kind),
   }));
-  const snapshot = buildSnapshot(await Promise.all(lists));
+  const snapshot = buildSnapshot([await Promise.all(lists), cases.map(controllerOf)]);
   const simulation = new Simulation(snapshot);
   const pods = new Map(snapshot.pods.map((reduced) => [reduced.name, reduced]));
   return cases.map((made) => {
     const target = made.target.metadata.name;
     if (made.mode === 'Pending') return simulation.whyNot(pods.get(made.subject.metadata.name), target);
-    // A real controller would make replacements of its own, so only Stowage is told of one.
-    const controller = { apiVersion: 'apps/v1', kind: made.mode, name: 'web', uid: 'web' };
-    return simulation.whyNotReplacement({ ...pods.get(predecessorOf(made).metadata.name), controller }, target);
+    const { apiVersion, kind, metadata } = controllerOf(made);
+    const old = { ...pods.get(predecessorOf(made).metadata.name), controller: { apiVersion, kind, ...metadata } };
+    return simulation.checkForReplacement(old, false, made.mode === 'Surge' ? 'surge' : 'evict')(target);
   });
 }
 
-/** Does what an eviction and then the controller would do. */
+/** Does what an eviction or a surge, and then the controller would do. */
 async function replace(made) {
   const old = predecessorOf(made);
-  await (made.mode === 'StatefulSet' ? client.delete('Pod', old.metadata) : terminate(old));
+  if (made.mode === 'Surge')
+    await client.patch('Pod', old.metadata, { metadata: { labels: { [TEMPLATE_HASH]: null } } });
+  else await (made.mode === 'StatefulSet' ? client.delete('Pod', old.metadata) : terminate(old));
   await createNominated(made.subject, made.target.metadata.name);
 }
 
@@ -139,9 +163,9 @@ it(`whenever Stowage says that a pod fits a node, the scheduler binds it there (
   );
   await untilSchedulerCaughtUp();
   const results = (await schedule(cases)).map(({ spec, status }, n) => {
-    const { id, focus, mode, target } = cases[n];
+    const { id, focus, mode, drift, target } = cases[n];
     const bound = spec.nodeName === target.metadata.name;
-    return { id, focus, mode, refusal: causes[n]?.reason, bound, scheduler: status.conditions[0].message };
+    return { id, focus, mode, drift, refusal: causes[n]?.reason, bound, scheduler: status.conditions[0].message };
   });
 
   const fitting = results.filter(({ bound }) => bound);
@@ -153,13 +177,13 @@ it(`whenever Stowage says that a pod fits a node, the scheduler binds it there (
   );
   expect(results.filter(({ bound, refusal }) => !bound && !refusal)).toEqual([]);
   expect(cautious.filter(({ refusal }) => !CAUTIOUS_REASONS.includes(refusal))).toEqual([]);
-  expect(cautious.length / fitting.length).toBeLessThan(0.1);
+  // A template with rules that its pod lacks is refused without a look at the node.
+  expect(cautious.filter(({ refusal }) => refusal !== 'TemplateChanged').length / fitting.length).toBeLessThan(0.1);
 
-  // Every rule has to show both answers, or agreement on it means nothing.
-  const agreed = countsBy(
-    results.filter(({ bound, refusal }) => bound === !refusal),
-    ({ focus, bound }) => `${focus} ${bound}`,
-  );
-  const outcomes = Object.keys(RULES).flatMap((rule) => [`${rule} true`, `${rule} false`]);
-  expect(outcomes.filter((outcome) => !(agreed[outcome] >= 3))).toEqual([]);
+  // Every rule, kind of move and drift has to show both answers, or agreement on it means nothing.
+  const agreed = results.filter(({ bound, refusal }) => bound === !refusal);
+  const topics = [...Object.keys(RULES), ...Object.keys(DRIFTS), 'Surge'];
+  const count = (topic, answer) =>
+    agreed.filter(({ focus, mode, drift, bound }) => [focus, mode, drift].includes(topic) && bound === answer).length;
+  expect(topics.filter((topic) => count(topic, true) < 3 || count(topic, false) < 3)).toEqual([]);
 });

@@ -4,7 +4,8 @@ import { smallCluster } from '../control-plane/clusters.js';
 import { useTestbed } from '../control-plane/suite.js';
 import { policy } from '../control-plane/workloads.js';
 
-const KINDS = 'nodes,pods,pdb,deployments,replicasets,statefulsets,rc,pvc,pv,csinodes,volumeattachments,namespaces';
+const KINDS =
+  'nodes,pods,pdb,deployments,replicasets,statefulsets,rc,pvc,pv,csinodes,volumeattachments,namespaces,services,networkpolicies';
 const bed = useTestbed();
 
 test('a cluster gives the same plan live and in every form that kubectl saves', async () => {

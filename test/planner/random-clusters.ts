@@ -2,17 +2,20 @@ import {
   affinity,
   antiAffinity,
   csiNode,
+  deployment,
   disk,
   HOSTNAME,
   node,
   parked,
   pinned,
   pod,
+  podMetrics,
   spread,
   term,
   ZONE,
 } from '../support/objects.js';
 
+const MOST_MOVABLE = 5;
 const APPS = ['web', 'db', 'api'];
 
 function randomRule(random, app) {
@@ -90,5 +93,12 @@ export function tinyCluster(random) {
     pod('web-old', random.pick(homes), { terminating: true }),
     names.map((name) => csiNode(name, 1)),
   ];
-  return { objects: [nodes, pods, spares, extras.filter(() => random.chance(0.35))], spec };
+  const objects = [nodes, pods, spares, extras.filter(() => random.chance(0.35))];
+  if (pods.length < MOST_MOVABLE && random.chance(0.5)) {
+    const template = { cpu: random.pick([0.5, 0.5, 1.5]) };
+    objects.push(deployment('solo', [random.pick(homes)], { ...randomRule(random, 'solo'), template }));
+    spec.profile = 'Balanced';
+  }
+  if (random.chance(0.2)) objects.push(podMetrics(pods[0][0].metadata.name, { memory: '9Gi' }));
+  return { objects, spec };
 }

@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { explainNode, renderExplanation } from '../../src/render/explain.js';
 import { renderPage } from '../../src/render/page.js';
 import { renderTable } from '../../src/render/table.js';
+import { table as lines } from '../../src/render/text.js';
 import { buildSnapshot } from '../../src/snapshot/build.js';
 import { pod } from '../input/objects.js';
 
@@ -50,6 +51,19 @@ describe('the table', () => {
     const table = renderTable(planOf(2, { status: 'feasible', gap: 0.02001 }));
     expect(table).toMatch(/more than 2\.1%\scheaper/);
     expect(table).not.toMatch(/optimal/i);
+  });
+
+  test('lines up columns that hold wide characters', () => {
+    const columns = ['A', 'B'].map((title, index) => ({ title, cell: (row) => row[index] }));
+    expect(
+      lines(
+        [
+          ['節点', 'x'],
+          ['ab', 'y'],
+        ],
+        columns,
+      ),
+    ).toEqual(['  A      B', '  節点   x', '  ab     y']);
   });
 
   test('marks estimates', () => {

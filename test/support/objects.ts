@@ -180,3 +180,28 @@ export function namespace(name, labels, phase = 'Active') {
   const deletionTimestamp = phase === 'Terminating' ? CREATED : undefined;
   return { apiVersion: 'v1', kind: 'Namespace', metadata: { name, labels, deletionTimestamp }, status: { phase } };
 }
+
+export const HASH = '6c9f';
+
+/**
+ * A Deployment, its ReplicaSet `NAME-6c9f`, and a pod `NAME-N` on each of the nodes. The template is like the pods,
+ * but for the pod options in `template`. `strategy` is more of the Deployment's spec.
+ */
+export function deployment(name, nodeNames, { template, strategy, ...options } = {}) {
+  const revision = { app: name, owner: `${name}-${HASH}`, labels: { 'pod-template-hash': HASH, ...options.labels } };
+  const { metadata, spec } = pod(`${name}-0`, undefined, { ...options, ...template, ...revision });
+  const ownerReferences = [{ apiVersion: 'apps/v1', kind: 'Deployment', name, uid: `uid-${name}`, controller: true }];
+  return [
+    workload('Deployment', name, nodeNames.length, { spec: strategy }),
+    workload('ReplicaSet', revision.owner, nodeNames.length, {
+      metadata: { ownerReferences },
+      spec: { selector: { matchLabels: metadata.labels }, template: { metadata: { labels: metadata.labels }, spec } },
+    }),
+    replicas(name, nodeNames, { ...options, ...revision }),
+  ];
+}
+
+export function podMetrics(name, usage) {
+  const metadata = { name, namespace: 'apps' };
+  return { apiVersion: 'metrics.k8s.io/v1beta1', kind: 'PodMetrics', metadata, containers: [{ name: 'main', usage }] };
+}

@@ -25,7 +25,8 @@ function disruptionOf(pod: Pod, { outage }: Movable): number {
 function exchange(outcome: Outcome, released: Host, kept: Host): boolean {
   const { cluster } = outcome;
   const spreadBefore = outcome.spread.total;
-  const homeless = [...kept.movable.keys(), ...outcome.arrivalsOn(kept)].sort(cluster.bySize);
+  const guests = outcome.arrivalsOn(kept).filter((pod) => !released.movable.has(pod));
+  const homeless = [...kept.movable.keys(), ...guests].sort(cluster.bySize);
   const undo = [...released.movable.keys(), ...homeless].map((pod) => ({ pod, to: outcome.hostOf(pod) }));
   outcome.setReleased(released, false);
   outcome.setReleased(kept, true);

@@ -88,7 +88,7 @@ export async function polish(request: PolishRequest, found: Draft): Promise<Draf
     if (seconds < MIN_SEARCH_SECONDS && aim.tolerance === 0) continue;
     const other = await meet(aim, request, draft, seconds);
     if (!other || !isAsGood(cluster, other, draft, aim.tolerance) || verify(cluster, other).length > 0) continue;
-    return runPasses(request, other);
+    return runPasses({ ...request, cluster: new Cluster(cluster.survey, cluster.pending, aim) }, other);
   }
   return draft;
 }
