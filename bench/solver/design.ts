@@ -1,4 +1,4 @@
-import type { GenerateOptions } from '../../src/solver/generate.js';
+import type { GenerateOptions } from '../../src/solver/instance/generate.js';
 
 export type Kind = 'basic' | 'extended';
 

@@ -1,8 +1,6 @@
-import { CompactModel } from '../../src/solver/compact.js';
-import type { Instance } from '../../src/solver/instance.js';
-import { dot, range, sum } from '../../src/solver/numbers.js';
-import { toPacking } from '../../src/solver/packing.js';
-import { Program } from '../../src/solver/program.js';
+import type { Instance } from '../../src/solver/instance/instance.js';
+import { Program } from '../../src/solver/lp/program.js';
+import { dot, howManyFit, range, sum } from '../../src/solver/numbers.js';
 
 /** The three formulations of the basic problem that section 2.3 of the paper compares. */
 export const FORMULATIONS = {
@@ -25,11 +23,20 @@ export function sizeOf(formulation: Formulation, { servers, vmTypes, resources }
   return FORMULATIONS[formulation].size(servers.length, vmTypes.length, resources.length, vms);
 }
 
+/** An integer variable for each type and server counts the VMs there, and another those that migrated there. */
 function compact(instance: Instance): Program {
-  const packing = toPacking(instance, false);
-  const program = new CompactModel(packing).program();
-  program.offset = packing.offset;
-  for (const column of program.cost.keys()) program.cost[column] /= packing.scale;
+  const { servers, vmTypes } = instance;
+  const { program, capacityRows } = withServers(instance, () => 0);
+  for (const [i, { demand }] of vmTypes.entries()) {
+    const vms = sum(servers.map(({ current }) => current[i]));
+    const placed = program.addRow({ lower: vms, upper: vms });
+    for (const [k, { capacity, current, allocationCost, migrationCost = allocationCost }] of servers.entries()) {
+      const [upper, indices] = [howManyFit(demand, capacity, vms), [placed, ...capacityRows[k]]];
+      const x = program.addColumn({ cost: 0, upper, integer: true, indices, values: [1, ...demand] });
+      const z = program.addColumn({ cost: migrationCost[i], upper, integer: true });
+      program.addRow({ upper: current[i], indices: [x, z], values: [1, -1] });
+    }
+  }
   return program;
 }
 

@@ -4,8 +4,8 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { Command, InvalidArgumentError } from 'commander';
 import { parseSeconds } from '../../src/cli/options.js';
-import { generateInstance } from '../../src/solver/generate.js';
-import { ALGORITHMS } from '../../src/solver/instance.js';
+import { generateInstance } from '../../src/solver/instance/generate.js';
+import { ALGORITHMS } from '../../src/solver/instance/instance.js';
 import { casesOf, type Design } from './design.js';
 import { FORMULATIONS } from './formulations.js';
 import { measure, type Run } from './measure.js';
@@ -44,7 +44,7 @@ if (options.sizes) console.log(sizesTable(casesOf({ ...options, kinds: ['basic']
 else report(runAll(options), options);
 
 function runAll({ algorithms, timeLimit, name, resume, ...design }: Options): Run[] {
-  if (!existsSync(join(ROOT, 'dist/solver/worker.js'))) program.error('Run "npm run build" first.');
+  if (!existsSync(join(ROOT, 'dist/solver/index.js'))) program.error('Run "npm run build" first.');
   if (design.kinds.includes('extended') && algorithms.some((algorithm) => Object.hasOwn(FORMULATIONS, algorithm))) {
     program.error('The formulations are of the basic problem only.');
   }

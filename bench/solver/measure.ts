@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
-import { evaluate } from '../../src/solver/evaluate.js';
-import type { Instance } from '../../src/solver/instance.js';
+import { evaluate } from '../../src/solver/instance/evaluate.js';
+import type { Instance } from '../../src/solver/instance/instance.js';
 import type { Case, Kind } from './design.js';
 import { FORMULATIONS } from './formulations.js';
 

@@ -1,4 +1,4 @@
-import { generateInstance } from '../../src/solver/generate.js';
+import { generateInstance } from '../../src/solver/instance/generate.js';
 import { sum } from '../../src/solver/numbers.js';
 import type { Case } from './design.js';
 import { FORMULATIONS, type Formulation, sizeOf } from './formulations.js';

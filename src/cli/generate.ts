@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError } from 'commander';
-import type { GenerateOptions } from '../solver/generate.js';
+import type { GenerateOptions } from '../solver/instance/generate.js';
 import { print } from './output.js';
 
 /** The lower of the two values that the paper tests for each extension. */
@@ -18,7 +18,7 @@ export function addGenerateCommand(program: Command): void {
     .option('--max-vms <share>', "a server's VM limit, out of the most of one type that fit", parseShare)
     .option('--forbidden <share>', 'the chance that a VM type is forbidden on a server', parseShare)
     .action(async ({ extended, ...options }: GenerateOptions & { extended?: boolean }) => {
-      const { generateInstance } = await import('../solver/generate.js');
+      const { generateInstance } = await import('../solver/instance/generate.js');
       await print(`${JSON.stringify(generateInstance({ ...(extended && EXTENDED), ...options }))}\n`);
     });
 }

@@ -1,6 +1,7 @@
 import { type Command, Option } from 'commander';
-import { ALGORITHMS, type Algorithm, type Instance, type Progress, type Result } from '../solver/instance.js';
+import { ALGORITHMS, type Algorithm, type Instance, type Progress, type Result } from '../solver/instance/instance.js';
 import { InputError } from '../util/errors.js';
+import type { Supervisor } from '../util/worker.js';
 import { parseSeconds } from './options.js';
 import { print, printJson } from './output.js';
 
@@ -22,8 +23,10 @@ export function addSolveCommand(program: Command): void {
     .option('--time-limit <seconds>', 'wall time for the search', parseSeconds, 300)
     .addOption(new Option('-o, --output <format>', 'what to print').choices(['table', 'json']).default('table'))
     .action(async (file: string, options: Options) => {
+      const { startThread } = await import('../solver/instance/thread.js');
+      const thread = startThread();
       const instance = await readInstance(file);
-      const result = await search(instance, options);
+      const result = await search(thread, instance, options);
       process.exitCode = EXIT_STATUS[result.status];
       if (options.output === 'json') return printJson(result);
       const { renderResult } = await import('../render/solution.js');
@@ -33,7 +36,7 @@ export function addSolveCommand(program: Command): void {
 
 async function readInstance(file: string): Promise<Instance> {
   const { nameOfFile, readDocuments } = await import('../input/documents.js');
-  const { parseInstance } = await import('../solver/validate.js');
+  const { parseInstance } = await import('../solver/instance/validate.js');
   const documents = await readDocuments(file);
   try {
     if (documents.length !== 1) throw new InputError(`expected one instance, got ${documents.length} documents`);
@@ -45,15 +48,20 @@ async function readInstance(file: string): Promise<Instance> {
   }
 }
 
-async function search(instance: Instance, { algorithm, timeLimit }: Options): Promise<Result> {
-  const { solve } = await import('../solver/thread.js');
+async function search(thread: Supervisor, instance: Instance, { algorithm, timeLimit }: Options): Promise<Result> {
+  const { solveIn } = await import('../solver/instance/thread.js');
   const onProgress = process.stderr.isTTY ? await progressLine() : undefined;
   const interruption = new AbortController();
   const interrupt = () => interruption.abort();
   // Once only, so that a second Ctrl-C ends the process.
   process.once('SIGINT', interrupt).once('SIGTERM', interrupt);
   try {
-    return await solve(instance, { algorithm, timeLimitSeconds: timeLimit, signal: interruption.signal, onProgress });
+    return await solveIn(thread, instance, {
+      algorithm,
+      timeLimitSeconds: timeLimit,
+      signal: interruption.signal,
+      onProgress,
+    });
   } finally {
     process.off('SIGINT', interrupt).off('SIGTERM', interrupt);
     if (onProgress) process.stderr.write(CLEAR_LINE);

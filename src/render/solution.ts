@@ -1,4 +1,4 @@
-import type { Instance, Progress, Result, Solved } from '../solver/instance.js';
+import type { Instance, Progress, Result, Solved } from '../solver/instance/instance.js';
 import { sum } from '../solver/numbers.js';
 import { blocks, type Column, table } from './text.js';
 

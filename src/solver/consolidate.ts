@@ -1,9 +1,10 @@
-import { toAssignment } from './consolidation/assignments.js';
-import type { Incumbent } from './consolidation/incumbent.js';
-import { Model } from './consolidation/model.js';
-import type { Layout } from './consolidation/placement.js';
-import { Search } from './consolidation/search.js';
 import { Deadline } from './deadline.js';
+import { loadHighs } from './lp/highs.js';
+import type { Incumbent } from './model/incumbent.js';
+import { toAssignment } from './model/layouts.js';
+import { Model } from './model/model.js';
+import type { Layout } from './model/placement.js';
+import { Pipeline } from './pipeline.js';
 import type { Assignment, ConsolidateOptions, Consolidation, Problem } from './problem.js';
 
 export type * from './problem.js';
@@ -16,34 +17,37 @@ const STAYING_SHARE = 0.5;
  * Throws if it finds none, which cannot happen when one of the starts is feasible.
  */
 export async function consolidate(problem: Problem, options: ConsolidateOptions): Promise<Consolidation> {
-  const { timeLimitSeconds, clock, starts } = options;
+  const { timeLimitSeconds, clock, starts, algorithm = 'auto' } = options;
   const deadline = Deadline.after(timeLimitSeconds, clock);
-  let staying: Incumbent | undefined;
-  if (!problem.residentsStay) {
-    const model = new Model({ ...problem, residentsStay: true });
-    staying = await search(model, deadline.within(STAYING_SHARE * timeLimitSeconds), starts);
-  }
-  const model = new Model(problem);
-  const { layout, start, objective, bound, isProven } = await search(model, deadline, starts, staying?.layout);
-  if (!layout) throw new Error('No start is feasible, and the search found no assignment that places every VM');
-  const { active, transfers } = start ?? toAssignment(model, layout);
-  return {
-    active,
-    transfers,
-    status: isProven ? 'optimal' : 'feasible',
-    objective,
-    lowerBound: isProven ? objective : bound,
+  const statistics = { levels: 0, cuts: 0 };
+  const search = async (model: Model, until: Deadline, known?: Layout): Promise<Incumbent> => {
+    const pipeline = new Pipeline(model, until, algorithm);
+    const { incumbent } = pipeline;
+    pipeline.begin(starts, known);
+    if (!pipeline.isFinished) pipeline.run(await loadHighs());
+    incumbent.easeMoves();
+    statistics.levels += incumbent.statistics.levels;
+    statistics.cuts += incumbent.statistics.cuts;
+    return incumbent;
   };
+
+  const model = new Model(problem);
+  const first = model.ordersMoves
+    ? await search(new Model({ ...problem, residentsStay: true }), deadline.share(STAYING_SHARE))
+    : undefined;
+  const best = await search(model, deadline, first?.layout);
+  const plan = planOf(model, best);
+  if (!plan) throw new Error('No start is feasible, and the search found no assignment that places every VM');
+  const status = best.isProven ? 'optimal' : 'feasible';
+  const lowerBound = best.isProven ? plan.objective : best.bound / model.scale;
+  return { ...plan, status, lowerBound, algorithm, statistics, staying: first && planOf(model, first) };
 }
 
-async function search(
+function planOf(
   model: Model,
-  deadline: Deadline,
-  starts: readonly Assignment[],
-  known?: Layout,
-): Promise<Incumbent> {
-  const run = new Search(model, deadline);
-  run.begin(starts, known);
-  await run.run();
-  return run.finish();
+  { layout, start, objective }: Incumbent,
+): (Assignment & { objective: number }) | undefined {
+  if (!layout) return undefined;
+  const { active, transfers } = start ?? toAssignment(model, layout);
+  return { active, transfers, objective: objective / model.scale };
 }

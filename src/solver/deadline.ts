@@ -25,4 +25,9 @@ export class Deadline {
   within(seconds: number): Deadline {
     return new Deadline(this.clock, Math.min(this.endMs, this.clock() + seconds * 1000), this.aborted);
   }
+
+  /** A deadline after this share of the time that is left. */
+  share(part: number): Deadline {
+    return this.within(part * this.secondsLeft());
+  }
 }

@@ -1,9 +1,9 @@
 export { InputError } from '../util/errors.js';
 export { type Clock, Deadline } from './deadline.js';
-export { type Evaluation, evaluate } from './evaluate.js';
-export { type GenerateOptions, generateInstance } from './generate.js';
-export { type Highs, loadHighs } from './highs.js';
-export * from './instance.js';
-export { type SolveSyncOptions, solveSync } from './solve.js';
-export { type SolveOptions, solve } from './thread.js';
-export { LIMITS, parseInstance } from './validate.js';
+export { type Evaluation, evaluate } from './instance/evaluate.js';
+export { type GenerateOptions, generateInstance } from './instance/generate.js';
+export * from './instance/instance.js';
+export { type SolveSyncOptions, solveSync } from './instance/solve.js';
+export { type SolveOptions, solve } from './instance/thread.js';
+export { LIMITS, parseInstance } from './instance/validate.js';
+export { type Highs, loadHighs } from './lp/highs.js';

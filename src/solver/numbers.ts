@@ -41,3 +41,12 @@ export function indicesByKey<T>(values: readonly T[], keyOf: (value: T) => strin
   }
   return [...found.values()];
 }
+
+/** How many times a demand fits in some room, up to `most`. A resource that it does not demand cannot stop it. */
+export function howManyFit(demand: readonly number[], room: ArrayLike<number>, most: number): number {
+  let fit = most;
+  for (let q = 0; q < demand.length; q++) {
+    if (demand[q] > 0 && demand[q] * fit > room[q]) fit = Math.max(0, Math.floor(room[q] / demand[q]));
+  }
+  return fit;
+}

@@ -1,6 +1,7 @@
 /**
- * The extended VMCP in sparse form, for thousands of servers and VM types, with placement rules that the paper lacks.
- * Types, servers, server sets and topologies are referred to by index. Demands and capacities are integers.
+ * The one problem that every algorithm solves: the extended VMCP in sparse form, for thousands of servers and VM types,
+ * with placement rules that the paper lacks. Types, servers, server sets and topologies are referred to by index.
+ * Whole-number demands are compared exactly.
  */
 
 export interface VmType {
@@ -20,6 +21,8 @@ export interface Server {
   runCost: number;
   /** The cost of each unit of a resource that the VMs of the problem use here. Absent means none. */
   unitCost?: readonly number[];
+  /** For each type, what a VM pays for arriving here, be it incoming or migrating. Absent means nothing. */
+  arrivalCost?: readonly number[];
   /** The VMs here now. They may stay even where they exceed the capacity or break a rule. */
   residents: readonly { type: number; count: number }[];
   mustStayOn: boolean;
@@ -84,6 +87,11 @@ export interface Problem {
   maxMigrations?: number;
   /** Only the VMs of servers that go off may move. False gives the paper's full model, less plans that deadlock. */
   residentsStay: boolean;
+  /**
+   * As in the paper, only the cost of the final placement counts: residents have to fit too, moves need no order, and
+   * ties are not broken. It needs `residentsStay` to be false.
+   */
+  finalOnly?: boolean;
 }
 
 export interface Transfer {
@@ -99,7 +107,23 @@ export interface Assignment {
   transfers: readonly Transfer[];
 }
 
+export const ALGORITHMS = ['auto', 'cut-and-solve', 'cut-and-solve-lp', 'milp'] as const;
+export type Algorithm = (typeof ALGORITHMS)[number];
+
+export interface Statistics {
+  /** Sparse problems solved: the levels of a cut-and-solve tree. */
+  levels: number;
+  /** Branch-and-bound nodes, those of HiGHS included. */
+  nodes: number;
+  cuts: number;
+  columns: number;
+  /** The bound of the first relaxation, once that is solved. */
+  rootBound?: number;
+}
+
 export interface ConsolidateOptions {
+  /** `auto` unless given. */
+  algorithm?: Exclude<Algorithm, 'cut-and-solve-lp'>;
   timeLimitSeconds: number;
   /** Milliseconds on a clock that never goes back. */
   clock: () => number;
@@ -111,11 +135,19 @@ export interface ConsolidateOptions {
 }
 
 /**
- * The objective is run costs, plus unit costs in the final placement, plus `migrationCost` for each migration.
+ * The objective is run costs, plus unit costs in the final placement, plus arrival costs, plus
+ * `migrationCost` for each migration.
  * Unless a start is returned, each transfer has room once those before it are done.
  */
 export interface Consolidation extends Assignment {
   status: 'optimal' | 'feasible';
   objective: number;
   lowerBound: number;
+  algorithm: NonNullable<ConsolidateOptions['algorithm']>;
+  statistics: Pick<Statistics, 'levels' | 'cuts'>;
+  /**
+   * Where residents may move: the best plan found in which none does, and its objective. It is there to fall back on,
+   * since its moves depend less on their order.
+   */
+  staying?: Assignment & { objective: number };
 }

@@ -1,17 +1,18 @@
 import { describe, expect, test } from 'vitest';
-import { CompactModel } from '../../src/solver/compact.js';
 import { Deadline } from '../../src/solver/deadline.js';
-import { solveLp, withRelaxation } from '../../src/solver/highs.js';
+import { HullCuts } from '../../src/solver/exact/paper/hulls.js';
+import { Frontier, maximise } from '../../src/solver/exact/paper/knapsack.js';
+import { lift } from '../../src/solver/exact/paper/lifting.js';
+import { formulate } from '../../src/solver/exact/paper/milp.js';
+import { Separator } from '../../src/solver/exact/paper/separation.js';
+import { Conversion } from '../../src/solver/instance/convert.js';
+import { solveLp, withLp } from '../../src/solver/lp/highs.js';
+import { Program } from '../../src/solver/lp/program.js';
 import { dot } from '../../src/solver/numbers.js';
-import { roomLeft, toPacking } from '../../src/solver/packing.js';
-import { HullCuts } from '../../src/solver/paper/cuts.js';
-import { Frontier, maximise } from '../../src/solver/paper/knapsack.js';
-import { lift } from '../../src/solver/paper/lifting.js';
-import { Separator } from '../../src/solver/paper/separation.js';
-import { Program } from '../../src/solver/program.js';
 import { Random } from '../../src/solver/random.js';
-import { Search } from '../../src/solver/search.js';
-import { forSeeds, highs, points, smallInstance } from './support.js';
+import { enumerate } from './checker.js';
+import { tinyProblem } from './problems.js';
+import { forSeeds, highs, points, searchOf, smallInstance } from './support.js';
 
 const never = Deadline.after(Infinity);
 const separator = new Separator(highs, never);
@@ -123,54 +124,49 @@ describe('separation', () => {
   });
 });
 
-function* placements(packing, k, left) {
-  if (k === packing.hosts.length) {
-    if (left.every((count) => count === 0)) yield [];
-    return;
-  }
-  const host = packing.hosts[k];
-  for (const counts of points(left.map((count, j) => Math.min(count, host.most[j])))) {
-    if (roomLeft(packing.items, host, counts).some((room) => room < 0)) continue;
-    for (const rest of placements(
-      packing,
-      k + 1,
-      left.map((count, j) => count - counts[j]),
-    ))
-      yield [counts, ...rest];
-  }
-}
-
-test('every row that cut-and-solve adds holds for every placement', () => {
+test.each([
+  [
+    'an instance',
+    (seed) => new Conversion({ ...smallInstance(seed), servers: smallInstance(seed).servers.slice(0, 3) }).problem,
+  ],
+  ['a problem whose residents stay', (seed) => tinyProblem(seed, true)],
+  ['a problem whose residents may move', (seed) => tinyProblem(seed, false)],
+])('every hull cut holds for every plan of %s', (_, problemOf) => {
   let rows = 0;
-  forSeeds(150, (seed) => {
-    const instance = smallInstance(seed);
-    const packing = toPacking({ ...instance, servers: instance.servers.slice(0, 3) }, false);
-    const model = new CompactModel(packing, seed % 2 === 0);
-    const hulls = new HullCuts(new Search(highs, packing, never), model);
-    const cuts = withRelaxation(highs, model.program(), (lp) =>
+  forSeeds(120, (seed) => {
+    const problem = problemOf(seed);
+    const formulation = formulate(searchOf(problem));
+    const hulls = new HullCuts(highs, formulation);
+    const cuts = withLp(highs, formulation.program, (lp) =>
       [1, 2, 3].flatMap(() => {
         const { status, values } = lp.solve(never);
-        const found = status === 'optimal' ? hulls.violatedBy(values) : [];
+        const found = status === 'optimal' ? hulls.violatedBy(values, never) : [];
         lp.addRows(found);
         return found;
       }),
     );
     rows += cuts.length;
-    for (const placement of placements(
-      packing,
-      0,
-      packing.items.map((item) => item.count),
-    )) {
-      const values = model.encode(placement);
-      const broken = cuts.find(({ indices, values: coefficients, lower = -Infinity, upper = Infinity }) => {
-        const activity = dot(
-          coefficients,
-          indices.map((column) => values[column]),
-        );
+    for (const plan of cuts.length > 0 ? enumerate(problem) : []) {
+      const columnValue = columnValues(formulation, plan);
+      const broken = cuts.find(({ indices, values, lower = -Infinity, upper = Infinity }) => {
+        const activity = dot(values, indices.map(columnValue));
         return activity < lower - 1e-9 || activity > upper + 1e-9;
       });
-      if (broken) expect.fail(`${JSON.stringify(broken)} cuts off ${JSON.stringify(placement)}`);
+      if (broken) expect.fail(`${JSON.stringify(broken)} cuts off ${JSON.stringify(plan)}`);
     }
   });
-  expect(rows).toBeGreaterThan(100);
+  expect(rows).toBeGreaterThan(20);
 });
+
+/** The value that a plan gives each column of the servers and the terms. */
+function columnValues({ termsOfServer, program }, { active, transfers }) {
+  const terms = new Map(termsOfServer.flat().map((term) => [term.column, term]));
+  return (column) => {
+    if (column < active.length) return Number(active[column]);
+    const { type, server, arrives } = terms.get(column);
+    const count = (end) => transfers.filter((move) => move.type === type && move[end] === server).length;
+    // A VM that arrives where one of its type leaves takes that one's place.
+    const net = count('to') - count('from');
+    return arrives ? Math.max(0, net) : program.columnUpper[column] + Math.min(0, net);
+  };
+}

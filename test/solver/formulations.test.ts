@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { FORMULATIONS, sizeOf } from '../../bench/solver/formulations.js';
-import { solveMip } from '../../src/solver/highs.js';
 import { Deadline, generateInstance } from '../../src/solver/index.js';
+import { solveMip } from '../../src/solver/lp/highs.js';
 import { highs, solveNow } from './support.js';
 
 test.each(Object.keys(FORMULATIONS))('the %s formulation has the right optimum and its stated size', (name) => {

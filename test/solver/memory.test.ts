@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
 import { Deadline } from '../../src/solver/deadline.js';
-import { solveMip, withRelaxation } from '../../src/solver/highs.js';
 import { ALGORITHMS } from '../../src/solver/index.js';
-import { Program } from '../../src/solver/program.js';
+import { solveMip, withLp } from '../../src/solver/lp/highs.js';
+import { Program } from '../../src/solver/lp/program.js';
 import { afterReads, highs, smallInstance, solveNow } from './support.js';
 
 /** Every model that HiGHS has made. The heap's size alone would hide a leak that fits in its spare room. */
@@ -35,7 +35,7 @@ test('a model is freed when its user throws', () => {
   const fail = () => {
     throw new Error('on purpose');
   };
-  expect(() => withRelaxation(highs, program, fail)).toThrow('on purpose');
+  expect(() => withLp(highs, program, fail)).toThrow('on purpose');
   expect(() => solveMip(highs, program, Deadline.after(60), { onSolution: fail })).toThrow('on purpose');
   expect(models.slice(-2).map((model) => model.disposed)).toEqual([true, true]);
   expect(solveMip(highs, program, Deadline.after(60)).objective).toBe(2);

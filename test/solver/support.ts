@@ -1,11 +1,19 @@
 import fc from 'fast-check';
 import { Deadline, evaluate, type Instance, loadHighs, type Result, solveSync } from '../../src/solver/index.js';
+import { Incumbent } from '../../src/solver/model/incumbent.js';
+import { Model } from '../../src/solver/model/model.js';
 import { Random } from '../../src/solver/random.js';
 
 export const highs = await loadHighs();
 
 export function solveNow(instance, options = {}): Result {
   return solveSync(highs, instance, { deadline: Deadline.after(Infinity), ...options });
+}
+
+/** What a stage needs to run alone, with no plan, no bound and no time limit. */
+export function searchOf(problem) {
+  const model = new Model(problem);
+  return { model, incumbent: new Incumbent(model), highs, deadline: Deadline.after(Infinity) };
 }
 
 /** A deadline that passes once it has been looked at `reads` times, whatever the speed of the machine. */

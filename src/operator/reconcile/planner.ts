@@ -1,6 +1,5 @@
-import { once } from 'node:events';
-import { Worker } from 'node:worker_threads';
 import type { Plan, PlanRequest } from '../../planner/state/types.js';
+import { Supervisor } from '../../util/worker.js';
 
 export interface PlannerOptions {
   heapMiB: number;
@@ -12,7 +11,6 @@ export interface PlannerOptions {
 const DEFAULT_GRACE_MS = 60_000;
 /** Plans often come in quick succession. After that, ending the thread returns all of the solver's memory. */
 const IDLE_MS = 5000;
-const MAX_TIMER_MS = 2 ** 31 - 1;
 
 /**
  * Makes plans one at a time in a worker thread. That keeps the lease renewed during a search, and confines a crash,
@@ -20,10 +18,13 @@ const MAX_TIMER_MS = 2 ** 31 - 1;
  */
 export class Planner {
   private queue: Promise<unknown> = Promise.resolve();
-  private worker: Worker | undefined;
+  private readonly thread: Supervisor;
   private idleTimer: NodeJS.Timeout | undefined;
 
-  constructor(private readonly options: PlannerOptions) {}
+  constructor(private readonly options: PlannerOptions) {
+    const { heapMiB, script = new URL('./planner-worker.js', import.meta.url) } = options;
+    this.thread = new Supervisor(script, { resourceLimits: { maxOldGenerationSizeMb: heapMiB } });
+  }
 
   /** `request` is called when its turn comes, so that a plan never starts from an old snapshot. */
   plan(request: () => PlanRequest, signal: AbortSignal): Promise<Plan> {
@@ -37,43 +38,16 @@ export class Planner {
 
   private async inWorker(request: PlanRequest, signal: AbortSignal): Promise<Plan> {
     clearTimeout(this.idleTimer);
-    this.worker ??= this.startWorker();
-    const worker = this.worker;
-    const limitMs = Math.min(
-      request.timeLimitSeconds * 1000 + (this.options.graceMs ?? DEFAULT_GRACE_MS),
-      MAX_TIMER_MS,
-    );
-    const ended = new AbortController();
-    const onExit = (code: number): void => ended.abort(new Error(`the solver exited with status ${code}`));
-    const timer = setTimeout(() => ended.abort(new Error(`the solver gave no answer in ${limitMs / 1000} s`)), limitMs);
-    signal.addEventListener('abort', () => ended.abort(signal.reason), { signal: ended.signal });
-    worker.once('exit', onExit).postMessage(request);
-    try {
-      const [plan] = await once(worker, 'message', { signal: ended.signal });
-      this.idleTimer = setTimeout(() => this.endWorker(), IDLE_MS).unref();
-      return plan as Plan;
-    } catch (error) {
-      await this.endWorker();
-      throw (error as Error).name === 'AbortError' ? ended.signal.reason : error;
-    } finally {
-      clearTimeout(timer);
-      ended.abort();
-      worker.off('exit', onExit).unref();
-    }
-  }
-
-  private startWorker(): Worker {
-    const { heapMiB, script = new URL('./planner-worker.js', import.meta.url) } = this.options;
-    const worker = new Worker(script, { resourceLimits: { maxOldGenerationSizeMb: heapMiB } });
-    // A round reports its own errors. One between rounds only means that the next gets a new thread.
-    return worker.on('error', () => {
-      if (this.worker === worker) this.worker = undefined;
+    const limitMs = request.timeLimitSeconds * 1000 + (this.options.graceMs ?? DEFAULT_GRACE_MS);
+    const plan = await this.thread.ask<Plan, Plan>(request, {
+      signal,
+      begin: ({ after }) =>
+        after(limitMs, () => {
+          throw new Error(`the solver gave no answer in ${limitMs / 1000} s`);
+        }),
+      receive: (answer, { finish }) => finish(answer),
     });
-  }
-
-  private async endWorker(): Promise<void> {
-    const worker = this.worker;
-    this.worker = undefined;
-    await worker?.terminate();
+    this.idleTimer = setTimeout(() => this.thread.end(), IDLE_MS).unref();
+    return plan;
   }
 }

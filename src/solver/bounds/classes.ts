@@ -1,0 +1,98 @@
+import { type Model, NOWHERE } from '../model/model.js';
+import { Placement } from '../model/placement.js';
+
+/** The most classes times servers that the pattern bound will hold. */
+const MAX_CELLS = 1_500_000;
+const MAX_CLASSES = 400;
+/** The most types times servers for which each type's limit on each server is worked out. */
+const MAX_LIMIT_CHECKS = 4_000_000;
+/** Types with an anti-affinity rule keep classes of their own while there are no more classes than this. */
+const FINE_CLASSES = 130;
+
+/** VM types merged into classes that share a price. Merging only relaxes the problem. */
+export interface Classes {
+  classOf: Int32Array;
+  /** For each class, one of its types; all have the same demand. */
+  samples: number[];
+  populations: Int32Array;
+  /** For each server and class, at most how many VMs can arrive. */
+  limits: Int32Array;
+}
+
+/** The finest classes that are few enough to price, if any. Classes know nothing of arrival costs. */
+export function classify(model: Model): Classes | undefined {
+  const { types, rules } = model.problem;
+  if (model.hasArrivalCosts) return undefined;
+  const apart = new Set(rules.flatMap((rule) => (rule.kind === 'antiAffinity' ? rule.arriving : [])));
+  const most = Math.min(MAX_CLASSES, MAX_CELLS / model.servers);
+  const choices: [number, (type: number) => string][] = [
+    [FINE_CLASSES, (type) => `${types[type].demand} ${types[type].allowed} ${apart.has(type) ? type : ''}`],
+    [FINE_CLASSES, (type) => `${types[type].demand} ${types[type].allowed}`],
+    [most, (type) => `${types[type].demand}`],
+  ];
+  for (const [limit, keyOf] of choices) {
+    const ids = new Map<string, number>();
+    const samples: number[] = [];
+    const classOf = Int32Array.from(types, (_, type) => {
+      const key = keyOf(type);
+      if (!ids.has(key)) ids.set(key, samples.push(type) - 1);
+      return ids.get(key) as number;
+    });
+    if (samples.length > Math.min(limit, most)) continue;
+    const populations = new Int32Array(samples.length);
+    for (const type of model.typeOf) populations[classOf[type]]++;
+    const classes = { classOf, samples, populations, limits: new Int32Array(model.servers * samples.length) };
+    if (types.length * model.servers <= MAX_LIMIT_CHECKS) sumTypeLimits(model, classes);
+    else limitBySets(model, classes);
+    return classes;
+  }
+  return undefined;
+}
+
+/** Calls `visit` for every type that can arrive on each server, with at most how many of its VMs can. */
+export function forEachOpening(model: Model, visit: (type: number, server: number, limit: number) => void): void {
+  const { residentsStay, servers } = model.problem;
+  const { rules } = new Placement(model);
+  const atHome = new Int32Array(model.vmsOf.length);
+  const mobile = Int32Array.from(model.vmsOf, (vms) => vms.length);
+  for (const [vm, home] of model.homeOf.entries()) {
+    if (residentsStay && home !== NOWHERE && servers[home].mustStayOn) mobile[model.typeOf[vm]]--;
+  }
+  const settle = (server: number, change: number): void => {
+    for (const { type, count } of servers[server].residents) {
+      if (!residentsStay || !servers[server].mustStayOn) atHome[type] += change * count;
+      if (residentsStay) rules.add(type, server, false, change * count);
+    }
+  };
+  for (let server = 0; server < model.servers; server++) {
+    settle(server, 1);
+    for (let type = 0; type < mobile.length; type++) {
+      if (!model.allows(type, server)) continue;
+      const fitting = model.fitting(type, server, residentsStay ? model.spare : model.room);
+      const limit = Math.min(fitting, mobile[type] - atHome[type]);
+      if (limit > 0 && rules.passesAntiAffinity(type, server))
+        visit(type, server, rules.isSolitary(type, server) ? 1 : limit);
+    }
+    settle(server, -1);
+  }
+}
+
+function sumTypeLimits(model: Model, { classOf, samples, limits }: Classes): void {
+  forEachOpening(model, (type, server, limit) => {
+    limits[server * samples.length + classOf[type]] += limit;
+  });
+}
+
+/** Lets a whole class onto every server that any of its types may use. */
+function limitBySets(model: Model, { classOf, samples, populations, limits }: Classes): void {
+  const { types, serverSets, residentsStay } = model.problem;
+  const setsOf = samples.map(() => new Set<Uint8Array>());
+  for (const [type, { allowed }] of types.entries()) setsOf[classOf[type]].add(serverSets[allowed]);
+  for (const [group, distinct] of setsOf.entries()) {
+    const sets = [...distinct];
+    for (let server = 0; server < model.servers; server++) {
+      const fits = model.fits(samples[group], server, residentsStay ? model.spare : model.room);
+      if (fits && sets.some((set) => set[server])) limits[server * samples.length + group] = populations[group];
+    }
+  }
+}
