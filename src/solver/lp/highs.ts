@@ -73,7 +73,7 @@ export class Lp {
       status = run(this.highs, this.model, deadline, {});
     }
     if (status !== 'optimal') return { status, objective: NaN, values: NOTHING, duals: NOTHING, reducedCosts: NOTHING };
-    const { colValue, rowDual, colDual } = this.model.getSolution();
+    const { colValue, rowDual, colDual } = solutionOf(this.model);
     return { status, objective: objectiveOf(this.model), values: colValue, duals: rowDual, reducedCosts: colDual };
   }
 
@@ -138,7 +138,7 @@ export function solveMip(highs: Highs, program: Program, deadline: Deadline, opt
     const open = searched ? info(model, 'mip_dual_bound') : undefined;
     return {
       status: outcome === 'optimal' && objective >= cutoff ? 'infeasible' : outcome,
-      values: found ? model.getSolution().colValue : undefined,
+      values: found ? solutionOf(model).colValue : undefined,
       objective,
       bound: Math.min(cutoff, objective, outcome === 'stopped' ? trusted(open) : Infinity),
       nodes: searched ? Math.max(0, info(model, 'mip_node_count') ?? 0) : 0,
@@ -231,6 +231,13 @@ function run(highs: Highs, model: Model, deadline: Deadline, callbacks: HighsCal
 function admitsZero(model: Model): boolean {
   const { rowLower, rowUpper } = model.getLp();
   return rowLower.every((lower, row) => lower <= 0 && rowUpper[row] >= 0);
+}
+
+function solutionOf(model: Model): Record<'colValue' | 'colDual' | 'rowDual', Float64Array> {
+  const { numCols, numRows } = model.getDimensions();
+  return numCols > 0
+    ? model.getSolution()
+    : { colValue: NOTHING, colDual: NOTHING, rowDual: new Float64Array(numRows) };
 }
 
 function objectiveOf(model: Model): number {
