@@ -1,5 +1,15 @@
 import { Random } from '../../src/solver/random.js';
-import { type Machine, type Placed, type Service, ZONES } from './objects.js';
+import {
+  budgetObject,
+  deploymentObject,
+  type Machine,
+  nodeObject,
+  type Placed,
+  podObject,
+  replicaSetObject,
+  type Service,
+  ZONES,
+} from './objects.js';
 
 export interface Cluster {
   machines: Machine[];
@@ -94,4 +104,11 @@ function allows(service: Service, machine: Machine, used: Set<Machine>): boolean
   if (service.antiAffinity && used.has(machine)) return false;
   const zone = service.zoneSpread ? ZONES[service.replicas % ZONES.length] : service.zone;
   return zone === undefined || zone === machine.zone;
+}
+
+export function* objectsOf({ machines, services, pods }: Cluster): Iterable<object> {
+  for (const machine of machines) yield nodeObject(machine);
+  for (const pod of pods) yield podObject(pod);
+  for (const service of services) yield* [deploymentObject(service), replicaSetObject(service)];
+  for (const service of services) if (service.maxUnavailable !== undefined) yield budgetObject(service);
 }

@@ -7,8 +7,7 @@ import { fileURLToPath } from 'node:url';
 import { Command } from 'commander';
 import { parseSeconds } from '../../src/cli/options.js';
 import type { Plan } from '../../src/planner/state/types.js';
-import { type Cluster, generateCluster } from './cluster.js';
-import { budgetObject, deploymentObject, nodeObject, podObject, replicaSetObject } from './objects.js';
+import { type Cluster, generateCluster, objectsOf } from './cluster.js';
 
 const STOWAGE = fileURLToPath(new URL('../../bin/stowage.js', import.meta.url));
 const REPORT_USAGE = new URL('report-usage.mjs', import.meta.url).href;
@@ -25,13 +24,6 @@ const options = new Command('npm run bench:scale --')
   .option('--keep <folder>', 'leave the generated files here')
   .parse()
   .opts<{ nodes: number[]; timeLimit: number; profile: string; seed: number; compact?: boolean; keep?: string }>();
-
-function* objectsOf({ machines, services, pods }: Cluster): Iterable<object> {
-  for (const machine of machines) yield nodeObject(machine);
-  for (const pod of pods) yield podObject(pod);
-  for (const service of services) yield* [deploymentObject(service), replicaSetObject(service)];
-  for (const service of services) if (service.maxUnavailable !== undefined) yield budgetObject(service);
-}
 
 /** Laid out as `kubectl get -o json` does, unless it is to be compact. */
 function* listText(cluster: Cluster): Iterable<string> {

@@ -57,7 +57,7 @@ async function checkPrometheusOptions(options: PrometheusOptions): Promise<void>
   if (orphan) throw new InputError(`--${orphan.replace(/[A-Z]/g, '-$&').toLowerCase()} needs --prometheus-url`);
 }
 
-async function run(options: OperatorOptions & PrometheusOptions): Promise<void> {
+async function run(options: OperatorOptions): Promise<void> {
   await checkPrometheusOptions(options);
   if (options.steeringUrl && !options.steeringListen) throw new InputError('--steering-url needs --steering-listen');
   const stopper = new AbortController();

@@ -1,5 +1,5 @@
+import { backoffMs } from '../util/backoff.js';
 import type { Clock } from '../util/clock.js';
-import { backoffMs } from '../util/pause.js';
 import type { ApiObject, KubeApi } from './api.js';
 import { ApiError, hasCode } from './api-error.js';
 

@@ -5,12 +5,16 @@ import { type Connection, loadKubeConfig } from '../kube/connection.js';
 import { Election } from '../kube/lease.js';
 import { LiveReader } from '../kube/live.js';
 import { ClusterWriter } from '../kube/writer.js';
+import { countsUse } from '../policy/policy.js';
+import { isRunning } from '../policy/stored.js';
 import { SYSTEM_CLOCK } from '../util/clock.js';
 import { messageOf } from '../util/errors.js';
 import { type ListenAddress, listen } from '../util/listen.js';
 import { createLog } from '../util/log.js';
 import { strandedPods } from './drain/detached.js';
 import { OpenCostPrices } from './prometheus/opencost.js';
+import type { PrometheusOptions } from './prometheus/options.js';
+import { Prometheus } from './prometheus/prometheus.js';
 import { Leader } from './reconcile/leader.js';
 import { Loop } from './reconcile/loop.js';
 import { Planner } from './reconcile/planner.js';
@@ -19,13 +23,13 @@ import { Steering } from './steering/steering.js';
 import { createEndpoints } from './telemetry/endpoints.js';
 import { Events } from './telemetry/events.js';
 import { Metrics } from './telemetry/metrics.js';
+import { UsagePeaks } from './usage/peaks.js';
 
-export interface OperatorOptions extends Connection {
+export interface OperatorOptions extends Connection, PrometheusOptions {
   namespace?: string;
   listen: ListenAddress;
   steeringListen?: ListenAddress;
   steeringUrl?: string;
-  prometheusUrl?: string;
   readOnly: boolean;
   leaseSeconds: number;
   solverHeapMib: number;
@@ -69,7 +73,13 @@ export async function runOperator(options: OperatorOptions, signal: AbortSignal,
       onGate: () => sweeper?.expectGate(),
     });
 
-  const prices = options.prometheusUrl ? new OpenCostPrices({ url: options.prometheusUrl, log }) : undefined;
+  const nudge = (): void => loop.nudge();
+  const prometheus = Prometheus.from(options);
+  const prices = prometheus && options.opencost !== false ? new OpenCostPrices({ prometheus, clock, log }) : undefined;
+  // Every replica collects, so that a new leader knows the recent peaks too.
+  const wanted = (): boolean =>
+    cache.policies.some((policy) => isRunning(policy) && policy.spec && countsUse(policy.spec));
+  const usage = new UsagePeaks({ api, prometheus, windowMs: options.usageWindow, wanted, onChange: nudge, clock, log });
 
   const tools = {
     cache,
@@ -82,10 +92,11 @@ export async function runOperator(options: OperatorOptions, signal: AbortSignal,
     clock,
     planner: new Planner({ heapMiB: options.solverHeapMib }),
     prices,
-    nudge: (): void => loop.nudge(),
+    usage,
+    nudge,
   };
   const loop: Loop = new Loop({ cache, election, clock, log, newLeader: (term) => new Leader(tools, term) });
-  cache.onChange = tools.nudge;
+  cache.onChange = nudge;
   api.onAnswer = (method, code) => metrics.apiRequests.inc({ method, code });
   metrics.policies = () => loop.leader?.views ?? [];
   metrics.gauge('stowage_leader', '1 on the replica that holds the lease.', [], () => [[Number(election.isLeader)]]);
@@ -113,7 +124,7 @@ export async function runOperator(options: OperatorOptions, signal: AbortSignal,
     await listen(endpoints, options.listen);
     await steering?.listen();
     log.info({ namespace, readOnly, steering: Boolean(steering) }, 'started');
-    await Promise.all([cache, election, loop, sweeper, steering, prices].map((part) => part?.run(signal)));
+    await Promise.all([cache, election, loop, sweeper, steering, prices, usage].map((part) => part?.run(signal)));
     const farewells = await Promise.allSettled([sweeper?.liftAll(AbortSignal.timeout(FAREWELL_MS)), election.resign()]);
     for (const farewell of farewells) {
       if (farewell.status === 'rejected')

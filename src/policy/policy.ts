@@ -50,3 +50,7 @@ export function withDefaults({ name, spec }: GivenPolicy): Policy {
   const sections = { allow: filled(defaults.allow, spec.allow), limits: filled(defaults.limits, spec.limits) };
   return { name, spec: { ...filled(defaults, spec), ...sections } };
 }
+
+export function countsUse({ usage }: PolicySpec): boolean {
+  return usage.memory || usage.cpu;
+}

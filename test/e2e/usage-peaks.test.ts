@@ -7,6 +7,7 @@ import { Prometheus as Client } from '../../src/operator/prometheus/prometheus.j
 import { UsagePeaks } from '../../src/operator/usage/peaks.js';
 import { Prometheus, promtool } from '../chart/prometheus.js';
 import { ControlPlane } from '../control-plane/control-plane.js';
+import { podMetrics, serveMetricsApi } from '../control-plane/metrics-api.js';
 import { until } from '../control-plane/processes.js';
 
 const { signal } = new AbortController();
@@ -15,7 +16,6 @@ const HOUR = 3_600_000;
 const GROUP = 'metrics.k8s.io';
 
 const run = {};
-const apply = (object) => run.plane.run('kubectl', ['apply', '-f', '-'], { input: JSON.stringify(object) });
 const collector = (tools) => new UsagePeaks({ api: run.plane.api, log, wanted: () => true, ...tools });
 const pod = (name, age = 100 * HOUR) => ({
   namespace: 'default',
@@ -116,28 +116,14 @@ describe('the metrics API', () => {
   });
 
   test('gives peaks, which stay once its server has gone', async () => {
-    const schema = { openAPIV3Schema: { type: 'object', 'x-kubernetes-preserve-unknown-fields': true } };
-    await apply({
-      apiVersion: 'apiextensions.k8s.io/v1',
-      kind: 'CustomResourceDefinition',
-      metadata: { name: `pods.${GROUP}`, annotations: { 'api-approved.kubernetes.io': 'unapproved, for a test' } },
-      spec: {
-        group: GROUP,
-        scope: 'Namespaced',
-        names: { kind: 'PodMetrics', plural: 'pods' },
-        versions: [{ name: 'v1beta1', served: true, storage: true, schema }],
-      },
-    });
+    await serveMetricsApi(run.plane);
     const peaks = collector();
     expect(await untilItSays(peaks, 'no figures yet')).toBe('absent');
 
-    const body = {
-      apiVersion: `${GROUP}/v1beta1`,
-      kind: 'PodMetrics',
-      metadata: { name: 'web' },
-      timestamp: new Date().toISOString(),
-      containers: [{ usage: { cpu: '250000000n', memory: '3Ki' } }, { usage: { cpu: '0', memory: '1Ki' } }],
-    };
+    const body = podMetrics('web', [
+      { cpu: '250000000n', memory: '3Ki' },
+      { cpu: '0', memory: '1Ki' },
+    ]);
     await run.plane.api.send('POST', `/apis/${GROUP}/v1beta1/namespaces/default/pods`, { body });
     expect(await untilItSays(peaks, 'gives the use')).toBe('current');
 

@@ -1,7 +1,7 @@
 import { type Clock, SYSTEM_CLOCK } from '../../util/clock.js';
 import { messageOf } from '../../util/errors.js';
 import type { Log } from '../../util/log.js';
-import { Prometheus, PrometheusError } from './prometheus.js';
+import { type Prometheus, PrometheusError } from './prometheus.js';
 
 const POLL_MS = 60_000;
 const FIRST_RETRY_MS = 1000;
@@ -9,7 +9,11 @@ const MAX_RETRY_MS = 30_000;
 /** The most that a policy's price table takes. */
 const MAX_PRICE = 1e9;
 
-export type PriceTools = ({ prometheus: Prometheus } | { url: string }) & { log: Log; clock?: Clock };
+export interface PriceTools {
+  prometheus: Prometheus;
+  log: Log;
+  clock?: Clock;
+}
 
 /** Node prices from a Prometheus that scrapes OpenCost. */
 export class OpenCostPrices {
@@ -22,7 +26,7 @@ export class OpenCostPrices {
   private readonly clock: Clock;
 
   constructor(tools: PriceTools) {
-    this.prometheus = 'url' in tools ? new Prometheus(tools.url) : tools.prometheus;
+    this.prometheus = tools.prometheus;
     this.log = tools.log;
     this.clock = tools.clock ?? SYSTEM_CLOCK;
   }

@@ -1,9 +1,9 @@
 import type { ClusterAccess } from '../../kube/cluster.js';
 import type { Election } from '../../kube/lease.js';
+import { backoffMs } from '../../util/backoff.js';
 import type { Clock } from '../../util/clock.js';
 import { messageOf } from '../../util/errors.js';
 import type { Log } from '../../util/log.js';
-import { backoffMs } from '../../util/pause.js';
 import type { Leader } from './leader.js';
 
 export interface LoopOptions {

@@ -1,5 +1,6 @@
 import { isRefusal } from '../../kube/api-error.js';
 import type { Plan } from '../../planner/state/types.js';
+import { countsUse } from '../../policy/policy.js';
 import { timestamp } from '../../policy/status.js';
 import { isRunning, type StoredPolicy } from '../../policy/stored.js';
 import { priceOf } from '../../scheduling/prices.js';
@@ -58,6 +59,7 @@ export class PolicyController {
       record.condition('Ready', this.rounds.readyState(pass));
       record.condition('Steering', steeringState(pass));
       record.condition('Prices', pricesState(pass));
+      record.condition('Usage', countsUse(pass.spec) ? usageState(this.tools) : undefined);
       record.figures({ ...this.rounds.figures, ...this.figuresOf(pass) });
     };
     try {
@@ -138,4 +140,11 @@ function pricesState({ prices, now }: Pass): StateOf<'Prices'> | undefined {
   return now - fetchedAt > STALE_PRICES_MS
     ? falseBecause('PricesStale', `Keeping the prices that Prometheus gave at ${timestamp(fetchedAt)}.`)
     : trueBecause('PricesCurrent', 'The prices from OpenCost are under three minutes old.');
+}
+
+function usageState({ usage }: PlanningTools): StateOf<'Usage'> | undefined {
+  if (!usage) return undefined;
+  const { kind, message } = usage.state;
+  if (kind === 'current') return trueBecause('UsageCurrent', message);
+  return falseBecause(kind === 'stale' ? 'UsageStale' : 'NoUsage', message);
 }

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { Plan, PlanRequest } from '../../planner/state/types.js';
+import { countsUse } from '../../policy/policy.js';
 import { governedByOthers } from '../../policy/precedence.js';
 import { timestamp } from '../../policy/status.js';
 import { durationMs } from '../../util/duration.js';
@@ -10,10 +11,12 @@ import type { Proposal } from '../drain/start.js';
 import { falseBecause, type StateOf, trueBecause } from '../telemetry/conditions.js';
 import { describePlan, planSummary } from '../telemetry/figures.js';
 import type { Figures } from '../telemetry/recorder.js';
+import type { UsagePeaks } from '../usage/peaks.js';
 import type { Planner } from './planner.js';
 
 export interface PlanningTools {
   planner: Pick<Planner, 'plan'>;
+  usage?: Pick<UsagePeaks, 'hasPolled' | 'state' | 'usageOf'>;
 }
 
 export interface Search {
@@ -31,6 +34,8 @@ export interface Round extends Proposal {
 
 /** Keeps a plan that is outdated as soon as it is made from spinning the solver. */
 const MIN_GAP_MS = 500;
+/** Time for the metrics API or Prometheus to answer, or to time out. */
+const MAX_WAIT_MS = 150_000;
 
 /** Counting the drains makes an approval good for one drain only, even if the same plan comes up again. */
 function planId({ policy, record }: Pass, { release, activate }: Plan): string {
@@ -48,6 +53,7 @@ export class Rounds {
   private readonly searches = new Set<Search>();
   private dueAt = 0;
   private finishedAt = 0;
+  private waitingSince: number | undefined;
   private basis = '';
   private governorOf: ReadonlyMap<string, string> = new Map();
   private error: string | undefined;
@@ -69,11 +75,17 @@ export class Rounds {
     this.basis = basis;
     this.governorOf = pass.governorOf;
     if (this.regular?.done) this.accept(pass, this.regular);
-    // Which moves a plan may have depends on whether steering works, so it waits to know.
-    const isEarly =
-      pass.spec.mode === 'Apply' && pass.spec.allow.movesBetweenKeptNodes && pass.steering?.state.reason === 'Starting';
-    if (!this.regular && !isEarly && pass.now >= this.dueAt)
-      this.regular = this.search(pass, { previous: this.latest?.plan });
+    if (this.regular || pass.now < this.dueAt || this.isTooEarly(pass)) return;
+    this.regular = this.search(pass, { previous: this.latest?.plan });
+  }
+
+  /** A plan depends on what pods use, and on whether steering works, so it waits a while to know both. */
+  private isTooEarly({ spec, steering, now }: Pass): boolean {
+    const awaitsUse = countsUse(spec) && this.tools.usage?.hasPolled === false;
+    const awaitsSteering =
+      spec.mode === 'Apply' && spec.allow.movesBetweenKeptNodes && steering?.state.reason === 'Starting';
+    this.waitingSince = awaitsUse || awaitsSteering ? (this.waitingSince ?? now) : undefined;
+    return this.waitingSince !== undefined && now - this.waitingSince < MAX_WAIT_MS;
   }
 
   /** A node has passed between this policy and another. One that joins or leaves the cluster spoils no plan. */
@@ -131,8 +143,9 @@ export class Rounds {
   private request(pass: Pass, overrides: Partial<PlanRequest>): PlanRequest {
     const { name, spec } = overrides.policy ?? { name: pass.policy.name, spec: pass.spec };
     const movesBetweenKeptNodes = spec.allow.movesBetweenKeptNodes && (isSteering(pass) || spec.mode === 'Recommend');
+    const { snapshot } = pass.cache;
     return {
-      snapshot: pass.cache.snapshot,
+      snapshot: { ...snapshot, usage: countsUse(pass.spec) ? this.tools.usage?.usageOf(snapshot.pods) : undefined },
       now: pass.clock.now(),
       timeLimitSeconds: durationMs(spec.timeLimit) / 1000,
       measuredPrices: pass.prices?.prices,
