@@ -13,6 +13,8 @@ import { actionsOf, summarise, tidy } from './summary.js';
 
 /** The share of the time limit for each search under another profile than the policy's. */
 const OTHER_PROFILE_SHARE = 0.15;
+/** What the policy's own profile gets, however long the others overran. */
+const LEAST_OWN_SHARE = 0.6;
 /** Polishing is set aside this share of the time for the policy's own plan, up to a limit. */
 const POLISH = { share: 0.05, mostSeconds: 2 };
 /** However short the time limit, a small cluster gets polished. */
@@ -49,9 +51,9 @@ export async function planConsolidation(given: PlanRequest, clock: () => number)
   const survey = surveyCluster(request);
   const own = ask(survey);
   const incumbent = previous && revive(own.cluster, previous, own.baseline);
-  const groups = releasable ? [{ names: [], survey }] : groupProfiles(request, survey);
 
   const started = clock();
+  const groups = releasable ? [{ names: [], survey }] : groupProfiles(request, survey);
   const elapsed = () => (clock() - started) / 1000;
   const otherSeconds = timeLimitSeconds * OTHER_PROFILE_SHARE;
   const profiles: ProfileCost[] = [];
@@ -86,8 +88,8 @@ export async function planConsolidation(given: PlanRequest, clock: () => number)
   const position = groups.findIndex((group) => group.survey === survey);
   const wider = groups.slice(position + 1);
   await estimate(groups.slice(0, position));
-  // However long the others overran, the policy's own profile gets most of the time.
-  const ownSeconds = timeLimitSeconds - Math.min(elapsed(), position * otherSeconds) - wider.length * otherSeconds;
+  const leftSeconds = timeLimitSeconds - elapsed() - wider.length * otherSeconds;
+  const ownSeconds = Math.max(leftSeconds, timeLimitSeconds * LEAST_OWN_SHARE);
   const result = await searchAndPolish({
     ...own,
     incumbent,

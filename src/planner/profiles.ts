@@ -22,8 +22,8 @@ export function groupProfiles(request: Request, own: Survey): ProfileGroup[] {
   const groups: ProfileGroup[] = [];
   for (const profile of PROFILES) {
     const variant = { ...request, policy: { ...policy, spec: { ...policy.spec, profile } } };
-    const survey = profile === own.spec.profile ? own : surveyCluster(variant, own.facts);
     const last = groups.at(-1);
+    const survey = profile === own.spec.profile ? own : surveyCluster(variant, own.facts, last?.survey);
     if (last && allowSamePlans(last.survey, survey)) {
       last.names.push(profile);
       if (survey === own) last.survey = own;

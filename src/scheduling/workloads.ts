@@ -83,6 +83,9 @@ export class Workloads {
     if (this.inRollout(pod)) {
       return podCause('Rollout', pod, 'belongs to a workload that is rolling out. Wait for that to end.');
     }
+    if (this.ownersOf(pod).some(({ replicas }) => replicas === 0)) {
+      return podCause('Rollout', pod, 'belongs to a workload that is scaled to zero. Wait for it to end.');
+    }
     const leaving = this.counts().detached.get(`${pod.namespace}/${pod.controller?.name}`);
     if (leaving && pod.controller?.kind === 'ReplicaSet') {
       return podCause('Surging', pod, `belongs to a workload whose pod ${leaving.name} is being moved. Wait for that.`);

@@ -18,7 +18,7 @@ export const DRIFTS = {
     spec.affinity.nodeAffinity = undefined;
   },
   moreTolerant(spec) {
-    spec.tolerations = ['team', 'reserved'].map((key) => ({ key, operator: 'Exists' }));
+    spec.tolerations.push(...['team', 'reserved'].map((key) => ({ key, operator: 'Exists' })));
   },
   noRules(spec) {
     Object.assign(spec, { affinity: undefined, topologySpreadConstraints: undefined });

@@ -87,6 +87,7 @@ it.each([
   ],
   ['a single replica', lone(), SURGES],
   ['one that is not Ready', lone({ ready: false }), 'SingleReplica PodNotReady? PodNotReady?'],
+  ['one that is scaled to zero', [lone(), workload('Deployment', 'web', 0)], 'SingleReplica Rollout? Rollout?'],
   ['one with Recreate', lone(recreate), CANNOT_SURGE],
   ['one with a maxSurge of 0', lone({ strategy: { strategy: { rollingUpdate: { maxSurge: 0 } } } }), CANNOT_SURGE],
   ['one with a maxSurge of 0%', lone({ strategy: { strategy: { rollingUpdate: { maxSurge: '0%' } } } }), CANNOT_SURGE],

@@ -23,6 +23,8 @@ export interface PolishRequest extends Pick<SearchRequest, 'cluster' | 'baseline
 const PRICE_OF_SPREADING = 0.005;
 /** Less time than this buys a search nothing. */
 const MIN_SEARCH_SECONDS = 0.1;
+/** In a larger cluster, one more repair would overrun the time limit by seconds. */
+const MAX_PODS_REPAIRED_LATE = 30_000;
 
 /** From the most wanted down. Only the last may cost anything. */
 const AIMS: (Strictness & { tolerance: number })[] = [
@@ -85,7 +87,8 @@ export async function polish(request: PolishRequest, found: Draft): Promise<Draf
   for (const [position, aim] of aims.entries()) {
     const seconds = (deadline - clock()) / 1000 / (aims.length - position);
     // Without a search, only an aim that may cost something can gain on the passes.
-    if (seconds < MIN_SEARCH_SECONDS && aim.tolerance === 0) continue;
+    const mayRepair = aim.tolerance > 0 && cluster.index.snapshot.pods.length <= MAX_PODS_REPAIRED_LATE;
+    if (seconds < MIN_SEARCH_SECONDS && !mayRepair) continue;
     const other = await meet(aim, request, draft, seconds);
     if (!other || !isAsGood(cluster, other, draft, aim.tolerance) || verify(cluster, other).length > 0) continue;
     return runPasses({ ...request, cluster: new Cluster(cluster.survey, cluster.pending, aim) }, other);

@@ -4,7 +4,7 @@ import { cause, nameOf, nodeCause } from '../../scheduling/causes.js';
 import { isSpot, isVirtual, reservationLabel, runsControlPlane } from '../../scheduling/node-kinds.js';
 import { foreignWork, nodeOptOut } from '../../scheduling/nodes.js';
 import { type Price, priceOf } from '../../scheduling/prices.js';
-import { isDaemon, type Movable, type Protections } from '../../scheduling/protection.js';
+import { isDaemon, type Movable, type Role } from '../../scheduling/protection.js';
 import { holdOn, markOn } from '../../snapshot/holds.js';
 import { matchesSelector } from '../../snapshot/labels.js';
 import type { Node, Pod } from '../../snapshot/types.js';
@@ -36,6 +36,7 @@ export interface Host {
   readonly movable: ReadonlyMap<Pod, Movable>;
 }
 
+type RoleOf = (pod: Pod) => Role;
 type Standing = Pick<Host, 'state' | 'usable' | 'sealed' | 'refilled' | 'causes' | 'movable'>;
 
 const UNTOUCHED: Omit<Standing, 'state'> = {
@@ -108,22 +109,22 @@ function whyWanted(node: Node, { releasable }: Request): Cause[] {
 }
 
 /** A terminating pod is left out: it holds its room, but needs neither a move nor its node. */
-function sortPods(pods: readonly Pod[], protections: Protections): Pick<Host, 'movable' | 'causes'> {
+function sortPods(pods: readonly Pod[], roleOf: RoleOf): Pick<Host, 'movable' | 'causes'> {
   const sorted = { movable: new Map<Pod, Movable>(), causes: [] as Cause[] };
   for (const pod of pods) {
-    const role = protections.roleOf(pod);
+    const role = roleOf(pod);
     if (role.kind === 'movable') sorted.movable.set(pod, role);
     else if (role.kind === 'immovable' && !pod.terminating) sorted.causes.push(role.cause);
   }
   return sorted;
 }
 
-function standingOf(node: Node, pods: readonly Pod[], request: Request, protections: Protections): Standing {
+function standingOf(node: Node, pods: readonly Pod[], request: Request, roleOf: RoleOf): Standing {
   const outOfScope = whyOutOfScope(node, request);
   if (outOfScope) return { ...UNTOUCHED, state: 'outOfScope', causes: [outOfScope] };
   const frozen = whyFrozen(node, pods);
   const ownCauses = [...(frozen ? [frozen] : []), ...nodeCauses(node, pods, request)];
-  const { movable, causes } = sortPods(pods, protections);
+  const { movable, causes } = sortPods(pods, roleOf);
   const state = holdOn(node)?.state ?? 'active';
   const isParked = state === 'parked';
   const usable = node.ready && !frozen && !foreignWork(node) && !(isParked && request.releasable);
@@ -149,7 +150,7 @@ function warningsAbout({ name, node, state }: Host, pods: readonly Pod[]): strin
   return warnings.filter((warning) => typeof warning === 'string');
 }
 
-export function surveyHosts(request: Request, protections: Protections): { hosts: Host[]; warnings: string[] } {
+export function surveyHosts(request: Request, roleOf: RoleOf): { hosts: Host[]; warnings: string[] } {
   const { snapshot, policy, measuredPrices } = request;
   const podsByNode = groupBy(snapshot.pods, (pod) => pod.nodeName);
   const podsOn = ({ name }: { name: string }) => podsByNode.get(name) ?? [];
@@ -159,7 +160,7 @@ export function surveyHosts(request: Request, protections: Protections): { hosts
     index,
     price: priceOf(node, policy.spec, measuredPrices),
     spot: isSpot(node),
-    ...standingOf(node, podsOn(node), request, protections),
+    ...standingOf(node, podsOn(node), request, roleOf),
   }));
   return { hosts, warnings: hosts.flatMap((host) => warningsAbout(host, podsOn(host))) };
 }

@@ -6,7 +6,7 @@ import { ReplicaSpread } from '../../scheduling/replica-spread.js';
 import { SnapshotIndex } from '../../scheduling/snapshot-index.js';
 import { hasLabels, own } from '../../snapshot/labels.js';
 import { maxOfResources } from '../../snapshot/resources.js';
-import type { Resources } from '../../snapshot/types.js';
+import type { Pod, Resources } from '../../snapshot/types.js';
 import { groupBy, sumOf } from '../../util/collections.js';
 import { type Host, isOn, type Request, surveyHosts } from './scope.js';
 
@@ -80,14 +80,14 @@ function migrationLimit(hosts: readonly Host[], { maxMigrations }: PolicySpec['l
   return Math.floor((Number.parseInt(maxMigrations, 10) * sumOf(hosts, (host) => host.movable.size)) / 100);
 }
 
-/** `facts` may come from a survey of the same request under another profile. */
-export function surveyCluster(request: Request, facts = factsOf(request)): Survey {
+/** `facts` and `narrower` may come from surveys of the same request under other profiles. */
+export function surveyCluster(request: Request, facts = factsOf(request), narrower?: Survey): Survey {
   const { snapshot, policy, now } = request;
   const { spec } = policy;
-  const { hosts, warnings } = surveyHosts(
-    request,
-    new Protections(snapshot, policy, now, facts.index, request.patient),
-  );
+  const protections = new Protections(snapshot, policy, now, facts.index);
+  // What moves under a narrower profile moves the same way under this one.
+  const roleOf = (pod: Pod) => narrower?.byName.get(pod.nodeName ?? '')?.movable.get(pod) ?? protections.roleOf(pod);
+  const { hosts, warnings } = surveyHosts(request, roleOf);
   return {
     facts,
     spec,
