@@ -1387,14 +1387,14 @@ spec:
             - run
             - --namespace=stowage
             - --listen=:8080
-            - --steering-listen=:9443
+            - --steering-listen=:10250
             - --solver-heap-mib=1536
             - --log-level=info
           ports:
             - name: metrics
               containerPort: 8080
             - name: steering
-              containerPort: 9443
+              containerPort: 10250
           # Reading a large cluster keeps the process busy, so the timeouts are generous.
           livenessProbe:
             httpGet: { path: /healthz, port: metrics }

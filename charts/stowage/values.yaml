@@ -26,15 +26,39 @@ crds:
 # policy is in Apply mode, and makes its own certificate.
 steering:
   enabled: true
-  # The API server must be able to reach pods on this port.
-  port: 9443
+  # The API server must be able to reach pods on this port. The firewall of a private GKE cluster admits 10250 already,
+  # for the kubelet. With hostNetwork the kubelet holds that port, so 10250 then means 9443.
+  port: 10250
+
+# Runs the operator on its nodes' network, for an API server that cannot reach pods, as on EKS with an overlay network.
+# The namespace must allow privileged pods, and the nodes must have steering.port and metrics.port free.
+hostNetwork: false
 
 admissionPolicy:
   # Confines the ServiceAccount's writes to our gate, nomination, cordon and annotations.
   enabled: true
 
+# Gives node prices from OpenCost, and the peak use of pods. Thanos and Mimir work too.
+prometheus:
+  # Such as http://prometheus-operated.monitoring:9090.
+  url: ""
+  # Set it to false if this Prometheus does not scrape OpenCost.
+  opencost: true
+  # How far back to look for a pod's peak. With 0s, only the metrics API is asked.
+  usageWindow: 24h
+  # The labels of this cluster's series in a shared server, such as cluster: prod.
+  selector: {}
+  # Sent with each query, such as X-Scope-OrgID: team-a.
+  headers: {}
+  # Headers whose values are in Secrets, such as X-Api-Key: { secretName: prometheus, key: api-key }.
+  secretHeaders: {}
+  # Either { secretName: NAME, key: token }, or { serviceAccount: true } for the operator's own token.
+  bearerToken: {}
+  # The CA that signed the server's certificate: { secretName: NAME, key: ca.crt }, or the same with configMapName.
+  ca: {}
+
 prices:
-  # A Prometheus that scrapes OpenCost, such as http://prometheus-operated.monitoring:9090.
+  # Another name for prometheus.url, which wins if both are set.
   prometheusUrl: ""
 
 metrics:
@@ -70,7 +94,7 @@ networkPolicy:
   # NetworkPolicy peers that may reach each port. Empty means anyone.
   metricsFrom: []
   steeringFrom: []
-  # Egress rules, which must cover the API server, and DNS and Prometheus if you use prices. Empty leaves egress open.
+  # Egress rules, which must cover the API server, and DNS and Prometheus if you use one. Empty leaves egress open.
   egress: []
 
 # One leads. The other answers the webhook and stands by. Two or more get a PodDisruptionBudget.

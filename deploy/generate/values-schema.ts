@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { policySpecSchema } from '../../src/policy/spec.js';
+import { DURATION_PATTERN } from '../../src/util/duration.js';
 
 /** Helm drops a value that is set to null, so none is required. Unknown keys are refused, which catches typos. */
 const section = <Shape extends z.ZodRawShape>(shape: Shape) => z.strictObject(shape).partial();
@@ -11,6 +12,21 @@ const object = z.record(z.string(), z.unknown());
 const objects = z.array(object);
 const unprivilegedPort = z.int().min(1024).max(65_535);
 const optionalUrl = z.string().regex(/^(https?:\/\/\S+)?$/);
+
+const name = z.string().min(1);
+const headerName = z.string().regex(/^[A-Za-z0-9_-]+$/);
+const secretKey = z.strictObject({ secretName: name, key: name });
+
+const prometheus = section({
+  url: optionalUrl,
+  opencost: z.boolean(),
+  usageWindow: z.string().regex(DURATION_PATTERN),
+  selector: z.record(z.string().regex(/^[A-Za-z_][A-Za-z0-9_]*$/), z.string().regex(/^[^\n]*$/)),
+  headers: z.record(headerName, z.string()),
+  secretHeaders: z.record(headerName, secretKey),
+  bearerToken: section({ secretName: name, key: name, serviceAccount: z.boolean() }),
+  ca: section({ secretName: name, configMapName: name, key: name }),
+});
 
 const values = section({
   image: section({
@@ -28,7 +44,9 @@ const values = section({
   }),
   crds: section({ install: z.boolean() }),
   steering: section({ enabled, port: unprivilegedPort }),
+  hostNetwork: z.boolean(),
   admissionPolicy: section({ enabled }),
+  prometheus,
   prices: section({ prometheusUrl: optionalUrl }),
   metrics: section({ port: unprivilegedPort }),
   serviceMonitor: section({ enabled, interval: z.string().regex(/^([0-9]+(ms|s|m|h))+$/), labels: strings }),

@@ -71,10 +71,20 @@ export async function ensureBinaries(names = Object.keys(PROGRAMS), say = consol
   }
 }
 
+/** What each project's Makefile sets. Without it, `helm template` of Helm 3 takes the cluster for Kubernetes 1.20. */
+function versionStamps({ goMod }) {
+  const kubernetesVersion = goMod.match(/k8s\.io\/kubernetes (v\S+)/)?.[1];
+  if (kubernetesVersion) return [`k8s.io/component-base/version.gitVersion=${kubernetesVersion}`];
+  const minor = goMod.match(/k8s\.io\/client-go v0\.(\d+)/)[1];
+  return ['chartutil', 'lint/rules'].flatMap((part) => [
+    `helm.sh/helm/v3/pkg/${part}.k8sVersionMajor=1`,
+    `helm.sh/helm/v3/pkg/${part}.k8sVersionMinor=${minor}`,
+  ]);
+}
+
 async function build(name, say) {
   const program = PROGRAMS[name];
-  const version = program.goMod.match(/k8s\.io\/kubernetes (v\S+)/)?.[1];
-  const flags = `-s -w${version ? ` -X k8s.io/component-base/version.gitVersion=${version}` : ''}`;
+  const flags = ['-s', '-w', ...versionStamps(program).map((stamp) => `-X ${stamp}`)].join(' ');
   mkdirSync(program.cache, { recursive: true });
   // Renamed when whole, so that an interrupted build never passes for a finished one.
   const partial = join(program.cache, `${name}.${process.pid}.partial`);

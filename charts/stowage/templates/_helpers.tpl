@@ -42,6 +42,31 @@ labels:
 {{- if and .Values.steering.enabled (not .Values.readOnly) }}true{{ end -}}
 {{- end }}
 
+{{/* Takes the root context, a value's name and its port. */}}
+{{- define "stowage.port" -}}
+{{- $port := int (last .) -}}
+{{- if and (first .).Values.hostNetwork (has $port (list 10248 10249 10250 10255 10256 10257 10259)) -}}
+{{- fail (printf "%s is %d, which Kubernetes itself uses on the host's network" (index . 1) $port) -}}
+{{- end -}}
+{{- $port -}}
+{{- end }}
+
+{{- define "stowage.steeringPort" -}}
+{{- $port := int .Values.steering.port -}}
+{{- if and .Values.hostNetwork (eq $port 10250) }}{{ $port = 9443 }}{{ end -}}
+{{- if eq $port (int .Values.metrics.port) }}{{ fail "steering.port and metrics.port must differ" }}{{ end -}}
+{{- include "stowage.port" (list . "steering.port" $port) -}}
+{{- end }}
+
+{{- define "stowage.metricsPort" -}}
+{{- include "stowage.port" (list . "metrics.port" .Values.metrics.port) -}}
+{{- end }}
+
+{{/* True under `helm template`, as Kustomize runs it. Only a cluster, or Argo CD on its behalf, names kinds. */}}
+{{- define "stowage.isOffline" -}}
+{{- if not (.Capabilities.APIVersions.Has "v1/Pod") }}true{{ end -}}
+{{- end }}
+
 {{/* Takes the root context and the result of a lookup. True for an object that exists outside this release. */}}
 {{- define "stowage.isForeign" -}}
 {{- $release := (first .).Release -}}

@@ -1,10 +1,16 @@
 {{- $name := include "stowage.fullname" . }}
+{{- $prometheus := include "stowage.prometheus" . | fromJson }}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
   {{- include "stowage.metadata" (list . $name) | nindent 2 }}
 spec:
   replicas: {{ .Values.replicas }}
+  {{- if .Values.hostNetwork }}
+  # A new pod may have no node with free ports until an old one has gone.
+  strategy:
+    rollingUpdate: { maxSurge: 0, maxUnavailable: 1 }
+  {{- end }}
   selector:
     matchLabels:
       {{- include "stowage.operatorLabels" . | nindent 6 }}
@@ -18,6 +24,17 @@ spec:
       {{- end }}
     spec:
       {{- include "stowage.podSpec" . | nindent 6 }}
+      {{- if .Values.hostNetwork }}
+      hostNetwork: true
+      dnsPolicy: ClusterFirstWithHostNet
+      {{- end }}
+      {{- with $prometheus.sources }}
+      volumes:
+        - name: prometheus
+          projected:
+            sources:
+              {{- toYaml . | nindent 14 }}
+      {{- end }}
       topologySpreadConstraints:
         - maxSkew: 1
           topologyKey: kubernetes.io/hostname
@@ -30,15 +47,15 @@ spec:
           args:
             - run
             - --namespace={{ .Release.Namespace }}
-            - --listen=:{{ .Values.metrics.port }}
+            - --listen=:{{ include "stowage.metricsPort" . }}
             {{- if include "stowage.steering" . }}
-            - --steering-listen=:{{ .Values.steering.port }}
+            - --steering-listen=:{{ include "stowage.steeringPort" . }}
             {{- end }}
             {{- if .Values.readOnly }}
             - --read-only
             {{- end }}
-            {{- with .Values.prices.prometheusUrl }}
-            - {{ printf "--prometheus-url=%s" . | quote }}
+            {{- range $prometheus.args }}
+            - {{ quote . }}
             {{- end }}
             - --solver-heap-mib={{ .Values.solverHeapMiB }}
             - --log-level={{ .Values.logLevel }}
@@ -47,11 +64,15 @@ spec:
             {{- end }}
           ports:
             - name: metrics
-              containerPort: {{ .Values.metrics.port }}
+              containerPort: {{ include "stowage.metricsPort" . }}
             {{- if include "stowage.steering" . }}
             - name: steering
-              containerPort: {{ .Values.steering.port }}
+              containerPort: {{ include "stowage.steeringPort" . }}
             {{- end }}
+          {{- if $prometheus.sources }}
+          volumeMounts:
+            - { name: prometheus, mountPath: {{ $prometheus.folder }}, readOnly: true }
+          {{- end }}
           # Reading a large cluster keeps the process busy, so the timeouts are generous.
           livenessProbe:
             httpGet: { path: /healthz, port: metrics }

@@ -17,7 +17,7 @@ spec:
       {{- end }}
     {{- if include "stowage.steering" . }}
     - ports:
-        - port: {{ .Values.steering.port }}
+        - port: {{ include "stowage.steeringPort" . }}
       {{- with .Values.networkPolicy.steeringFrom }}
       from:
         {{- toYaml . | nindent 8 }}

@@ -7,6 +7,10 @@ metadata:
   annotations:
     helm.sh/hook: pre-delete
     helm.sh/hook-delete-policy: before-hook-creation,hook-succeeded
+    {{- if include "stowage.isOffline" . }}
+    # Kustomize knows no hooks. This makes it leave the Job out, which would otherwise suspend every policy at once.
+    config.kubernetes.io/local-config: "true"
+    {{- end }}
 spec:
   backoffLimit: 3
   activeDeadlineSeconds: 280
