@@ -12,11 +12,9 @@ function parseAddress(text: string): ListenAddress {
   return { host: bracketed ?? (plain || undefined), port: Number(port) };
 }
 
-function urlParser(...protocols: string[]): (text: string) => string {
-  return (text) => {
-    if (URL.canParse(text) && protocols.includes(new URL(text).protocol.slice(0, -1))) return text;
-    throw new InvalidArgumentError(`It must be an ${protocols.join(' or ')} URL.`);
-  };
+function parseHttpsUrl(text: string): string {
+  if (URL.canParse(text) && new URL(text).protocol === 'https:') return text;
+  throw new InvalidArgumentError('It must be an https URL.');
 }
 
 function wholeNumberParser(min: number, max: number): (text: string) => number {
@@ -79,12 +77,8 @@ export function addRunCommand(program: Command): void {
         .default(parseAddress('127.0.0.1:8080'), '127.0.0.1:8080'),
     )
     .option('--steering-listen <host:port>', 'serves the webhook, which turns steering on', parseAddress)
-    .option('--steering-url <url>', 'registers the webhook here, for running outside the cluster', urlParser('https'))
-    .option(
-      '--prometheus-url <url>',
-      'reads node prices from OpenCost, and the peak use of pods, in this Prometheus',
-      urlParser('http', 'https'),
-    )
+    .option('--steering-url <url>', 'registers the webhook here, for running outside the cluster', parseHttpsUrl)
+    .option('--prometheus-url <url>', 'reads node prices from OpenCost, and the peak use of pods, in this Prometheus')
     .option('--prometheus-token-file <file>', 'holds a bearer token, and is read for each query', parseReadableFile)
     .option('--prometheus-ca-file <file>', "verifies Prometheus's certificate", parseReadableFile)
     .option('--prometheus-header <name:value>', 'is sent with each query; repeatable', repeated)

@@ -81,6 +81,7 @@ test.each([
   [[URL_FLAG, '--prometheus-header=A: secret\r\nB: c'], '--prometheus-header must be'],
   [[URL_FLAG, '--prometheus-header=Authorization: secret'], 'set the header authorization twice'],
   [[URL_FLAG, '--prometheus-token-file=gone'], 'a file that can be read'],
+  [['--prometheus-url=me:secret@prometheus'], '--prometheus-url must be'],
   [['--usage-window=7 days'], 'a duration such as'],
 ])('stowage run %j is refused', async (flags, message) => {
   const write = vi.spyOn(process.stderr, 'write').mockReturnValue(true);

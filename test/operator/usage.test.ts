@@ -108,6 +108,17 @@ test('it polls once a minute, and only while it is wanted', async () => {
   await running;
 });
 
+test('looking up many pods in turns gives the same, and lets other work run', async () => {
+  const { peaks, poll } = setUp();
+  const pods = Array.from({ length: 12_000 }, (_, index) => ({ namespace: 'shop', name: `db-${index}`, createdAt: 0 }));
+  await poll({ 'db-0': 1, 'db-5000': 2, 'db-11999': 3 });
+  const order = [];
+  setImmediate(() => order.push('other work'));
+  order.push(await peaks.usageInTurns(pods));
+  expect(order).toEqual(['other work', peaks.usageOf(pods)]);
+  expect(order[1]).toHaveLength(3);
+});
+
 test('a full table takes no more names, and still raises those that it has', () => {
   const table = new PeakTable(3);
   for (let index = 0; index < 10; index++) table.record('shop', `db-${index}`, { cpu: 0, memory: index });

@@ -38,12 +38,14 @@ export class Prometheus {
 
   /** Undefined without a URL. */
   static from(options: PrometheusOptions): Prometheus | undefined {
-    return options.prometheusUrl ? new Prometheus(options.prometheusUrl, options) : undefined;
+    return options.prometheusUrl === undefined ? undefined : new Prometheus(options.prometheusUrl, options);
   }
 
   /** Throws an InputError for options that are malformed or contradict each other. */
   constructor(url: string, options: PrometheusOptions = {}) {
     const { prometheusTokenFile: tokenFile, prometheusHeader = [], prometheusHeaderFile = [] } = options;
+    if (!/^https?:/i.test(url) || !URL.canParse(url))
+      throw new InputError('--prometheus-url must be an http or https URL');
     this.url = new URL(url);
     this.selector = (options.prometheusSelector ?? []).flatMap(parseSelector);
     this.caFile = options.prometheusCaFile;

@@ -1,10 +1,7 @@
 import { cached } from '../../util/collections.js';
 
 /** In millicores and bytes. */
-export interface Peak {
-  cpu: number;
-  memory: number;
-}
+export type Peak = Readonly<Record<'cpu' | 'memory', number>>;
 
 /** Bounds memory however fast pods come and go. It is twice the pods of the largest cluster, with their workloads. */
 const MAX_ENTRIES = 400_000;
@@ -24,8 +21,11 @@ export function workloadPrefix(podName: string): string | undefined {
   return ORDINAL.test(podName) ? podName.replace(ORDINAL, '') : undefined;
 }
 
+/** Makes a new object only where neither will do, since this runs for every pod. */
 export function higher(a: Peak | undefined, b: Peak | undefined): Peak | undefined {
   if (!a || !b) return a ?? b;
+  if (a.cpu >= b.cpu && a.memory >= b.memory) return a;
+  if (b.cpu >= a.cpu && b.memory >= a.memory) return b;
   return { cpu: Math.max(a.cpu, b.cpu), memory: Math.max(a.memory, b.memory) };
 }
 
@@ -56,15 +56,12 @@ export class PeakTable {
   }
 
   /** Says whether the name is new. */
-  #raise(peaks: Peaks, namespace: string, name: string, { cpu, memory }: Peak): boolean {
+  #raise(peaks: Peaks, namespace: string, name: string, use: Peak): boolean {
     const known = peaks.get(namespace)?.get(name);
-    if (known) {
-      known.cpu = Math.max(known.cpu, cpu);
-      known.memory = Math.max(known.memory, memory);
-    }
-    if (known || this.#entries >= this.maxEntries) return false;
-    cached(peaks, namespace, () => new Map<string, Peak>()).set(name, { cpu, memory });
-    this.#entries++;
-    return true;
+    if (!known && this.#entries >= this.maxEntries) return false;
+    const peak = higher(known, use) ?? use;
+    if (peak !== known) cached(peaks, namespace, () => new Map<string, Peak>()).set(name, peak);
+    if (!known) this.#entries++;
+    return !known;
   }
 }

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { KubeApi } from '../../kube/api.js';
 import type { Pod, PodUsage } from '../../snapshot/types.js';
 import { type Clock, SYSTEM_CLOCK } from '../../util/clock.js';
@@ -22,6 +23,8 @@ const WANTED_CHECK_MS = 1000;
 const PERIOD_MS = 60 * MINUTE_MS;
 /** Figures this old are stale, and a pod this old should have one. metrics-server scrapes at least once a minute. */
 const STALE_MS = 5 * MINUTE_MS;
+
+const PODS_PER_TURN = 5000;
 
 export interface UsageTools {
   api: KubeApi;
@@ -97,22 +100,41 @@ export class UsagePeaks {
 
   /** The peak of each pod that has one. Pass every pod of the cluster, since the state counts those without. */
   usageOf(pods: readonly Pod[]): PodUsage[] {
+    const { usage, unmeasured } = this.#lookUp(pods);
+    [this.#podCount, this.#unmeasured] = [pods.length, unmeasured];
+    return usage;
+  }
+
+  /** Like usageOf, but lets the event loop run in between, which the largest clusters need. */
+  async usageInTurns(pods: readonly Pod[]): Promise<PodUsage[]> {
+    const all: PodUsage[] = [];
+    let missing = 0;
+    for (let start = 0; start < pods.length; start += PODS_PER_TURN) {
+      if (start > 0) await nextTurn();
+      const { usage, unmeasured } = this.#lookUp(pods.slice(start, start + PODS_PER_TURN));
+      all.push(...usage);
+      missing += unmeasured;
+    }
+    [this.#podCount, this.#unmeasured] = [pods.length, missing];
+    return all;
+  }
+
+  #lookUp(pods: readonly Pod[]): { usage: PodUsage[]; unmeasured: number } {
     const now = this.#clock.now();
     const tables = this.#tables.filter((table) => table.podCount > 0);
     const usage: PodUsage[] = [];
-    this.#podCount = pods.length;
-    this.#unmeasured = 0;
+    let unmeasured = 0;
     for (const pod of tables.length > 0 ? pods : []) {
       const { namespace, name } = pod;
       const age = now - (pod.startedAt ?? pod.createdAt);
       let peak: Peak | undefined;
       for (const table of tables) peak = higher(peak, table.ofPod(namespace, name));
-      if (!peak && pod.ready && age > STALE_MS) this.#unmeasured++;
+      if (!peak && pod.ready && age > STALE_MS) unmeasured++;
       const prefix = pod.controller && (!peak || this.#isFresh(pod, age)) ? workloadPrefix(name) : undefined;
       if (prefix) for (const table of tables) peak = higher(peak, table.ofWorkload(namespace, prefix));
-      if (peak) usage.push({ namespace, name, resources: { cpu: peak.cpu, memory: peak.memory } });
+      if (peak) usage.push({ namespace, name, resources: peak });
     }
-    return usage;
+    return { usage, unmeasured };
   }
 
   async pollMetricsApi(signal: AbortSignal): Promise<void> {
