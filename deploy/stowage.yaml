@@ -135,6 +135,14 @@ spec:
             default: {}
             description: What to consolidate, and how carefully.
             properties:
+              algorithm:
+                description: How to search. The default combines the methods that measure
+                  best; the others each run one exact method.
+                enum:
+                - auto
+                - cut-and-solve
+                - milp
+                type: string
               allow:
                 default: {}
                 description: Adds to what the profile allows. Nothing here overrides
@@ -980,6 +988,9 @@ spec:
                     items:
                       type: string
                     type: array
+                  algorithm:
+                    description: The algorithm that searched.
+                    type: string
                   blockers:
                     description: The ten costliest things that keep nodes on.
                     items:

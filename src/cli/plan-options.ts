@@ -1,4 +1,5 @@
 import { type Command, Option } from 'commander';
+import { PLAN_ALGORITHMS, type PlanAlgorithm } from '../api/algorithms.js';
 import { PROFILES, type Profile } from '../api/profiles.js';
 import { parseSeconds } from './options.js';
 
@@ -8,6 +9,7 @@ export interface PlanOptions {
   policy?: string;
   policyName?: string;
   profile?: Profile;
+  algorithm?: PlanAlgorithm;
   timeLimit?: number;
   previous?: string;
   kubeconfig?: string;
@@ -29,6 +31,9 @@ export function withPlanOptions(command: Command, formats: string[]): Command {
     .option('--policy-name <name>', 'which policy to plan for, when there are several')
     .addOption(
       new Option('--profile <name>', "which pods may move, in place of the policy's profile").choices(PROFILES),
+    )
+    .addOption(
+      new Option('--algorithm <name>', "how to search, in place of the policy's algorithm").choices(PLAN_ALGORITHMS),
     )
     .option(
       '--time-limit <seconds>',

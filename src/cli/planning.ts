@@ -36,7 +36,10 @@ export async function planFromOptions(
   const choice = choosePolicy(givenPolicies ?? policies, snapshot.nodes, { name: options.policyName, node });
   const { governedElsewhere } = choice;
   const { name, spec } = choice.policy;
-  const policy = { name, spec: { ...spec, profile: options.profile ?? spec.profile } };
+  const policy = {
+    name,
+    spec: { ...spec, profile: options.profile ?? spec.profile, algorithm: options.algorithm ?? spec.algorithm },
+  };
   const timeLimitSeconds = searchSeconds(options.timeLimit ?? durationMs(policy.spec.timeLimit) / 1000, readSeconds);
   if (process.stderr.isTTY) {
     const size = `${counted(snapshot.nodes.length, 'node')} and ${counted(snapshot.pods.length, 'pod')}`;

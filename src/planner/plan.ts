@@ -106,6 +106,8 @@ export async function planConsolidation(given: PlanRequest, clock: () => number)
     ...(partial && { partial }),
     ...summarise(own.cluster, own.targets, result, partial),
     ...(!releasable && { profiles }),
+    algorithm: policy.spec.algorithm,
+    statistics: result.statistics,
     solveSeconds,
   };
 }

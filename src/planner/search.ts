@@ -1,4 +1,4 @@
-import { consolidate, type Problem } from '../solver/consolidate.js';
+import { type Consolidation, consolidate, type Problem } from '../solver/consolidate.js';
 import { learn } from './learn.js';
 import { Mapping } from './mapping/mapping.js';
 import { Restrictions } from './mapping/restrictions.js';
@@ -26,13 +26,12 @@ export interface SearchResult {
   lowerBound: number;
   /** Why the verifier turned down better drafts. */
   rejections: Violation[];
+  statistics: Consolidation['statistics'];
 }
 
 const MAX_SOLVES = 25;
 /** What a solve may take of the time left, when its answer may need another. */
 const CAUTIOUS_SHARE = 0.6;
-/** When pods may move between kept nodes, the share of the time for plans in which none does. */
-const SIMPLE_SHARE = 0.4;
 /** Mapping and repair come out of the time limit, but leave the solver at least this share of it. */
 const LEAST_SEARCH_SHARE = 0.75;
 /** Less time than this buys a search nothing. */
@@ -53,13 +52,20 @@ class PlanSearch {
   readonly result: SearchResult;
 
   constructor(private readonly request: SearchRequest) {
-    this.result = { draft: request.incumbent ?? request.baseline, lowerBound: 0, rejections: [] };
+    this.result = {
+      draft: request.incumbent ?? request.baseline,
+      lowerBound: 0,
+      rejections: [],
+      statistics: { levels: 0, cuts: 0 },
+    };
     for (const draft of [request.baseline, ...(request.seeds ?? [])]) this.offer(draft);
   }
 
   /** Solves, repairs what the verifier rejects, and solves again around it while time lasts. */
-  async run(restrictions: Restrictions, seconds: number): Promise<void> {
-    const { cluster, targets, baseline, clock } = this.request;
+  async run(): Promise<void> {
+    const { cluster, targets, baseline, clock, timeLimitSeconds: seconds } = this.request;
+    const { algorithm } = cluster.spec;
+    const restrictions = new Restrictions();
     const { result } = this;
     const started = clock();
     let mapping = new Mapping(cluster, targets, restrictions);
@@ -72,11 +78,15 @@ class PlanSearch {
       const leftMs = Math.max(0, deadline - clock());
       const usableMs = Math.max(leftMs - overheadMs, leftMs * LEAST_SEARCH_SHARE);
       const timeLimitSeconds = (cautious ? Math.min(usableMs, leftMs * CAUTIOUS_SHARE) : usableMs) / 1000;
-      const solution = await consolidate(mapping.problem, { timeLimitSeconds, clock, starts });
+      const solution = await consolidate(mapping.problem, { algorithm, timeLimitSeconds, clock, starts });
+      result.statistics.levels += solution.statistics.levels;
+      result.statistics.cuts += solution.statistics.cuts;
       if (restrictions.isEmpty) result.lowerBound = Math.max(result.lowerBound, solution.lowerBound);
       const solved = clock();
       const proposal = mapping.decode(solution);
       const violations = this.consider(proposal);
+      // Moves between kept nodes can form cycles that no order resolves, so a plan without any is the fallback.
+      if (violations.length > 0 && solution.staying) this.consider(mapping.decode(solution.staying));
       overheadMs = clock() - solved;
 
       const clean = violations.length === 0;
@@ -116,12 +126,7 @@ class PlanSearch {
 
 /** The best verified draft found within the time limit, and a bound on every draft that the verifier would accept. */
 export async function search(request: SearchRequest): Promise<SearchResult> {
-  const { cluster, timeLimitSeconds, clock } = request;
   const searcher = new PlanSearch(request);
-  const started = clock();
-  // Moves between kept nodes can form cycles that no order resolves, so a plan without any comes first.
-  if (cluster.spec.allow.movesBetweenKeptNodes)
-    await searcher.run(new Restrictions(true), timeLimitSeconds * SIMPLE_SHARE);
-  await searcher.run(new Restrictions(false), timeLimitSeconds - (clock() - started) / 1000);
+  await searcher.run();
   return searcher.result;
 }

@@ -11,7 +11,10 @@ export interface Policy {
 type Optional<T, K extends keyof T> = Omit<T, K> & Partial<Pick<T, K>>;
 
 /** A spec from a program, which may have been written before some of the fields existed. */
-export type GivenSpec = Optional<Omit<PolicySpec, 'allow' | 'limits'>, 'profile' | 'minPodAge' | 'usage'> & {
+export type GivenSpec = Optional<
+  Omit<PolicySpec, 'allow' | 'limits'>,
+  'profile' | 'algorithm' | 'minPodAge' | 'usage'
+> & {
   allow: Optional<PolicySpec['allow'], 'controllerKinds' | 'schedulerNames'>;
   limits: Optional<PolicySpec['limits'], 'groups'>;
 };

@@ -1,5 +1,6 @@
 import { Cron } from 'croner';
 import { z } from 'zod';
+import { PLAN_ALGORITHMS } from '../api/algorithms.js';
 import { PROFILES } from '../api/profiles.js';
 import { DURATION_PATTERN, durationMs } from '../util/duration.js';
 
@@ -155,6 +156,12 @@ export const policySpecSchema = z.strictObject({
   suspend: z.boolean().default(false).describe('Stops planning, and gives back every node that the policy holds.'),
   interval: atLeastOneSecond.default('5m').describe('The time between plans.'),
   timeLimit: atLeastOneSecond.default('30s').describe('The longest search for one plan.'),
+  algorithm: z
+    .enum(PLAN_ALGORITHMS)
+    .default('auto')
+    .describe(
+      'How to search. The default combines the methods that measure best; the others each run one exact method.',
+    ),
   nodeSelector: labelSelector.prefault({}).describe('The nodes in scope. Empty selects all.'),
   minNodeAge: duration.default('10m').describe('Younger nodes stay.'),
   minPodAge: duration.default('0s').describe('Younger pods stay, and keep their nodes on.'),

@@ -51,6 +51,7 @@ const plan = z.object({
     .optional()
     .describe('What each profile would reach.'),
   warnings: z.array(z.string()).describe('The first ten warnings.'),
+  algorithm: z.string().optional().describe('The algorithm that searched.'),
   solveSeconds: z.number().describe('How long the search took.'),
 });
 

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { smallCluster } from '../control-plane/clusters.js';
+import { smallCluster, wastefulCluster } from '../control-plane/clusters.js';
 import { useTestbed } from '../control-plane/suite.js';
 import { costOf, harmDone } from '../control-plane/witness.js';
 import { policy } from '../control-plane/workloads.js';
@@ -123,4 +123,24 @@ describe('overlapping policies', () => {
       expect((await bed.status(name)).nodes).toMatchObject({ current: 0, parked: 0 });
     }
   });
+});
+
+it("drains a cluster with the paper's algorithm", async () => {
+  const cluster = wastefulCluster({ nodes: 10 });
+  const witness = await bed.deploy(cluster);
+  await bed.applyPolicy({
+    profile: 'Balanced',
+    algorithm: 'cut-and-solve',
+    interval: '1h',
+    limits: { concurrentDrains: 3 },
+  });
+  const offline = JSON.parse(await bed.plane.stowage(['plan', '-o', 'json']));
+  expect(offline.algorithm).toBe('cut-and-solve');
+  await bed.startOperator();
+  const { cost, plan } = await bed.until('a drain starts', async () => (await bed.status()).drain && bed.status());
+  await bed.until('the drain ends', async () => (await bed.status()).lastDrainTime, 400_000);
+  expect(plan.algorithm).toBe('cut-and-solve');
+  expect(witness.cost).toBeCloseTo(cost.planned);
+  expect(cost.saving).toBeGreaterThan(0);
+  expect([harmDone(witness, cluster.apps), witness.dark]).toEqual([[], new Set()]);
 });

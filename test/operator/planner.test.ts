@@ -1,10 +1,12 @@
 import { expect, it } from 'vitest';
 import { Planner } from '../../src/operator/reconcile/planner.js';
+import { requestFor } from '../planner/planning.js';
+import { node, replicas } from '../support/objects.js';
 
 // A worker that fails as its request tells it to.
 const FAULTY_WORKER = `
   import { parentPort } from 'node:worker_threads';
-  parentPort.on('message', ({ fault }) => {
+  parentPort.on('message', ({ request: { fault } }) => {
     if (fault === 'throws') throw new Error('broken');
     if (fault === 'exits') process.exit(3);
     while (fault === 'hangs');
@@ -14,7 +16,7 @@ const FAULTY_WORKER = `
 const script = new URL(`data:text/javascript,${encodeURIComponent(FAULTY_WORKER)}`);
 const planner = new Planner({ heapMiB: 32, graceMs: 0, script });
 const plan = (fault, timeLimitSeconds = 150, signal = new AbortController().signal) =>
-  planner.plan(() => ({ fault, timeLimitSeconds }), signal);
+  planner.plan(() => ({ fault, timeLimitSeconds, snapshot: { pods: [] } }), signal);
 
 it.each([
   ['throws', 150, 'broken'],
@@ -28,4 +30,19 @@ it.each([
 
 it('stops a search that is no longer wanted', async () => {
   await expect(plan('hangs', 150, AbortSignal.timeout(200))).rejects.toThrow(/abort/);
+});
+
+it('plans for every pod of a cluster that reaches the thread in parts', async () => {
+  const real = new Planner({
+    heapMiB: 512,
+    script: new URL('../../dist/operator/reconcile/planner-worker.js', import.meta.url),
+  });
+  const daemons = replicas('agent', Array(5001).fill('a'), { kind: 'DaemonSet' });
+  for (const count of [5001, 3]) {
+    const { nodes } = await real.plan(
+      () => requestFor([node('a'), daemons.slice(0, count)]),
+      new AbortController().signal,
+    );
+    expect(nodes[0].requestedBefore.pods).toBe(count);
+  }
 });

@@ -115,6 +115,13 @@ spec:
                   x-kubernetes-validations:
                     - rule: duration(self) >= duration('1s')
                       message: must be at least 1s
+                algorithm:
+                  description: How to search. The default combines the methods that measure best; the others each run one exact method.
+                  type: string
+                  enum:
+                    - auto
+                    - cut-and-solve
+                    - milp
                 nodeSelector:
                   description: The nodes in scope. Empty selects all.
                   default: {}
@@ -784,6 +791,9 @@ spec:
                       items:
                         type: string
                       description: The first ten warnings.
+                    algorithm:
+                      description: The algorithm that searched.
+                      type: string
                     solveSeconds:
                       type: number
                       description: How long the search took.

@@ -1,7 +1,18 @@
 import { parentPort } from 'node:worker_threads';
 import { planConsolidation } from '../../planner/plan.js';
-import type { PlanRequest } from '../../planner/state/types.js';
+import type { Pod } from '../../snapshot/types.js';
+import type { PlannerMessage } from './planner.js';
 
-parentPort?.on('message', async (request: PlanRequest) => {
-  parentPort?.postMessage(await planConsolidation(request, () => performance.now()));
+let parts: (readonly Pod[])[] = [];
+
+parentPort?.on('message', async (message: PlannerMessage) => {
+  if ('pods' in message) {
+    parts = message.from === 0 ? [message.pods] : [...parts, message.pods];
+    return;
+  }
+  const { request, podCount } = message;
+  const pods = podCount > 0 ? parts.splice(0).flat() : [];
+  if (pods.length !== podCount) throw new Error(`the solver got ${pods.length} of ${podCount} pods`);
+  const snapshot = { ...request.snapshot, pods };
+  parentPort?.postMessage(await planConsolidation({ ...request, snapshot }, () => performance.now()));
 });

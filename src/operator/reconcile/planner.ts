@@ -1,4 +1,6 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Plan, PlanRequest } from '../../planner/state/types.js';
+import type { Pod } from '../../snapshot/types.js';
 import { Supervisor } from '../../util/worker.js';
 
 export interface PlannerOptions {
@@ -8,6 +10,11 @@ export interface PlannerOptions {
   script?: URL;
 }
 
+/** The pods of a request come first, in parts. `podCount` guards against planning for only some of them. */
+export type PlannerMessage = { pods: readonly Pod[]; from: number } | { request: PlanRequest; podCount: number };
+
+/** Copying this many to the thread holds up the event loop for a few tens of milliseconds. */
+const PODS_PER_MESSAGE = 5000;
 const DEFAULT_GRACE_MS = 60_000;
 /** Plans often come in quick succession. After that, ending the thread returns all of the solver's memory. */
 const IDLE_MS = 5000;
@@ -39,7 +46,18 @@ export class Planner {
   private async inWorker(request: PlanRequest, signal: AbortSignal): Promise<Plan> {
     clearTimeout(this.idleTimer);
     const limitMs = request.timeLimitSeconds * 1000 + (this.options.graceMs ?? DEFAULT_GRACE_MS);
-    const plan = await this.thread.ask<Plan, Plan>(request, {
+    const { pods } = request.snapshot;
+    for (let from = 0; from < pods.length; from += PODS_PER_MESSAGE) {
+      this.thread
+        .start()
+        .postMessage({ pods: pods.slice(from, from + PODS_PER_MESSAGE), from } satisfies PlannerMessage);
+      await nextTurn();
+    }
+    const rest: PlannerMessage = {
+      request: { ...request, snapshot: { ...request.snapshot, pods: [] } },
+      podCount: pods.length,
+    };
+    const plan = await this.thread.ask<Plan, Plan>(rest, {
       signal,
       begin: ({ after }) =>
         after(limitMs, () => {

@@ -53,6 +53,7 @@ export function planSummary(plan: Plan, id: string, madeAt: number): PolicyStatu
       hourlyCost: rounded(hourlyCost),
     })),
     warnings: plan.warnings.slice(0, WARNINGS_IN_STATUS),
+    algorithm: plan.algorithm,
     solveSeconds: rounded(plan.solveSeconds, 2),
   };
 }

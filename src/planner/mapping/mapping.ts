@@ -28,7 +28,7 @@ export class Mapping {
     private readonly restrictions: Restrictions,
   ) {
     const { servers } = targets;
-    const residentsStay = restrictions.residentsStay || !cluster.spec.allow.movesBetweenKeptNodes;
+    const residentsStay = !cluster.spec.allow.movesBetweenKeptNodes;
     this.serverOf = new Map(servers.map((host, server) => [host, server]));
     for (const host of servers) {
       if (host.sealed || (residentsStay && this.mustStayOn(host))) continue;

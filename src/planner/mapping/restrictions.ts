@@ -20,10 +20,8 @@ export class Restrictions {
   readonly pinned = new Set<Pod>();
   private readonly areas = new Map<Pod, { area: Area; inside: boolean }[]>();
 
-  constructor(readonly residentsStay: boolean) {}
-
   get isEmpty(): boolean {
-    return this.kept.size + this.pinned.size + this.areas.size === 0 && !this.residentsStay;
+    return this.kept.size + this.pinned.size + this.areas.size === 0;
   }
 
   ban(pod: Pod, area: Area): void {

@@ -1,3 +1,4 @@
+import type { PlanAlgorithm } from '../../api/algorithms.js';
 import type { Profile } from '../../api/profiles.js';
 import type { Cause, MoveMethod } from '../../api/reasons.js';
 import type { GivenPolicy } from '../../policy/policy.js';
@@ -113,5 +114,8 @@ export interface Plan {
   nodes: NodeSummary[];
   stacked?: StackedWorkload[];
   warnings: string[];
+  algorithm?: PlanAlgorithm;
+  /** The levels of cut-and-solve's search tree, and the cuts that it added, over all solves for this plan. */
+  statistics?: { levels: number; cuts: number };
   solveSeconds: number;
 }
