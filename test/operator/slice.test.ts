@@ -13,7 +13,8 @@ it('gives the same answers as the whole cluster, under every kind of rule', () =
   for (let seed = 1; seed <= 150; seed++) {
     const { objects, spec } = tinyCluster(new Random(seed));
     const policy = parsePolicy({ metadata: { name: 'default' }, spec });
-    const { cache } = new ScriptedCluster(undefined, objects);
+    const watched = objects.flat(9).filter(({ kind }) => kind !== 'PodMetrics');
+    const { cache } = new ScriptedCluster(undefined, watched);
     const answer = (snapshot, pod, to) => {
       const { node: landing } = new DryRun(snapshot, policy.spec).landing({ pod, to });
       landings.add(landing);
@@ -35,7 +36,8 @@ it('leaves out the pods that have no bearing, or merges them into one for each n
     ...replicas('web', ['a', 'b']),
     ...replicas('db', ['c', 'c', 'c']),
   ];
-  const { cache } = new ScriptedCluster(undefined, objects);
+  const watched = objects.flat(9).filter(({ kind }) => kind !== 'PodMetrics');
+  const { cache } = new ScriptedCluster(undefined, watched);
   const arriving = [cache.pod('apps', 'web-0')];
   expect(sliceOf(cache, { arriving, nodes: ['b'] }).pods).toHaveLength(2);
   expect(sliceOf(cache, { arriving, anywhere: true }).pods.map(({ requests }) => requests.cpu)).toEqual([
