@@ -88,7 +88,7 @@ describe('with Prometheus', () => {
     stopper.abort();
     await running;
     expect(peaks.state.kind).toBe('current');
-    const usage = peaks.usageOf([pod('web-7d4b9c-bbbbb'), pod('web-7d4b9c-ddddd', 0)]);
+    const usage = await peaks.usageOf([pod('web-7d4b9c-bbbbb'), pod('web-7d4b9c-ddddd', 0)]);
     expect(usage.map(({ resources }) => resources.memory)).toEqual([own, inherited]);
     // A rate is extrapolated at the ends of a series.
     expect(Math.abs(usage[0].resources.cpu - 250)).toBeLessThan(5);
@@ -100,7 +100,7 @@ describe('with Prometheus', () => {
     await run.prometheus.stop();
     await peaks.pollHistory(signal);
     expect(peaks.state).toEqual({ kind: 'stale', message: expect.stringContaining('Prometheus gave no peaks') });
-    expect(peaks.usageOf([pod('web-7d4b9c-bbbbb')])).toHaveLength(1);
+    expect(await peaks.usageOf([pod('web-7d4b9c-bbbbb')])).toHaveLength(1);
   });
 });
 
@@ -142,6 +142,6 @@ describe('the metrics API', () => {
       JSON.stringify(patch),
     ]);
     expect(await untilItSays(peaks, 'is unavailable')).toBe('stale');
-    expect(peaks.usageOf([pod('web')])[0].resources).toEqual({ cpu: 250, memory: 4096 });
+    expect((await peaks.usageOf([pod('web')]))[0].resources).toEqual({ cpu: 250, memory: 4096 });
   });
 });

@@ -33,7 +33,7 @@ export class Scenario {
     const { cluster, clock, steering, prices } = this;
     const { cache, live, writer } = cluster;
     const plan = (request) => {
-      this.#searches.push(planConsolidation(request(), () => performance.now()));
+      this.#searches.push(request().then((asked) => planConsolidation(asked, () => performance.now())));
       return this.#searches.at(-1);
     };
     const events = { record: ({ name }, reason, message) => this.events.push({ name, reason, message }) };

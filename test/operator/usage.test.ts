@@ -27,9 +27,9 @@ function setUp() {
     Object.assign(world, { use, time: world.time + minutesLater * MINUTE });
     return peaks.pollMetricsApi(signal);
   };
-  const memoryOf = (name, { kind = 'ReplicaSet', minutesOld = 600 } = {}) => {
+  const memoryOf = async (name, { kind = 'ReplicaSet', minutesOld = 600 } = {}) => {
     const pod = { namespace: 'shop', name, ready: true, createdAt: world.time - minutesOld * MINUTE };
-    return peaks.usageOf([{ ...pod, controller: kind && { kind } }])[0]?.resources.memory;
+    return (await peaks.usageOf([{ ...pod, controller: kind && { kind } }]))[0]?.resources.memory;
   };
   return { world, peaks, poll, memoryOf };
 }
@@ -47,37 +47,39 @@ test('a peak is remembered for an hour at least, and then forgotten', async () =
   const { poll, memoryOf } = setUp();
   await poll({ a: 900 });
   for (let minute = 0; minute < 70; minute += 10) await poll({ a: 100 }, 10);
-  expect(memoryOf('a')).toBe(900);
+  expect(await memoryOf('a')).toBe(900);
   for (let minute = 0; minute < 60; minute += 10) await poll({ a: 100 }, 10);
-  expect(memoryOf('a')).toBe(100);
+  expect(await memoryOf('a')).toBe(100);
 });
 
 test("a replacement takes its workload's peak until it has had time to reach its own", async () => {
   const { poll, memoryOf } = setUp();
   await poll({ 'web-7d4b9c-bbbbb': 900, 'web-7d4b9c-ccccc': 300, 'web-api-7d4b9c-bbbbb': 5000 });
-  expect(memoryOf('web-5f5f5f-ddddd', { minutesOld: 0 })).toBe(900);
+  expect(await memoryOf('web-5f5f5f-ddddd', { minutesOld: 0 })).toBe(900);
   await poll({ 'web-5f5f5f-ddddd': 10, 'web-7d4b9c-ccccc': 300 });
-  expect(memoryOf('web-5f5f5f-ddddd', { minutesOld: 1 })).toBe(900);
-  expect(memoryOf('web-7d4b9c-ccccc')).toBe(300);
-  expect(memoryOf('web-zzzzz', { kind: null, minutesOld: 0 })).toBeUndefined();
+  expect(await memoryOf('web-5f5f5f-ddddd', { minutesOld: 1 })).toBe(900);
+  expect(await memoryOf('web-7d4b9c-ccccc')).toBe(300);
+  expect(await memoryOf('web-zzzzz', { kind: null, minutesOld: 0 })).toBeUndefined();
 });
 
 test("a StatefulSet's pod takes its predecessor's peak, and its siblings' only without one", async () => {
   const { poll, memoryOf } = setUp();
   await poll({ 'db-0': 900, 'db-1': 200 });
   await poll({ 'db-0': 900, 'db-1': 10 });
-  expect(['db-1', 'db-2'].map((name) => memoryOf(name, { kind: 'StatefulSet', minutesOld: 1 }))).toEqual([200, 900]);
+  expect(
+    await Promise.all(['db-1', 'db-2'].map((name) => memoryOf(name, { kind: 'StatefulSet', minutesOld: 1 }))),
+  ).toEqual([200, 900]);
 });
 
 test('the last peaks outlast an outage of any length, and old figures are called stale', async () => {
   const { world, peaks, poll, memoryOf } = setUp();
   await poll({ a: 900 });
   for (let hour = 0; hour < 5; hour++) await poll(new ApiError(503, 'GET', ''), 61);
-  expect([peaks.state.kind, memoryOf('a')]).toEqual(['stale', 900]);
+  expect([peaks.state.kind, await memoryOf('a')]).toEqual(['stale', 900]);
   world.lag = 10 * MINUTE;
   await poll({ a: 1000 });
   expect(peaks.state).toEqual({ kind: 'stale', message: expect.stringContaining('has measured nothing since') });
-  expect(memoryOf('a')).toBe(1000);
+  expect(await memoryOf('a')).toBe(1000);
 });
 
 test('a partial answer counts, and the state says what it lacks', async () => {
@@ -85,7 +87,7 @@ test('a partial answer counts, and the state says what it lacks', async () => {
   await poll({});
   expect(peaks.state).toEqual({ kind: 'absent', message: 'The metrics API has no figures yet.' });
   await poll({ a: 900, malformed: '1GB' });
-  expect([memoryOf('a'), memoryOf('malformed')]).toEqual([900, undefined]);
+  expect([await memoryOf('a'), await memoryOf('malformed')]).toEqual([900, undefined]);
   expect(peaks.state).toEqual({ kind: 'current', message: expect.stringContaining('no figure for 1 Ready pod') });
 });
 
@@ -108,15 +110,15 @@ test('it polls once a minute, and only while it is wanted', async () => {
   await running;
 });
 
-test('looking up many pods in turns gives the same, and lets other work run', async () => {
+test('looking up many pods finds every peak, and lets other work run', async () => {
   const { peaks, poll } = setUp();
   const pods = Array.from({ length: 12_000 }, (_, index) => ({ namespace: 'shop', name: `db-${index}`, createdAt: 0 }));
   await poll({ 'db-0': 1, 'db-5000': 2, 'db-11999': 3 });
   const order = [];
   setImmediate(() => order.push('other work'));
-  order.push(await peaks.usageInTurns(pods));
-  expect(order).toEqual(['other work', peaks.usageOf(pods)]);
-  expect(order[1]).toHaveLength(3);
+  order.push(await peaks.usageOf(pods));
+  expect(order[0]).toBe('other work');
+  expect(order[1].map(({ name }) => name)).toEqual(['db-0', 'db-5000', 'db-11999']);
 });
 
 test('a full table takes no more names, and still raises those that it has', () => {

@@ -34,10 +34,10 @@ export class Planner {
   }
 
   /** `request` is called when its turn comes, so that a plan never starts from an old snapshot. */
-  plan(request: () => PlanRequest, signal: AbortSignal): Promise<Plan> {
-    const result = this.queue.then(() => {
+  plan(request: () => PlanRequest | Promise<PlanRequest>, signal: AbortSignal): Promise<Plan> {
+    const result = this.queue.then(async () => {
       signal.throwIfAborted();
-      return this.inWorker(request(), signal);
+      return this.inWorker(await request(), signal);
     });
     this.queue = result.catch(() => {});
     return result;

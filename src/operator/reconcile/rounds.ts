@@ -117,7 +117,7 @@ export class Rounds {
   search(pass: Pass, overrides: Partial<PlanRequest>): Search {
     const stopper = new AbortController();
     const search: Search = { done: false, fingerprint: '', cancel: () => stopper.abort() };
-    const request = (): PlanRequest => {
+    const request = (): Promise<PlanRequest> => {
       if (pass.spec.mode === 'Apply' && !overrides.releasable) search.fingerprint = fingerprint(pass, pass.clock.now());
       return this.request(pass, overrides);
     };
@@ -140,12 +140,13 @@ export class Rounds {
     return search;
   }
 
-  private request(pass: Pass, overrides: Partial<PlanRequest>): PlanRequest {
+  private async request(pass: Pass, overrides: Partial<PlanRequest>): Promise<PlanRequest> {
     const { name, spec } = overrides.policy ?? { name: pass.policy.name, spec: pass.spec };
     const movesBetweenKeptNodes = spec.allow.movesBetweenKeptNodes && (isSteering(pass) || spec.mode === 'Recommend');
     const { snapshot } = pass.cache;
+    const usage = countsUse(pass.spec) ? await this.tools.usage?.usageOf(snapshot.pods) : undefined;
     return {
-      snapshot: { ...snapshot, usage: countsUse(pass.spec) ? this.tools.usage?.usageOf(snapshot.pods) : undefined },
+      snapshot: { ...snapshot, usage },
       now: pass.clock.now(),
       timeLimitSeconds: durationMs(spec.timeLimit) / 1000,
       measuredPrices: pass.prices?.prices,

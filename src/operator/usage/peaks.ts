@@ -98,15 +98,11 @@ export class UsagePeaks {
     await Promise.all([metrics, history]);
   }
 
-  /** The peak of each pod that has one. Pass every pod of the cluster, since the state counts those without. */
-  usageOf(pods: readonly Pod[]): PodUsage[] {
-    const { usage, unmeasured } = this.#lookUp(pods);
-    [this.#podCount, this.#unmeasured] = [pods.length, unmeasured];
-    return usage;
-  }
-
-  /** Like usageOf, but lets the event loop run in between, which the largest clusters need. */
-  async usageInTurns(pods: readonly Pod[]): Promise<PodUsage[]> {
+  /**
+   * The peak of each pod that has one. Pass every pod of the cluster, since the state counts those without.
+   * The event loop runs in between, which the largest clusters need.
+   */
+  async usageOf(pods: readonly Pod[]): Promise<PodUsage[]> {
     const all: PodUsage[] = [];
     let missing = 0;
     for (let start = 0; start < pods.length; start += PODS_PER_TURN) {
