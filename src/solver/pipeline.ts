@@ -24,14 +24,14 @@ const MEDIUM = 20_000;
 /** Beyond this size HiGHS cannot keep to a time limit, so a plan's exact stage gets only neighbourhoods. */
 const LARGE = 50_000;
 /** With more servers, a first round of annealing on pooled prices takes longer than it is worth. */
-const MAX_EARLY_ANNEALING = 2000;
+const HUGE = 2000;
 
 /** Limits on work, in nodes of HiGHS and rounds of annealing. */
 const TINY_NODES = 500;
 const TIE_NODES = 2000;
 const NODES_AN_EFFORT = 100;
 const ROUNDS_BEFORE_EXACT = 6;
-const ROUNDS_BEFORE_NAMED = 60;
+const ROUNDS_BEFORE_LARGER = 60;
 const EFFORT_GROWTH = 4;
 const MAX_EFFORT = 2 ** 20;
 
@@ -43,12 +43,16 @@ const SHARES = {
   firstRound: 0.08,
   patterns: 0.4,
   cuts: 0.3,
-  start: 0.3,
+  start: 0.4,
   exact: 0.7,
   annealing: 0.95,
   neighbourhood: 0.1,
   polish: 0.8,
 };
+/** A large problem's search ends once an earlier plan is within this share of the bound, since more is seldom found. */
+const NEAR_BOUND = 0.005;
+/** The same with thousands of servers, where a whole search gets no nearer. */
+const HUGE_NEAR_BOUND = 0.02;
 /** Pattern prices guide the heuristics unless their bound is below this share of the pooled one. */
 const USEFUL_PATTERN_BOUND = 0.995;
 
@@ -64,6 +68,8 @@ export class Pipeline {
   private readonly size: number;
   /** An exact stage has run to its end, so the bound is as high as it gets. */
   private exhausted = false;
+  /** The cost of the best plan that the starts came to, if one of them changes anything. */
+  private earlier = Infinity;
 
   constructor(
     private readonly model: Model,
@@ -95,6 +101,8 @@ export class Pipeline {
       adopt(placement, layout);
       greedy.harvest(incumbent, this.deadline);
     }
+    if (starts.some(({ transfers }) => transfers.length > 0) && incumbent.migrations > 0)
+      this.earlier = incumbent.objective;
     if (!incumbent.layout) return;
     placement.load(incumbent.layout);
     greedy.descend(this.budget(SHARES.greedy));
@@ -115,7 +123,7 @@ export class Pipeline {
     this.inTurn(() => local.anneal(deadline.share(model.problem.finalOnly ? 1 : SHARES.annealing), Infinity));
     // The optimum had no order for its moves. A plan that has one may still be found.
     if (this.exhausted && !incumbent.isProven) local.anneal(deadline, ROUNDS_BEFORE_EXACT);
-    this.breakTies(search, local);
+    if (!this.isNearEnough) this.breakTies(search, local);
   }
 
   private runAuto(search: Search, local: LocalSearch): void {
@@ -128,10 +136,7 @@ export class Pipeline {
       this.inTurn(
         () => tree?.explore(this.budget(SHARES.tree), 1),
         () => size <= TINY && compact(deadline, TINY_NODES),
-        ...this.relaxations(
-          search,
-          () => model.servers <= MAX_EARLY_ANNEALING && local.anneal(this.budget(SHARES.firstRound), 1),
-        ),
+        ...this.relaxations(search, () => model.servers <= HUGE && local.anneal(this.budget(SHARES.firstRound), 1)),
         () => size <= SMALL && local.anneal(deadline, ROUNDS_BEFORE_EXACT),
       );
       // The tree, the annealing and the compact model take turns, with ever more effort.
@@ -147,7 +152,11 @@ export class Pipeline {
     } finally {
       tree?.dispose();
     }
-    this.inTurn(() => size <= SMALL && compact(deadline.share(SHARES.exact)));
+    if (tree && model.problem.finalOnly) return;
+    this.inTurn(
+      () => size > SMALL && size <= MEDIUM && local.anneal(deadline.share(SHARES.start), ROUNDS_BEFORE_LARGER),
+      () => size <= MEDIUM && this.cutAndSolve({ ...search, deadline: deadline.share(SHARES.exact) }),
+    );
   }
 
   /** One of the paper's algorithms, from the plan that the quick stages of `auto` give. */
@@ -163,7 +172,7 @@ export class Pipeline {
         () => method?.relax(this.budget(SHARES.cuts)),
         () =>
           !suitsPatterns(model) &&
-          local.anneal(deadline.share(SHARES.start), this.size <= SMALL ? ROUNDS_BEFORE_EXACT : ROUNDS_BEFORE_NAMED),
+          local.anneal(deadline.share(SHARES.start), this.size <= SMALL ? ROUNDS_BEFORE_EXACT : ROUNDS_BEFORE_LARGER),
         () => {
           const until = deadline.share(finalOnly ? 1 : SHARES.exact);
           this.exhausted = method ? method.run(until) : solveCompact({ ...search, deadline: until });
@@ -174,7 +183,16 @@ export class Pipeline {
     }
   }
 
-  /** The root of the tree gives a good plan at once. Its bound is left out, so that the proof is the algorithm's own. */
+  private cutAndSolve(search: Search): void {
+    const method = new CutAndSolve(search, true, this.guidance.patterns);
+    try {
+      this.exhausted = method.run(search.deadline);
+    } finally {
+      method.dispose();
+    }
+  }
+
+  /** The tree gives a good plan at once. Its bound is left out, so that the proof is the algorithm's own. */
   private borrowPlanFromTree(search: Search): void {
     const scratch = new Incumbent(this.model);
     const tree = new Tree({ ...search, incumbent: scratch });
@@ -232,8 +250,13 @@ export class Pipeline {
     local.honourPreferences();
   }
 
+  private get isNearEnough(): boolean {
+    const share = this.model.servers > HUGE ? HUGE_NEAR_BOUND : NEAR_BOUND;
+    return this.size > LARGE && this.earlier * (1 - share) <= this.incumbent.bound;
+  }
+
   private get isOver(): boolean {
-    return this.incumbent.isProven || this.exhausted || this.deadline.expired();
+    return this.incumbent.isProven || this.exhausted || this.isNearEnough || this.deadline.expired();
   }
 
   private inTurn(...stages: (() => unknown)[]): void {

@@ -1,13 +1,16 @@
 import { type Model, NOWHERE } from '../model/model.js';
-import { Placement } from '../model/placement.js';
+import { RuleState } from '../model/rule-state.js';
+import { type DomainCap, domainCaps, type RuleCap, ruleCaps } from './domain-caps.js';
 
 /** The most classes times servers that the pattern bound will hold. */
 const MAX_CELLS = 1_500_000;
 const MAX_CLASSES = 400;
+/** Types with a rule keep classes of their own up to this many, or `MAX_CLASSES` if the rules span servers. */
+const FINE_CLASSES = 130;
 /** The most types times servers for which each type's limit on each server is worked out. */
 const MAX_LIMIT_CHECKS = 4_000_000;
-/** Types with an anti-affinity rule keep classes of their own while there are no more classes than this. */
-const FINE_CLASSES = 130;
+/** Each cap is one more row to price. */
+const MAX_CAPS = 200;
 
 /** VM types merged into classes that share a price. Merging only relaxes the problem. */
 export interface Classes {
@@ -15,22 +18,26 @@ export interface Classes {
   /** For each class, one of its types; all have the same demand. */
   samples: number[];
   populations: Int32Array;
+  /** For each class, the server sets that its types may arrive on. */
+  setsOf: Uint8Array[][];
   /** For each server and class, at most how many VMs can arrive. */
   limits: Int32Array;
+  /** Each of their types is a class of its own. */
+  caps: DomainCap[];
 }
 
 /** The finest classes that are few enough to price, if any. Classes know nothing of arrival costs. */
 export function classify(model: Model): Classes | undefined {
-  const { types, rules } = model.problem;
+  const { types, rules, serverSets } = model.problem;
   if (model.hasArrivalCosts) return undefined;
-  const apart = new Set(rules.flatMap((rule) => (rule.kind === 'antiAffinity' ? rule.arriving : [])));
-  const most = Math.min(MAX_CLASSES, MAX_CELLS / model.servers);
-  const choices: [number, (type: number) => string][] = [
-    [FINE_CLASSES, (type) => `${types[type].demand} ${types[type].allowed} ${apart.has(type) ? type : ''}`],
-    [FINE_CLASSES, (type) => `${types[type].demand} ${types[type].allowed}`],
-    [most, (type) => `${types[type].demand}`],
+  const ruled = new Set(rules.flatMap((rule) => (rule.kind === 'affinity' ? [] : rule.arriving)));
+  const keys: ((type: number) => string)[] = [
+    (type) => `${types[type].demand} ${types[type].allowed} ${ruled.has(type) ? type : ''}`,
+    (type) => `${types[type].demand} ${types[type].allowed}`,
+    (type) => `${types[type].demand}`,
   ];
-  for (const [limit, keyOf] of choices) {
+  const shared = domainCaps(model).slice(0, MAX_CAPS);
+  for (const keyOf of keys) {
     const ids = new Map<string, number>();
     const samples: number[] = [];
     const classOf = Int32Array.from(types, (_, type) => {
@@ -38,10 +45,25 @@ export function classify(model: Model): Classes | undefined {
       if (!ids.has(key)) ids.set(key, samples.push(type) - 1);
       return ids.get(key) as number;
     });
-    if (samples.length > Math.min(limit, most)) continue;
+    if (
+      samples.length >
+      Math.min(keyOf === keys[0] && shared.length === 0 ? FINE_CLASSES : MAX_CLASSES, MAX_CELLS / model.servers)
+    )
+      continue;
     const populations = new Int32Array(samples.length);
     for (const type of model.typeOf) populations[classOf[type]]++;
-    const classes = { classOf, samples, populations, limits: new Int32Array(model.servers * samples.length) };
+    const caps = keyOf === keys[0] ? shared : [];
+    const sets = samples.map(() => new Set<Uint8Array>());
+    for (const [type, { allowed }] of types.entries()) sets[classOf[type]].add(serverSets[allowed]);
+    const setsOf = sets.map((distinct) => [...distinct]);
+    const classes = {
+      classOf,
+      samples,
+      populations,
+      setsOf,
+      caps,
+      limits: new Int32Array(model.servers * samples.length),
+    };
     if (types.length * model.servers <= MAX_LIMIT_CHECKS) sumTypeLimits(model, classes);
     else limitBySets(model, classes);
     return classes;
@@ -52,7 +74,9 @@ export function classify(model: Model): Classes | undefined {
 /** Calls `visit` for every type that can arrive on each server, with at most how many of its VMs can. */
 export function forEachOpening(model: Model, visit: (type: number, server: number, limit: number) => void): void {
   const { residentsStay, servers } = model.problem;
-  const { rules } = new Placement(model);
+  const rules = new RuleState(model);
+  const capsOf = model.vmsOf.map((): RuleCap[] => []);
+  for (const cap of ruleCaps(model)) for (const type of cap.types) capsOf[type].push(cap);
   const atHome = new Int32Array(model.vmsOf.length);
   const mobile = Int32Array.from(model.vmsOf, (vms) => vms.length);
   for (const [vm, home] of model.homeOf.entries()) {
@@ -69,9 +93,11 @@ export function forEachOpening(model: Model, visit: (type: number, server: numbe
     for (let type = 0; type < mobile.length; type++) {
       if (!model.allows(type, server)) continue;
       const fitting = model.fitting(type, server, residentsStay ? model.spare : model.room);
-      const limit = Math.min(fitting, mobile[type] - atHome[type]);
-      if (limit > 0 && rules.passesAntiAffinity(type, server))
-        visit(type, server, rules.isSolitary(type, server) ? 1 : limit);
+      let limit = Math.min(fitting, mobile[type] - atHome[type]);
+      for (const { domainOf, most } of capsOf[type]) {
+        if (domainOf[server] >= 0) limit = Math.min(limit, most(domainOf[server]) - (residentsStay ? atHome[type] : 0));
+      }
+      if (limit > 0 && rules.passesAntiAffinity(type, server)) visit(type, server, limit);
     }
     settle(server, -1);
   }
@@ -84,12 +110,9 @@ function sumTypeLimits(model: Model, { classOf, samples, limits }: Classes): voi
 }
 
 /** Lets a whole class onto every server that any of its types may use. */
-function limitBySets(model: Model, { classOf, samples, populations, limits }: Classes): void {
-  const { types, serverSets, residentsStay } = model.problem;
-  const setsOf = samples.map(() => new Set<Uint8Array>());
-  for (const [type, { allowed }] of types.entries()) setsOf[classOf[type]].add(serverSets[allowed]);
-  for (const [group, distinct] of setsOf.entries()) {
-    const sets = [...distinct];
+function limitBySets(model: Model, { samples, populations, setsOf, limits }: Classes): void {
+  const { residentsStay } = model.problem;
+  for (const [group, sets] of setsOf.entries()) {
     for (let server = 0; server < model.servers; server++) {
       const fits = model.fits(samples[group], server, residentsStay ? model.spare : model.room);
       if (fits && sets.some((set) => set[server])) limits[server * samples.length + group] = populations[group];

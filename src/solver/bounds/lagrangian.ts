@@ -1,13 +1,14 @@
 import type { Deadline } from '../deadline.js';
-import type { Model } from '../model/model.js';
+import { type Model, NOWHERE } from '../model/model.js';
 import type { Layout } from '../model/placement.js';
 import type { Classes } from './classes.js';
-import { addToPattern, emptyPattern, type Pattern, Pricer } from './pricing.js';
+import { type Pattern, Pricer, type Profit } from './pricing.js';
 import type { Relaxation } from './relaxation.js';
 import { type Choice, netCost, SmoothDual } from './smooth-dual.js';
 
 /** Patterns that are worse than being off by more than this share of a typical server's cost are not looked for. */
 const OFF_MARGIN = 0.02;
+const KEPT_PATTERNS = 12;
 const OFF: Choice = { cost: 0, rows: [], amounts: [] };
 
 /** The Lagrangian relaxation at one set of prices. */
@@ -20,48 +21,55 @@ export interface Evaluation {
 }
 
 /**
- * The master problem of the column generation. Its rows are the classes, the migration limit and the quotas.
- * Over a sample of the servers, with needs in proportion, it gives fair prices but no bound.
+ * The rows that tie the servers together, priced: the classes, the migration limit, the quotas and the caps on shared
+ * domains. Over a sample of the servers, with needs in proportion, it gives fair prices but no bound.
  */
 export class Lagrangian {
   readonly dual: SmoothDual;
   readonly needs: Float64Array;
   readonly moveRow: number;
   readonly members: number[];
+  /** For each member, the pattern of each of its choices; being off has none. */
+  readonly patterns: (Pattern | undefined)[][];
+  private readonly firstCapRow: number;
+  /** For each class, the caps that count it. */
+  private readonly capsOf: number[][];
   /** The part of the objective that no choice changes. */
   private readonly offset: number;
-  private readonly pricer: Pricer;
+  readonly pricer: Pricer;
   /** For each member, being on without arrivals. */
   private readonly idle: Choice[];
-  /** For each member, the pattern of each of its choices; being off has none. */
-  private readonly patterns: (Pattern | undefined)[][];
 
   constructor(
     private readonly model: Model,
     private readonly classes: Classes,
     members = [...model.problem.servers.keys()],
   ) {
-    const { servers, migrationCost } = model.problem;
+    const { servers, migrationCost, minActive } = model.problem;
     this.members = members;
     this.moveRow = classes.populations.length;
+    this.firstCapRow = this.moveRow + 1 + minActive.length;
+    this.capsOf = classes.samples.map(() => []);
+    for (const [cap, { types }] of classes.caps.entries())
+      for (const type of types) this.capsOf[classes.classOf[type]].push(cap);
     this.needs = this.findNeeds();
     this.offset = model.baseCost + migrationCost * members.reduce((sum, s) => sum + model.residentCount(s), 0);
     this.dual = new SmoothDual(this.needs, members.length, model.costScale);
     this.pricer = new Pricer(model, classes);
-    this.idle = members.map((server) => this.choiceOf(server, emptyPattern()));
+    this.idle = members.map((server) => this.choiceOf(server, []));
     this.patterns = members.map(() => []);
     for (const [member, server] of members.entries()) {
-      this.add(member, emptyPattern());
+      this.add(member, []);
       if (!servers[server].mustStayOn) this.add(member, undefined);
     }
   }
 
   private findNeeds(): Float64Array {
-    const { model, members, moveRow } = this;
+    const { model, members, moveRow, firstCapRow } = this;
     const { types, servers, minActive } = model.problem;
-    const { classOf } = this.classes;
+    const { classOf, caps } = this.classes;
     const share = members.length / model.servers;
-    const needs = new Float64Array(moveRow + 1 + minActive.length);
+    const needs = new Float64Array(firstCapRow + caps.length);
     for (const [type, { incoming }] of types.entries()) needs[classOf[type]] += share * incoming;
     for (const { type, count } of members.flatMap((server) => servers[server].residents)) {
       needs[classOf[type]] += count;
@@ -69,6 +77,7 @@ export class Lagrangian {
     }
     needs[moveRow] = Math.max(0, needs[moveRow] - share * model.maxMigrations);
     for (const [quota, { count }] of minActive.entries()) needs[moveRow + 1 + quota] = share * count;
+    for (const [cap, { most }] of caps.entries()) needs[firstCapRow + cap] = -most;
     return needs;
   }
 
@@ -80,25 +89,37 @@ export class Lagrangian {
     return duals;
   }
 
-  /** Adds the patterns of a plan, which spares the rounds that the master would need to find one. */
+  profitAt(duals: Float64Array): Profit {
+    const { model, capsOf, firstCapRow } = this;
+    const { samples, caps } = this.classes;
+    const stayBonus = model.problem.migrationCost + duals[this.moveRow];
+    return (group, server, atHome) => {
+      let profit = duals[group] + (atHome ? stayBonus : 0) - model.costOn(samples[group], server, false);
+      for (const cap of capsOf[group]) profit -= duals[firstCapRow + cap] * caps[cap].weight(server, atHome);
+      return profit;
+    };
+  }
+
+  /** Adds the patterns of a plan, which spares the rounds that pricing would need to find one. */
   addLayout({ at }: Layout): void {
     const { problem, homeOf, typeOf } = this.model;
-    const patterns = problem.servers.map(emptyPattern);
+    const patterns = problem.servers.map((): Pattern => []);
     for (const [vm, server] of at.entries()) {
-      if (problem.residentsStay && server === homeOf[vm]) continue;
-      addToPattern(patterns[server], this.classes.classOf[typeOf[vm]], 1, server === homeOf[vm]);
+      const atHome = server === homeOf[vm];
+      if (server === NOWHERE || (problem.residentsStay && atHome)) continue;
+      patterns[server].push({ group: this.classes.classOf[typeOf[vm]], count: 1, atHome });
     }
     for (const [member, server] of this.members.entries()) {
-      if (patterns[server].classes.length > 0) this.add(member, patterns[server]);
+      if (patterns[server].length > 0) this.add(member, patterns[server]);
     }
   }
 
   /** Solves each server's knapsack within a limit on nodes, and adds the patterns that beat those known. */
   evaluate(duals: Float64Array, maxNodes: number, deadline: Deadline): Evaluation | undefined {
     const { model } = this;
-    const { servers, migrationCost } = model.problem;
     const reducedCosts = new Float64Array(model.servers);
     const earnings = new Float64Array(model.servers);
+    this.pricer.setProfits(this.profitAt(duals));
     let bound = duals.reduce((sum, dual, row) => sum + dual * this.needs[row], this.offset);
     for (const [member, server] of this.members.entries()) {
       if (member % 8 === 0 && deadline.expired()) return undefined;
@@ -107,29 +128,35 @@ export class Lagrangian {
         (low, choice) => Math.min(low, choice === OFF ? OFF_MARGIN * model.costScale : netCost(choice, duals)),
         idle,
       );
-      const offer = this.pricer.price(server, duals, migrationCost + duals[this.moveRow], {
-        maxNodes,
-        floor: idle - known,
-      });
-      if (offer.pattern) this.add(member, offer.pattern);
+      const offer = this.pricer.price(server, maxNodes, idle - known);
+      if (offer.pattern.length > 0) this.add(member, offer.pattern);
       earnings[server] = offer.bound;
       reducedCosts[server] = idle - offer.bound;
-      bound += servers[server].mustStayOn ? reducedCosts[server] : Math.min(0, reducedCosts[server]);
+      bound += model.problem.servers[server].mustStayOn ? reducedCosts[server] : Math.min(0, reducedCosts[server]);
     }
     return { duals, bound, reducedCosts, earnings };
   }
 
-  /** How far each member is on at these prices, and its likeliest pattern. */
-  solution(duals: Float64Array): { shares: Float64Array; patterns: (Pattern | undefined)[] } {
-    const shares = new Float64Array(this.members.length);
-    const patterns = this.patterns.map((known, member) => {
+  /** Keeps only the patterns that are best at these prices, since the dual takes time in proportion to their number. */
+  prune(duals: Float64Array): void {
+    for (const [member, choices] of this.dual.choices.entries()) {
+      if (choices.length < 1.5 * KEPT_PATTERNS) continue;
+      const costs = choices.map((choice) => netCost(choice, duals));
+      const worst = Float64Array.from(costs).sort()[KEPT_PATTERNS - 1];
+      // Being idle and being off come first.
+      const isKept = (_: unknown, index: number): boolean => index < 2 || costs[index] <= worst;
+      this.dual.choices[member] = choices.filter(isKept);
+      this.patterns[member] = this.patterns[member].filter(isKept);
+    }
+  }
+
+  /** How far each member is on at these prices. */
+  shares(duals: Float64Array): Float64Array {
+    return Float64Array.from(this.patterns, (known, member) => {
       const odds: number[] = [];
       this.dual.weigh(member, duals, odds);
-      const oddsOn = odds.map((share, index) => (known[index] ? share : 0));
-      shares[member] = oddsOn.reduce((sum, share) => sum + share, 0);
-      return known[oddsOn.indexOf(Math.max(...oddsOn))];
+      return odds.reduce((sum, share, index) => sum + (known[index] ? share : 0), 0);
     });
-    return { shares, patterns };
   }
 
   private add(member: number, pattern: Pattern | undefined): void {
@@ -138,19 +165,25 @@ export class Lagrangian {
   }
 
   private choiceOf(server: number, pattern: Pattern): Choice {
-    const { model } = this;
-    const { classOf, samples } = this.classes;
-    const { runCost, residents } = model.problem.servers[server];
-    const held = { classes: [...pattern.classes], counts: [...pattern.counts], kept: pattern.kept };
-    if (model.problem.residentsStay)
-      for (const { type, count } of residents) addToPattern(held, classOf[type], count, true);
-    const { classes: rows, counts: amounts, kept } = held;
-    const cost = rows.reduce(
-      (sum, group, at) => sum + amounts[at] * model.costOn(samples[group], server, false),
-      runCost,
-    );
-    if (kept > 0 && this.needs[this.moveRow] > 0) addToPattern(held, this.moveRow, kept, false);
-    for (const quota of model.quotasOf[server]) addToPattern(held, this.moveRow + 1 + quota, 1, false);
-    return { cost: cost - kept * model.problem.migrationCost, rows, amounts };
+    const { model, moveRow } = this;
+    const { classOf, samples, caps } = this.classes;
+    const { servers, residentsStay, migrationCost } = model.problem;
+    const [rows, amounts]: number[][] = [[], []];
+    const supply = (row: number, amount: number): void => {
+      const at = rows.indexOf(row);
+      if (at >= 0) amounts[at] += amount;
+      else if (amount !== 0) amounts[rows.push(row) - 1] = amount;
+    };
+    let cost = servers[server].runCost;
+    const hold = (group: number, count: number, atHome: boolean): void => {
+      cost += count * (model.costOn(samples[group], server, false) - (atHome ? migrationCost : 0));
+      supply(group, count);
+      if (atHome && this.needs[moveRow] > 0) supply(moveRow, count);
+      for (const cap of this.capsOf[group]) supply(this.firstCapRow + cap, -count * caps[cap].weight(server, atHome));
+    };
+    for (const { group, count, atHome } of pattern) hold(group, count, atHome);
+    if (residentsStay) for (const { type, count } of servers[server].residents) hold(classOf[type], count, true);
+    for (const quota of model.quotasOf[server]) supply(moveRow + 1 + quota, 1);
+    return { cost, rows, amounts };
   }
 }

@@ -4,7 +4,6 @@ import type { Layout } from '../model/placement.js';
 import { Random } from '../random.js';
 import type { Classes } from './classes.js';
 import { type Evaluation, Lagrangian } from './lagrangian.js';
-import type { Pattern } from './pricing.js';
 import type { Relaxation } from './relaxation.js';
 
 /** The node limits of the knapsacks: quick ones find the prices, and thorough ones correct and certify them. */
@@ -13,29 +12,35 @@ const THOROUGH_EFFORT = 500;
 const FINAL_EFFORT = 5000;
 /** Limits over all servers, so that a large problem keeps time for the search. */
 const FINAL_NODES = 2_000_000;
-const MAX_KNAPSACKS = 24_000;
+const MAX_KNAPSACKS = 60_000;
 /** The temperatures that go with the first two, as shares of a typical server's cost. */
 const WARM = 0.006;
-const COLD = 0.002;
+const COLD = 0.0015;
 const QUICK_ROUNDS = 40;
-const THOROUGH_ROUNDS = 15;
+const THOROUGH_ROUNDS = 25;
 /** Prices are good enough when the master promises less than this share more. */
 const PRECISION = 3e-4;
 /** The stiffness of the springs: a class that is short by some share raises its price by that share over this. */
 const FIRST_STIFFNESS = 4;
 const SAMPLED_STIFFNESS = 30;
 const LEAST_STIFFNESS = 0.25;
+/** Added to a price in its spring, as a share of a typical VM's, so that one at zero can rise too. */
+const LEAST_PRICE = 0.2;
 /** With many servers, prices are first found on a sample of this many. */
 const SAMPLE = 300;
+const QUICK_SHARE = 0.7;
 const SAMPLE_SHARE = 0.5;
 /** The share of the time that goes to finding prices, before the final knapsacks. */
-const SEARCH_SHARE = 0.7;
+const SEARCH_SHARE = 0.85;
 
 /** A relaxation whose bound knows what each server can really hold. */
 export interface PatternRelaxation extends Relaxation {
   classes: Classes;
-  /** For each server, the pattern that the relaxed optimum uses most. */
-  patterns: (Pattern | undefined)[];
+  /** The patterns that are known, and the prices at which they come nearest to meeting every row. */
+  lagrangian: Lagrangian;
+  duals: Float64Array;
+  /** What one VM of a type earns on a server at the relaxation's prices. */
+  profit: (type: number, server: number, atHome: boolean) => number;
   /** For each server, a limit on what its pattern earns at the relaxation's prices. */
   earnings: Float64Array;
 }
@@ -59,22 +64,26 @@ export function relaxToPatterns(
   const searching = deadline.share(SEARCH_SHARE);
   const master = new Lagrangian(model, classes);
   const ascent = new Ascent(model, master, master.dualsOf(first), layout);
-  if (model.servers > 2 * SAMPLE) {
+  if (model.servers > 2 * SAMPLE && !master.pricer.hasTables) {
     const members = new Random(1).shuffle([...master.members]).slice(0, SAMPLE);
     const pilot = new Ascent(model, new Lagrangian(model, classes, members), ascent.centre, layout);
     pilot.climb({ rounds: QUICK_ROUNDS, effort: QUICK_EFFORT, temperature: WARM }, searching.share(SAMPLE_SHARE));
     ascent.centre = pilot.centre;
     ascent.stiffness = SAMPLED_STIFFNESS;
   }
-  ascent.climb({ rounds: QUICK_ROUNDS, effort: QUICK_EFFORT, temperature: WARM }, searching);
+  ascent.climb({ rounds: QUICK_ROUNDS, effort: QUICK_EFFORT, temperature: WARM }, searching.share(QUICK_SHARE));
   ascent.climb({ rounds: THOROUGH_ROUNDS, effort: THOROUGH_EFFORT, temperature: COLD }, searching);
-  const solution = master.solution(ascent.suggest(deadline));
+  const balanced = ascent.suggest(deadline);
   ascent.evaluate(ascent.centre, Math.min(FINAL_EFFORT, Math.ceil(FINAL_NODES / model.servers)), deadline);
   if (!ascent.best) return undefined;
   const { duals, ...evaluation } = ascent.best;
+  const profit = master.profitAt(duals);
   return {
     ...evaluation,
-    ...solution,
+    shares: master.shares(balanced),
+    lagrangian: master,
+    duals: balanced,
+    profit: (type, server, atHome) => profit(classes.classOf[type], server, atHome),
     prices: Float64Array.from(classes.classOf, (group) => duals[group]),
     movePrice: duals[master.moveRow],
     classes,
@@ -104,6 +113,7 @@ class Ascent {
     dual.temperature = temperature * this.model.costScale;
     if (this.knapsacks >= MAX_KNAPSACKS || !this.evaluate(this.centre, effort, deadline)) return;
     for (let round = 0; round < rounds && this.knapsacks < MAX_KNAPSACKS; round++) {
+      this.master.prune(this.centre);
       const trial = this.suggest(deadline);
       const promise = dual.value(trial) - dual.value(this.centre);
       if (!this.evaluate(trial, effort, deadline)) return;
@@ -127,7 +137,7 @@ class Ascent {
     const { master, centre, model } = this;
     const typicalPrice = (model.costScale * model.servers) / Math.max(1, model.vms);
     const springs = master.needs.map(
-      (need, row) => (this.stiffness * Math.max(1, need)) / (centre[row] + 0.2 * typicalPrice),
+      (need, row) => (this.stiffness * Math.max(1, Math.abs(need))) / (centre[row] + LEAST_PRICE * typicalPrice),
     );
     return master.dual.maximise(centre, springs, this.precision / 20, deadline);
   }

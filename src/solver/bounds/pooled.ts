@@ -2,12 +2,18 @@ import type { Deadline } from '../deadline.js';
 import { type Highs, solveLp, solveMip } from '../lp/highs.js';
 import { Program } from '../lp/program.js';
 import type { Model } from '../model/model.js';
+import { range } from '../numbers.js';
 import type { Relaxation } from './relaxation.js';
 
 /** The server sets that get pools of their own, by the number of VMs confined to them. */
 const MAX_POOLED_SETS = 12;
+/** The first few of them are measured at this many rates of exchange between two resources too. */
+const MAX_BALANCED_SETS = 2;
+const RATES = 8;
 /** HiGHS does not watch the clock closely enough while it presolves more kinds of server than this. */
 const MAX_INTEGER_KINDS = 600;
+/** With more servers, what whole ones add to the bound is not worth the time. */
+const MAX_COVER_SERVERS = 2000;
 const MAX_NODES = 2000;
 /** On a model of a few rows, sub-MIPs and restarts cost far more than the search that they save. */
 const BOUND_ONLY = {
@@ -39,12 +45,12 @@ export interface Cover {
 export function pooledCover(model: Model, highs: Highs, deadline: Deadline, margins: readonly number[] = []): Cover {
   const capacity = capacityPools(model).map((pool, q) => ({ ...pool, need: pool.need * (1 + (margins[q] ?? 0)) }));
   const { program, kindOf } = coverProgram(model, [...capacity, ...countPools(model)]);
-  if (program.columns > MAX_INTEGER_KINDS) return { bound: -Infinity };
+  if (program.columns > MAX_INTEGER_KINDS || model.servers > MAX_COVER_SERVERS) return { bound: -Infinity };
   const { bound, values } = solveMip(highs, program, deadline, { maxNodes: MAX_NODES, settings: BOUND_ONLY });
   return { bound, shares: values && shareOut(model, kindOf, values.map(Math.round)) };
 }
 
-/** The linear relaxation of the pooled bound, with a pool for the VMs confined to each of the main server sets. */
+/** The linear relaxation of the pooled bound, with pools for the main server sets and for the balance of resources. */
 export function relaxToPools(model: Model, highs: Highs, deadline: Deadline): Relaxation | undefined {
   const pools = [...capacityPools(model), ...confinedPools(model), ...countPools(model)];
   const { program, kindOf } = coverProgram(model, pools);
@@ -104,31 +110,63 @@ function countPools(model: Model): Pool[] {
   return pools;
 }
 
+/** A size for any amounts of the resources, such that the sizes of some parts add up to at most that of the whole. */
+type Measure = (amountOf: (q: number) => number) => number;
+
+/**
+ * Sizes by the shorter of the two scarcest resources, at several rates of exchange. They see that a server with little
+ * memory left cannot sell its CPU, because there are only so many VMs that need little memory.
+ */
+function balancedMeasures({ problem, scarcity, totalDemand, typeOf, vms }: Model): Measure[] {
+  const [a, b] = range(scarcity.length).sort((p, q) => scarcity[q] * totalDemand[q] - scarcity[p] * totalDemand[p]);
+  if (b === undefined) return [];
+  const ratios = Float64Array.from(
+    typeOf,
+    (type) => problem.types[type].demand[a] / problem.types[type].demand[b],
+  ).sort();
+  const rates = new Set(range(RATES + 1).map((step) => ratios[Math.floor((step * (vms - 1)) / RATES)]));
+  return [...rates].flatMap((rate) => (rate > 0 && rate < Infinity ? (of) => Math.min(of(a), rate * of(b)) : []));
+}
+
+/** Pools for the VMs that may arrive only within each of the main server sets, and for all VMs. */
 function confinedPools(model: Model): Pool[] {
   const { types, serverSets } = model.problem;
   const confined = new Int32Array(serverSets.length);
   for (const [type, { allowed }] of types.entries()) confined[allowed] += model.vmsOf[type].length;
-  return [...serverSets.keys()]
+  const sets = [...serverSets.keys()]
     .filter((set) => confined[set] > 0 && serverSets[set].includes(0))
     .sort((a, b) => confined[b] - confined[a])
-    .slice(0, MAX_POOLED_SETS)
-    .flatMap((set) => {
-      const members = serverSets[set];
-      const within = serverSets.map((other) => other.every((member, server) => member <= members[server]));
-      return Array.from(model.totalDemand, (_, q) => confinedPool(model, members, within, q));
-    });
+    .slice(0, MAX_POOLED_SETS);
+  const plain = range(model.resources).map(
+    (q): Measure =>
+      (of) =>
+        of(q),
+  );
+  const balanced = balancedMeasures(model);
+  const poolsOf = (members: Uint8Array, measures: Measure[]): Pool[] => {
+    const within = serverSets.map((other) => other.every((member, server) => member <= members[server]));
+    return measures.map((measure) => confinedPool(model, members, within, measure));
+  };
+  return [
+    ...poolsOf(new Uint8Array(model.servers).fill(1), balanced),
+    ...sets.flatMap((set, rank) =>
+      poolsOf(serverSets[set], rank < MAX_BALANCED_SETS ? [...plain, ...balanced] : plain),
+    ),
+  ];
 }
 
-/** One resource for the VMs that may arrive only `within` a set. Outside it they can at most stay where they are. */
-function confinedPool(model: Model, members: Uint8Array, within: boolean[], q: number): Pool {
+/** One measure of the VMs that may arrive only `within` a set. Outside it they can at most stay where they are. */
+function confinedPool(model: Model, members: Uint8Array, within: boolean[], measure: Measure): Pool {
   const { types, servers, residentsStay } = model.problem;
-  const usage = (type: number): number => (within[types[type].allowed] ? types[type].demand[q] : 0);
+  const sizes = types.map(({ allowed, demand }) => (within[allowed] ? measure((q) => demand[q]) : 0));
   const supply = perServer(model, (server) => {
-    const staying = servers[server].residents.reduce((sum, { type, count }) => sum + count * usage(type), 0);
+    const staying = servers[server].residents.reduce((sum, { type, count }) => sum + count * sizes[type], 0);
     if (!members[server]) return staying;
-    return residentsStay ? staying + Math.max(0, model.spare[server * model.resources + q]) : model.ceiling(server, q);
+    if (!residentsStay) return measure((q) => model.ceiling(server, q));
+    return staying + measure((q) => Math.max(0, model.spare[server * model.resources + q]));
   });
-  return { need: model.vmsOf.reduce((sum, vms, type) => sum + vms.length * usage(type), 0), supply, usage };
+  const need = model.vmsOf.reduce((sum, vms, type) => sum + vms.length * sizes[type], 0);
+  return { need, supply, usage: (type) => sizes[type] };
 }
 
 /** Brings the coefficients of a row near 1, whether it counts bytes or servers. */

@@ -8,7 +8,7 @@ import { Random } from '../random.js';
 import { Annealer, type Mode } from './annealer.js';
 import { Greedy } from './greedy.js';
 import { honourPreferences } from './preferences.js';
-import { followPatterns, roundServers } from './rounding.js';
+import { choosePatterns, followPatterns, roundServers } from './rounding.js';
 
 /** Annealing steps a server in one round, the least for all but a handful of servers, and the most. */
 const ROUND_STEPS = 20;
@@ -125,7 +125,9 @@ export class LocalSearch {
     const { model, incumbent } = this.search;
     const { relaxation, patterns } = this.guidance;
     roundServers(placement, { ...relaxation, shares: shares ?? relaxation.shares });
-    if (relaxation === patterns) followPatterns(placement, patterns);
+    if (relaxation === patterns) {
+      followPatterns(placement, patterns.classes, choosePatterns(patterns, model, this.random, shares && placement.on));
+    }
     greedy.scatter(deadline);
     greedy.meetLimits();
     if (placement.unplaced.items.length <= MAX_BACKLOG + BACKLOG_SHARE * model.vms) {

@@ -120,27 +120,22 @@ export class CutAndSolve {
     const open = status === 'optimal' && objective < this.cutoff;
     const counts = open ? this.totals.map(({ columns }) => sum(columns.map((column) => values[column]))) : [];
     const total = counts.findIndex((count) => fractionality(count) > WHOLE);
+    // A sparse problem is dear, so it waits until no dense problem is more promising.
+    const isDearer = open && objective > Math.max(dense.bound, this.waiting.at(-1)?.bound ?? Infinity);
+    if (isDearer) return this.postpone({ ...dense, bound: objective });
     if (total < 0) return this.descend(relaxed, deadline, maxNodes);
     // Once the totals of servers are whole, HiGHS usually finishes sooner than totals of arrivals do.
     const ofArrivals = (index: number): boolean => this.totals[index].columns[0] >= this.search.model.servers;
     const worthTrying = ofArrivals(total) && !dense.limits.some((limit) => ofArrivals(limit.total));
     if (worthTrying && this.descend(relaxed, deadline, Math.min(TRIAL_NODES, maxNodes ?? Infinity))) return true;
-    this.divide({ ...dense, bound: objective }, total, Math.floor(counts[total]));
-    return true;
+    this.search.incumbent.statistics.nodes++;
+    return this.postpone(...divide({ ...dense, bound: objective }, total, Math.floor(counts[total])));
   }
 
-  /**
-   * Piercing cuts with phi above 0, on a total over like servers that is fractional. HiGHS cannot close that part of
-   * the gap, since it branches on single servers and each has a stand-in.
-   */
-  private divide({ limits, bound }: DenseProblem, total: number, phi: number): void {
-    const old = limits.findLast((limit) => limit.total === total) ?? { total, lower: -Infinity, upper: Infinity };
-    this.waiting.push(
-      { bound, limits: [...limits, { ...old, upper: phi }] },
-      { bound, limits: [...limits, { ...old, lower: phi + 1 }] },
-    );
+  private postpone(...problems: DenseProblem[]): true {
+    this.waiting.push(...problems);
     this.waiting.sort((a, b) => b.bound - a.bound);
-    this.search.incumbent.statistics.nodes++;
+    return true;
   }
 
   /** Goes through the levels of the dense problem at hand, and says whether it got through them. */
@@ -214,6 +209,15 @@ export class CutAndSolve {
     if (result.status !== 'stopped') this.sparseBound = Math.min(this.sparseBound, result.bound);
     return result.status !== 'stopped';
   }
+}
+
+/**
+ * Piercing cuts with phi above 0, on a total over like servers that is fractional. HiGHS cannot close that part of
+ * the gap, since it branches on single servers and each has a stand-in.
+ */
+function divide({ limits, bound }: DenseProblem, total: number, phi: number): DenseProblem[] {
+  const old = limits.findLast((limit) => limit.total === total) ?? { total, lower: -Infinity, upper: Infinity };
+  return [{ upper: phi }, { lower: phi + 1 }].map((cut) => ({ bound, limits: [...limits, { ...old, ...cut }] }));
 }
 
 /**

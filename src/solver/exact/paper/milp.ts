@@ -72,7 +72,7 @@ export function solveFormulation(search: Search, formulation: Formulation, optio
  */
 function addPriceCuts(formulation: Formulation, patterns: PatternRelaxation, objective: number): number {
   const { model, program } = formulation;
-  const { residentsStay, migrationCost } = model.problem;
+  const { residentsStay } = model.problem;
   const gap = objective - patterns.bound + MARGIN * model.costScale;
   let cuts = 0;
   for (const [server, terms] of formulation.termsOfServer.entries()) {
@@ -80,13 +80,10 @@ function addPriceCuts(formulation: Formulation, patterns: PatternRelaxation, obj
     else if (patterns.reducedCosts[server] > gap) program.columnUpper[server] = program.columnLower[server];
     const earned: Sum = terms
       .filter(({ arrives }) => arrives || !residentsStay)
-      .map(({ column, type, arrives }) => {
-        const bonus = arrives ? 0 : migrationCost + patterns.movePrice;
-        return [
-          column,
-          Math.max(0, patterns.prices[type] + bonus - model.costOn(type, server, false)) / model.costScale,
-        ];
-      });
+      .map(({ column, type, arrives }) => [
+        column,
+        Math.max(0, patterns.profit(type, server, !arrives)) / model.costScale,
+      ]);
     if (earned.length === 0) continue;
     formulation.constrain([...earned, [server, -patterns.earnings[server] / model.costScale - MARGIN]], -Infinity, 0);
     cuts++;

@@ -1,3 +1,4 @@
+import { domainCaps } from '../../bounds/domain-caps.js';
 import { countsAtStart } from '../../model/rule-state.js';
 import type { Affinity, Rule, Spread } from '../../problem.js';
 import { type Formulation, type Sum, sumOf, type Term } from './formulation.js';
@@ -19,6 +20,12 @@ export function addRules(formulation: Formulation): void {
     else if (domains.every(({ arrivals }) => arrivals.length === 0)) continue;
     else if (rule.kind === 'affinity') addAffinity(formulation, rule, domains);
     else addSpread(formulation, rule, domains);
+  }
+  // The rows above imply these for whole numbers, but say next to nothing about fractions.
+  for (const { types, most, weight } of domainCaps(formulation.model)) {
+    const terms = types.flatMap((type) => formulation.termsOfType[type]);
+    const load: Sum = terms.map(({ column, server, each, arrives }) => [column, each * weight(server, !arrives)]);
+    formulation.constrain(load, -Infinity, most);
   }
 }
 
