@@ -8,7 +8,7 @@ import { generateInstance } from '../../src/solver/instance/generate.js';
 import { ALGORITHMS } from '../../src/solver/instance/instance.js';
 import { casesOf, type Design } from './design.js';
 import { FORMULATIONS } from './formulations.js';
-import { measure, type Run } from './measure.js';
+import { type Contender, measure, type Run } from './measure.js';
 import { profileSvg } from './profile.js';
 import { contradictions, resultsTable, sizesTable, speedUpTable } from './tables.js';
 
@@ -19,6 +19,7 @@ interface Options extends Design {
   profiles: string;
   resume?: boolean;
   sizes?: boolean;
+  beside?: string;
 }
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
@@ -33,6 +34,7 @@ const program = new Command('npm run bench --')
   .option('--loads <list>', 'shares that servers are filled past', numbers, [0.2, 0.4])
   .option('--count <number>', 'instances for each kind, size and load', (text) => numbers(text)[0], 3)
   .option('--time-limit <seconds>', 'for each run', parseSeconds, 10)
+  .option('--beside <folder>', 'also run the algorithms of this built checkout, in turn with ours')
   .option('--name <name>', 'raw results go to bench/results/NAME.jsonl', 'solver')
   .option('--resume', 'keep the raw results of this name, and run only what they lack')
   .option('--profiles <folder>', 'where NAME-time.svg and NAME-levels.svg go', RESULTS)
@@ -43,8 +45,16 @@ const options = program.opts<Options>();
 if (options.sizes) console.log(sizesTable(casesOf({ ...options, kinds: ['basic'] })));
 else report(runAll(options), options);
 
-function runAll({ algorithms, timeLimit, name, resume, ...design }: Options): Run[] {
-  if (!existsSync(join(ROOT, 'dist/solver/index.js'))) program.error('Run "npm run build" first.');
+function runAll({ algorithms, timeLimit, name, resume, beside, ...design }: Options): Run[] {
+  for (const root of beside ? [ROOT, beside] : [ROOT]) {
+    if (!existsSync(join(root, 'dist/solver/index.js'))) program.error(`Run "npm run build" in ${root} first.`);
+  }
+  const contenders = algorithms.flatMap((algorithm): Contender[] => {
+    const ours = { label: algorithm, algorithm, root: ROOT };
+    return beside && !Object.hasOwn(FORMULATIONS, algorithm)
+      ? [ours, { label: other(algorithm), algorithm, root: beside }]
+      : [ours];
+  });
   if (design.kinds.includes('extended') && algorithms.some((algorithm) => Object.hasOwn(FORMULATIONS, algorithm))) {
     program.error('The formulations are of the basic problem only.');
   }
@@ -60,12 +70,12 @@ function runAll({ algorithms, timeLimit, name, resume, ...design }: Options): Ru
     for (const next of casesOf(design)) {
       const given = { instance: generateInstance(next.options), file: join(scratch, 'instance.json') };
       writeFileSync(given.file, JSON.stringify(given.instance));
-      for (const algorithm of algorithms) {
-        if (runs.some((run) => run.instance === next.name && run.algorithm === algorithm)) continue;
-        const run = measure(next, given, algorithm, timeLimit);
+      for (const contender of contenders) {
+        if (runs.some((run) => run.instance === next.name && run.algorithm === contender.label)) continue;
+        const run = measure(next, given, contender, timeLimit);
         runs.push(run);
         appendFileSync(log, `${JSON.stringify(run)}\n`);
-        console.error(`${run.instance} ${algorithm}: ${run.status} in ${run.seconds.toFixed(2)} s`);
+        console.error(`${run.instance} ${run.algorithm}: ${run.status} in ${run.seconds.toFixed(2)} s`);
       }
     }
   } finally {
@@ -74,16 +84,22 @@ function runAll({ algorithms, timeLimit, name, resume, ...design }: Options): Ru
   return runs;
 }
 
-function report(runs: Run[], { name, profiles }: Options): void {
+function report(runs: Run[], { name, profiles, algorithms }: Options): void {
   const limits = [...new Set(runs.map((run) => run.timeLimit))].join(' and ');
   const setting = `Whole process, stopped at ${limits} s. Node ${process.version} on ${cpus().length} x ${cpus()[0]?.model}.`;
-  const tables = [setting, resultsTable(runs), speedUpTable(runs, 'milp'), speedUpTable(runs, 'compact')];
+  const besides = algorithms.map((algorithm) =>
+    speedUpTable(
+      runs.filter((run) => [algorithm, other(algorithm)].includes(run.algorithm)),
+      other(algorithm),
+    ),
+  );
+  const tables = [setting, resultsTable(runs), ...besides, speedUpTable(runs, 'milp'), speedUpTable(runs, 'compact')];
   console.log(tables.filter(Boolean).join('\n\n'));
 
   mkdirSync(profiles, { recursive: true });
   const time = profileSvg(runs, { title: 'Seconds, whole process', logarithmic: true, of: (run) => run.seconds });
   writeFileSync(join(profiles, `${name}-time.svg`), time);
-  const trees = runs.filter((run) => run.algorithm !== 'milp' && !Object.hasOwn(FORMULATIONS, run.algorithm));
+  const trees = runs.filter((run) => !run.algorithm.startsWith('milp') && !Object.hasOwn(FORMULATIONS, run.algorithm));
   const levels = profileSvg(trees, {
     title: 'Levels: sparse problems solved',
     logarithmic: false,
@@ -93,6 +109,10 @@ function report(runs: Run[], { name, profiles }: Options): void {
 
   const disputed = contradictions(runs);
   if (disputed.length > 0) program.error(`A bound is above a solution on ${disputed.join(', ')}.`);
+}
+
+function other(algorithm: string): string {
+  return `${algorithm} (other)`;
 }
 
 function numbers(text: string): number[] {

@@ -1,4 +1,5 @@
 import { spawnSync } from 'node:child_process';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { evaluate } from '../../src/solver/instance/evaluate.js';
 import type { Instance } from '../../src/solver/instance/instance.js';
@@ -26,17 +27,24 @@ const path = (relative: string) => fileURLToPath(new URL(relative, import.meta.u
 const REPORT_PEAK = `data:text/javascript,import { writeSync } from 'node:fs';
   process.on('exit', () => writeSync(3, String(process.resourceUsage().maxRSS)));`;
 
+/** An algorithm of this checkout, or of another that is built. */
+export interface Contender {
+  label: string;
+  algorithm: string;
+  root: string;
+}
+
 /** Solves the instance, which is also in `file`, in a process of its own. */
 export function measure(
   { name, kind, options }: Case,
   given: { instance: Instance; file: string },
-  algorithm: string,
+  { label, algorithm, root }: Contender,
   timeLimit: number,
 ): Run {
   const command = Object.hasOwn(FORMULATIONS, algorithm)
     ? ['--import', 'tsx', path('solve-formulation.ts'), algorithm, given.file, `${timeLimit}`]
     : [
-        path('../../bin/stowage.js'),
+        join(root, 'bin/stowage.js'),
         'solve',
         given.file,
         '--algorithm',
@@ -57,13 +65,13 @@ export function measure(
   const seconds = (performance.now() - started) / 1000;
   const answer = stdout.trimEnd().endsWith('}') ? JSON.parse(stdout) : { status: 'failed' };
   if (answer.servers && !evaluate(given.instance, answer.servers).feasible)
-    throw new Error(`${algorithm} broke a constraint of ${name}`);
+    throw new Error(`${label} broke a constraint of ${name}`);
   return {
     instance: name,
     kind,
     servers: options.servers,
     load: options.load,
-    algorithm,
+    algorithm: label,
     timeLimit,
     status: answer.status,
     objective: answer.objective ?? undefined,

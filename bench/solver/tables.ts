@@ -8,7 +8,7 @@ const mean = (values: number[]) => sum(values) / values.length;
 const geometricMean = (values: number[]) => Math.exp(mean(values.map(Math.log)));
 const fixed = (value: number, digits: number) => (Number.isFinite(value) ? value.toFixed(digits) : '-');
 
-function markdown(titles: string[], rows: string[][]): string {
+export function markdown(titles: string[], rows: string[][]): string {
   return [titles, titles.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
 }
 
@@ -52,7 +52,9 @@ function summary(runs: Run[]): string[] {
 export function speedUpTable(runs: readonly Run[], baseline: string): string {
   const base = new Map(runs.filter((run) => run.algorithm === baseline).map((run) => [run.instance, run.seconds]));
   const paired = runs.filter((run) => run.algorithm !== baseline && base.has(run.instance));
-  const rows = groupBy(paired, (run) => `${run.kind}, ${run.servers} | ${run.algorithm}`).map(([cells, own]) => {
+  const bySize = groupBy(paired, (run) => `${run.kind}, ${run.servers} | ${run.algorithm}`);
+  const overall = groupBy(paired, (run) => `all | ${run.algorithm}`);
+  const rows = [...bySize, ...(bySize.length > overall.length ? overall : [])].map(([cells, own]) => {
     const ratios = own.map((run) => (base.get(run.instance) ?? NaN) / run.seconds);
     return [
       cells,

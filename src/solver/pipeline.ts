@@ -103,7 +103,8 @@ export class Pipeline {
     }
     if (starts.some(({ transfers }) => transfers.length > 0) && incumbent.migrations > 0)
       this.earlier = incumbent.objective;
-    if (!incumbent.layout) return;
+    // On an instance of modest size, the root of the tree finds a better plan in about the same time.
+    if (!incumbent.layout || (model.problem.finalOnly && this.size <= MEDIUM)) return;
     placement.load(incumbent.layout);
     greedy.descend(this.budget(SHARES.greedy));
     incumbent.offer(placement);

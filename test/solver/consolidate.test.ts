@@ -63,6 +63,7 @@ describe('when residents may move', () => {
     expect((await solve(problem)).objective).toBe(7);
     const answer = await solve({ ...problem, residentsStay: false });
     expect(answer).toMatchObject({ status: 'optimal', objective: 2, transfers: [move(1, 0, 1), move(0, 2, 0)] });
+    expect(answer.staying).toMatchObject({ objective: 7, transfers: [] });
   });
 
   test('an exchange between two full servers is not offered, and is not called impossible', async () => {
@@ -92,6 +93,27 @@ describe('on fleets too large for the MILP', () => {
     const first = await solve(ruled, undefined, 300);
     expect(await solve(ruled, undefined, 300)).toEqual(first);
     expect((await solve(ruled, [unchanged(ruled), first], 5)).objective).toBeLessThanOrEqual(first.objective);
+  });
+
+  test.each(['cut-and-solve', 'milp'])('%s is stopped with a sound plan and a bound', async (algorithm) => {
+    const problem = fleet(4, { servers: 24, types: 14, density: 5, ruled: 0.5 });
+    const options = { timeLimitSeconds: 1000, clock: tickingClock(1000), starts: [unchanged(problem)], algorithm };
+    const answer = await consolidate(problem, options);
+    expect(judge(problem, answer).fault).toBeUndefined();
+    expect(answer.algorithm).toBe(algorithm);
+    expect(answer.statistics.cuts > 0).toBe(algorithm === 'cut-and-solve');
+    expect(answer.lowerBound).toBeLessThanOrEqual(
+      Math.min(answer.objective, (await solve(problem, undefined, 500)).objective),
+    );
+  });
+
+  test('an earlier plan that is near the bound of a large problem ends the search', async () => {
+    const problem = fleet(5, { servers: 2100, types: 30, density: 6, ruled: 0 });
+    const first = await solve(problem, undefined, 4000);
+    expect(first.status).toBe('feasible');
+    expect(first.lowerBound).toBeGreaterThan(0.98 * first.objective);
+    // The clock stands still, so nothing else could end this one.
+    expect((await solve(problem, [first])).objective).toBeLessThanOrEqual(first.objective);
   });
 
   test('the bound sees room that no VM can use', async () => {

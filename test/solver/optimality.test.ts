@@ -116,6 +116,16 @@ describe('beyond the reach of brute force', () => {
     });
   });
 
+  test('cut-and-solve agrees with auto where it has to pierce on totals', () => {
+    const results = [1, 2, 3].map((seed) => {
+      const instance = generateInstance({ servers: 30, load: 0.2, seed });
+      const result = solveNow(instance, { algorithm: 'cut-and-solve' });
+      expectOptimum(instance, result, solveNow(instance).objective);
+      return result;
+    });
+    expect(results.some(({ statistics }) => statistics.nodes > statistics.levels)).toBe(true);
+  });
+
   test('auto proves a thousand servers', () => {
     expect(solveNow(generateInstance({ servers: 1000, load: 0.4, seed: 1 })).status).toBe('optimal');
   });

@@ -26,6 +26,27 @@ export interface Classes {
   caps: DomainCap[];
 }
 
+/** So many VMs of a class on a server. */
+export interface Load {
+  group: number;
+  count: number;
+  atHome: boolean;
+}
+
+/** One way to fill a server. Where residents stay, they are not part of it. */
+export type Pattern = Load[];
+
+/** What one VM of a class earns on a server. */
+export type Profit = (group: number, server: number, atHome: boolean) => number;
+
+/** The best use of a server at given prices. */
+export interface Offer {
+  /** Empty if none was found that earns more than the floor. */
+  pattern: Pattern;
+  /** No pattern earns more. */
+  bound: number;
+}
+
 /** The finest classes that are few enough to price, if any. Classes know nothing of arrival costs. */
 export function classify(model: Model): Classes | undefined {
   const { types, rules, serverSets } = model.problem;

@@ -1,13 +1,15 @@
 import type { Deadline } from '../deadline.js';
 import { type Model, NOWHERE } from '../model/model.js';
 import type { Layout } from '../model/placement.js';
-import type { Classes } from './classes.js';
-import { type Pattern, Pricer, type Profit } from './pricing.js';
+import type { Classes, Pattern, Profit } from './classes.js';
+import { Pricer } from './pricing.js';
 import type { Relaxation } from './relaxation.js';
 import { type Choice, netCost, SmoothDual } from './smooth-dual.js';
 
 /** Patterns that are worse than being off by more than this share of a typical server's cost are not looked for. */
 const OFF_MARGIN = 0.02;
+/** A server with this many patterns keeps only the best few. */
+const MAX_PATTERNS = 18;
 const KEPT_PATTERNS = 12;
 const OFF: Choice = { cost: 0, rows: [], amounts: [] };
 
@@ -140,7 +142,7 @@ export class Lagrangian {
   /** Keeps only the patterns that are best at these prices, since the dual takes time in proportion to their number. */
   prune(duals: Float64Array): void {
     for (const [member, choices] of this.dual.choices.entries()) {
-      if (choices.length < 1.5 * KEPT_PATTERNS) continue;
+      if (choices.length < MAX_PATTERNS) continue;
       const costs = choices.map((choice) => netCost(choice, duals));
       const worst = Float64Array.from(costs).sort()[KEPT_PATTERNS - 1];
       // Being idle and being off come first.

@@ -1,32 +1,11 @@
 import type { Model } from '../model/model.js';
 import { indicesByKey } from '../numbers.js';
-import type { Classes } from './classes.js';
+import type { Classes, Offer, Pattern, Profit } from './classes.js';
 import { Knapsack } from './knapsack.js';
 import { ProfitTables } from './profit-table.js';
 
 /** The gain, as a share of a typical server's cost, that a knapsack may leave unexplored. It weakens the bound. */
 const SLACK = 1e-3;
-
-/** So many VMs of a class on a server. */
-export interface Load {
-  group: number;
-  count: number;
-  atHome: boolean;
-}
-
-/** One way to fill a server. Where residents stay, they are not part of it. */
-export type Pattern = Load[];
-
-/** What one VM of a class earns on a server. */
-export type Profit = (group: number, server: number, atHome: boolean) => number;
-
-/** The best use of a server at given prices. */
-export interface Offer {
-  /** Empty if none was found that earns more than the floor. */
-  pattern: Pattern;
-  /** No pattern earns more. */
-  bound: number;
-}
 
 /** Finds the pattern that earns most on one server. */
 export class Pricer {

@@ -1,7 +1,6 @@
 import type { Model } from '../model/model.js';
 import { indicesByKey, range } from '../numbers.js';
-import type { Classes } from './classes.js';
-import type { Offer, Pattern, Profit } from './pricing.js';
+import type { Classes, Offer, Pattern, Profit } from './classes.js';
 
 /** The most cells times classes that the tables may take to fill, for each server that they serve. */
 const MAX_WORK_A_SERVER = 250_000;

@@ -1,6 +1,5 @@
-import type { Classes } from '../bounds/classes.js';
+import type { Classes, Pattern } from '../bounds/classes.js';
 import type { PatternRelaxation } from '../bounds/patterns.js';
-import type { Pattern } from '../bounds/pricing.js';
 import type { Relaxation } from '../bounds/relaxation.js';
 import { type Model, NOWHERE } from '../model/model.js';
 import type { Placement } from '../model/placement.js';

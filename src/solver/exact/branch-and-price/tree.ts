@@ -83,8 +83,8 @@ export class Tree {
   explore(deadline: Deadline, effort: number, maxVisits = VISITS * effort): void {
     const { space } = this;
     space.deadline = deadline;
-    // Where patterns are hard to price, those of a good plan spare many rounds.
-    if (space.isBinPacking || (!this.rooted && effort > 1)) this.master.add(space.patternsInUse());
+    // The patterns of a plan spare the rounds that pricing would need to find one.
+    this.master.add(space.patternsInUse());
     for (const node of this.waiting.splice(0)) this.push(node);
     for (let visits = 0; visits < maxVisits && this.waiting.length < effort + 2 && !space.finished; visits++) {
       const node = this.open.pop();
