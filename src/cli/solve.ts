@@ -12,6 +12,8 @@ interface Options {
 }
 
 const EXIT_STATUS: Record<Result['status'], number> = { optimal: 0, feasible: 0, infeasible: 3, unknown: 1 };
+/** Most solves end before optimising HiGHS pays, so V8 waits some fifty times longer than it would before it does. */
+const WASM_TIERING_BUDGET = 100_000_000;
 const CLEAR_LINE = '\r\x1b[K';
 
 export function addSolveCommand(program: Command): void {
@@ -24,6 +26,8 @@ export function addSolveCommand(program: Command): void {
     .addOption(new Option('-o, --output <format>', 'what to print').choices(['table', 'json']).default('table'))
     .action(async (file: string, options: Options) => {
       const { startThread } = await import('../solver/instance/thread.js');
+      const { setFlagsFromString } = await import('node:v8');
+      setFlagsFromString(`--wasm-tiering-budget=${WASM_TIERING_BUDGET}`);
       const thread = startThread();
       const instance = await readInstance(file);
       const result = await search(thread, instance, options);
