@@ -126,7 +126,11 @@ export class LocalSearch {
     const { relaxation, patterns } = this.guidance;
     roundServers(placement, { ...relaxation, shares: shares ?? relaxation.shares });
     if (relaxation === patterns) {
-      followPatterns(placement, patterns.classes, choosePatterns(patterns, model, this.random, shares && placement.on));
+      followPatterns(
+        placement,
+        patterns.classes,
+        choosePatterns(patterns, model, { random: this.random, deadline }, shares && placement.on),
+      );
     }
     greedy.scatter(deadline);
     greedy.meetLimits();

@@ -1,6 +1,7 @@
 import type { Classes, Pattern } from '../bounds/classes.js';
 import type { PatternRelaxation } from '../bounds/patterns.js';
 import type { Relaxation } from '../bounds/relaxation.js';
+import type { Deadline } from '../deadline.js';
 import { type Model, NOWHERE } from '../model/model.js';
 import type { Placement } from '../model/placement.js';
 import { range } from '../numbers.js';
@@ -41,7 +42,7 @@ export function roundServers(placement: Placement, { shares, reducedCosts }: Rel
 export function choosePatterns(
   { lagrangian: { dual, needs, patterns }, duals }: PatternRelaxation,
   { costScale, servers, vms }: Model,
-  random: Random,
+  { random, deadline }: { random: Random; deadline: Deadline },
   on?: Uint8Array,
 ): (Pattern | undefined)[] {
   const surplus = needs.map((need) => -need);
@@ -51,7 +52,7 @@ export function choosePatterns(
     for (let at = 0; at < rows.length; at++) surplus[rows[at]] += sign * amounts[at];
   };
   const order = range(servers);
-  for (let sweep = 0; sweep <= SWEEPS; sweep++) {
+  for (let sweep = 0; sweep === 0 || (sweep <= SWEEPS && !deadline.expired()); sweep++) {
     // The first sweep goes by the prices alone, since the rows are not yet supplied.
     const sharpness = sweep === 0 ? 0 : FIRST_SHARPNESS * (LAST_SHARPNESS / FIRST_SHARPNESS) ** (sweep / SWEEPS);
     const slopes = duals.map((price) => sharpness * (price + (LEAST_PRICE * costScale * servers) / vms));
