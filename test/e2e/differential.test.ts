@@ -168,7 +168,9 @@ it(`whenever Stowage says that a pod fits a node, the scheduler binds it there (
     return { id, focus, mode, drift, refusal: causes[n]?.reason, bound, scheduler: status.conditions[0].message };
   });
 
-  const fitting = results.filter(({ bound }) => bound);
+  // An older API server drops the features that nodes declare, and its scheduler asks for none.
+  const knowsFeatures = (await client.list('Node')).some(({ status }) => status.declaredFeatures);
+  const fitting = results.filter(({ bound, refusal }) => bound && (knowsFeatures || refusal !== 'NodeFeature'));
   const cautious = fitting.filter(({ refusal }) => refusal);
   const byReason = countsBy(cautious, ({ refusal }) => refusal);
   console.log(
@@ -182,7 +184,8 @@ it(`whenever Stowage says that a pod fits a node, the scheduler binds it there (
 
   // Every rule, kind of move and drift has to show both answers, or agreement on it means nothing.
   const agreed = results.filter(({ bound, refusal }) => bound === !refusal);
-  const topics = [...Object.keys(RULES), ...Object.keys(DRIFTS), 'Surge'];
+  const rules = Object.keys(RULES).filter((rule) => knowsFeatures || rule !== 'nodeFeatures');
+  const topics = [...rules, ...Object.keys(DRIFTS), 'Surge'];
   const count = (topic, answer) =>
     agreed.filter(({ focus, mode, drift, bound }) => [focus, mode, drift].includes(topic) && bound === answer).length;
   expect(topics.filter((topic) => count(topic, true) < 3 || count(topic, false) < 3)).toEqual([]);
