@@ -5,7 +5,7 @@ import { parsePolicy } from '../../src/policy/policy.js';
 import { Protections } from '../../src/scheduling/protection.js';
 import { Random } from '../../src/solver/random.js';
 import { tinyCluster } from '../planner/random-clusters.js';
-import { NOW, node, replicas } from '../support/objects.js';
+import { NOW, node, pod, replicas } from '../support/objects.js';
 import { ScriptedCluster } from './scripted-cluster.js';
 
 it('gives the same answers as the whole cluster, under every kind of rule', () => {
@@ -36,11 +36,16 @@ it('leaves out the pods that have no bearing, or merges them into one for each n
     ...replicas('web', ['a', 'b']),
     ...replicas('db', ['c', 'c', 'c']),
   ];
-  const watched = objects.flat(9).filter(({ kind }) => kind !== 'PodMetrics');
-  const { cache } = new ScriptedCluster(undefined, watched);
+  const { cache } = new ScriptedCluster(undefined, objects);
   const arriving = [cache.pod('apps', 'web-0')];
   expect(sliceOf(cache, { arriving, nodes: ['b'] }).pods).toHaveLength(2);
   expect(sliceOf(cache, { arriving, anywhere: true }).pods.map(({ requests }) => requests.cpu)).toEqual([
     500, 500, 1500,
   ]);
+});
+
+it('takes in no other replica of a daemon that it judges', () => {
+  const agents = ['a', 'b', 'c'].map((name) => pod(`agent-${name}`, name, { kind: 'DaemonSet' }));
+  const { cache } = new ScriptedCluster(undefined, [...['a', 'b', 'c'].map((name) => node(name)), ...agents]);
+  expect(sliceOf(cache, { arriving: [], judged: cache.podsOn('a') }).pods.map(({ name }) => name)).toEqual(['agent-a']);
 });

@@ -6,6 +6,7 @@ import { CORDON_TAINT } from '../../scheduling/node-match.js';
 import { Simulation } from '../../scheduling/simulation.js';
 import type { Node, Pod, Snapshot } from '../../snapshot/types.js';
 import { firstOf } from '../../util/collections.js';
+import { indexOf } from './slice.js';
 
 export interface Arrival {
   pod: Pod;
@@ -45,7 +46,7 @@ export class DryRun {
     private readonly spec: PolicySpec,
     inFlight: readonly Eviction[] = [],
   ) {
-    this.simulation = new Simulation(snapshot);
+    this.simulation = new Simulation(snapshot, indexOf(snapshot));
     for (const eviction of inFlight) this.holdRoomFor(eviction);
   }
 

@@ -9,6 +9,7 @@ import { SNAPSHOT_KINDS } from '../../snapshot/kinds.js';
 import type { Node, Pod, Snapshot } from '../../snapshot/types.js';
 import type { Step } from './agenda.js';
 import { DryRun } from './dry-run.js';
+import { indexOf } from './slice.js';
 
 export interface Situation {
   /** The cluster, or a slice of it that has all that bears on the steps. */
@@ -55,7 +56,7 @@ export function judge(situation: Situation, step: Step): Objection | Clearance {
   if (step.releasesNode ? holdOn(source)?.policy !== policy.name : source.cordoned) {
     return wait(`The cordon of node ${source.name} has changed.`);
   }
-  const protections = new Protections(snapshot, policy, now);
+  const protections = new Protections(snapshot, policy, now, indexOf(snapshot));
   const objection =
     checkSource(source, now) ??
     (step.releasesNode ? checkResidents(situation, protections, step.from, false) : undefined);
@@ -72,7 +73,8 @@ export function dryRunNode(situation: Situation, nodeName: string): Objection | 
   const source = snapshot.nodes.find((node) => node.name === nodeName);
   if (!source) return keepNode(`Node ${nodeName} is gone.`);
   const objection =
-    checkSource(source, now) ?? checkResidents(situation, new Protections(snapshot, policy, now), nodeName, true);
+    checkSource(source, now) ??
+    checkResidents(situation, new Protections(snapshot, policy, now, indexOf(snapshot)), nodeName, true);
   if (objection) return objection;
   const pods = new Map(snapshot.pods.map((pod) => [pod.uid, pod]));
   const arrivals = steps.flatMap(({ uid, to, method }) => {

@@ -1,6 +1,8 @@
 import { neededLabel, type Store } from '../../kube/store.js';
+import { isDaemon } from '../../scheduling/protection.js';
 import { totalRequests } from '../../scheduling/requests.js';
 import { POD_RULE_KINDS } from '../../scheduling/rules/index.js';
+import { SnapshotIndex } from '../../scheduling/snapshot-index.js';
 import { detach } from '../../scheduling/surge.js';
 import { matchesSelector } from '../../snapshot/labels.js';
 import type { Claim, Pod, PodAffinityTerm, Snapshot, Workload } from '../../snapshot/types.js';
@@ -26,11 +28,13 @@ const summaries = { brief: new WeakMap<readonly Pod[], Pod[]>(), detailed: new W
  * The rules give the same answers on it as on the whole, at a cost that does not grow with the number of pods.
  */
 export function sliceOf(cache: Store, { arriving, nodes = [], judged = [], anywhere = false }: Focus): Snapshot {
-  const subjects = [...arriving, ...judged];
+  // Nothing but its own annotations decides about a daemon, which has a replica on every node.
+  const subjects = [...arriving, ...judged.filter((pod) => !isDaemon(pod))];
   const workloads = new Set(subjects.flatMap((pod) => familyOf(cache, pod)));
   const controllers = new Set([...subjects.map(({ controller }) => controller), ...workloads].map((each) => each?.uid));
   const related = new Set([
-    ...subjects,
+    ...arriving,
+    ...judged,
     ...nodes.flatMap((name) => cache.podsOn(name)),
     ...[...controllers].flatMap((uid) => (uid ? cache.replicasOf(uid) : [])),
     ...onePerTemplate(arriving).flatMap((pod) => [...partnersOf(cache, pod), ...cache.podsAvoiding(pod.labels)]),
@@ -57,6 +61,14 @@ export function sliceOf(cache: Store, { arriving, nodes = [], judged = [], anywh
     attachments,
     attachLimits: detailed ? undefined : [],
   });
+}
+
+const indexes = new WeakMap<Snapshot, SnapshotIndex>();
+
+/** The several questions that a check asks of one slice share its index. */
+export function indexOf(slice: Snapshot): SnapshotIndex {
+  if (!indexes.has(slice)) indexes.set(slice, new SnapshotIndex(slice));
+  return indexes.get(slice) as SnapshotIndex;
 }
 
 /** The pod's controller, that one's owner, and the owner's other revisions. */
@@ -99,22 +111,28 @@ function needsNeighbours({ scheduling, volumes }: Pod): boolean {
   return scheduling.hostPorts.length > 0 || volumes.some(({ kind }) => kind !== 'emptyDir' && kind !== 'hostPath');
 }
 
-/** The related pods, with all their neighbours, and a summary of the pods of each other node. */
+/** The related pods, and a summary of the other pods of each node. */
 function withEveryLoad(cache: Store, related: ReadonlySet<Pod>, detailed: boolean): Pod[] {
-  const pods = [...related].filter(({ nodeName }) => nodeName === undefined);
-  const hosts = new Set(Array.from(related, ({ nodeName }) => nodeName));
+  const pods = [...related];
+  const hosts = new Set(pods.map(({ nodeName }) => nodeName));
   const known = detailed ? summaries.detailed : summaries.brief;
   for (const { name } of cache.nodes) {
     const residents = cache.podsOn(name);
-    if (!hosts.has(name) && !known.has(residents)) known.set(residents, summarise(residents, detailed));
-    pods.push(...(hosts.has(name) ? residents : (known.get(residents) as Pod[])));
+    if (hosts.has(name)) {
+      const others = residents.filter((pod) => !related.has(pod));
+      pods.push(...summarise(others, detailed));
+      continue;
+    }
+    if (!known.has(residents)) known.set(residents, summarise(residents, detailed));
+    pods.push(...(known.get(residents) as Pod[]));
   }
   return pods;
 }
 
 /** Merges the pods that matter only for their requests into one. */
 function summarise(residents: readonly Pod[], detailed: boolean): Pod[] {
-  const standsAlone = (pod: Pod): boolean => pod.terminating || (detailed && needsNeighbours(pod));
+  const standsAlone = (pod: Pod): boolean =>
+    pod.terminating || pod.detached !== undefined || (detailed && needsNeighbours(pod));
   const plain = residents.filter((pod) => !standsAlone(pod));
   if (plain.length === 0) return [...residents];
   const noRules = { podAffinity: [], podAntiAffinity: [], preferredPodAffinity: [], preferredPodAntiAffinity: [] };
