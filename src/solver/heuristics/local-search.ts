@@ -27,6 +27,8 @@ const MAX_LUMPY = 400;
 /** Annealing starts with at most this many VMs unplaced, plus this share of all. */
 const MAX_BACKLOG = 100;
 const BACKLOG_SHARE = 0.005;
+/** Patterns that come to more than this times the bound were chosen at rough prices. */
+const ROUGH_SEED = 1.02;
 
 /** What the relaxations have shown so far. */
 export interface Guidance {
@@ -124,14 +126,21 @@ export class LocalSearch {
     const { placement, greedy } = this;
     const { model, incumbent } = this.search;
     const { relaxation, patterns } = this.guidance;
-    roundServers(placement, { ...relaxation, shares: shares ?? relaxation.shares });
+    const round = (): void => roundServers(placement, { ...relaxation, shares: shares ?? relaxation.shares });
     if (relaxation === patterns) {
-      followPatterns(
-        placement,
-        patterns.classes,
-        choosePatterns(patterns, model, { random: this.random, deadline }, shares && placement.on),
-      );
-    }
+      const follow = (on?: Uint8Array): void =>
+        followPatterns(
+          placement,
+          patterns.classes,
+          choosePatterns(patterns, model, { random: this.random, deadline }, on),
+        );
+      if (!shares) follow();
+      // Left to themselves, the servers meet the rows by switching on too many of them if the prices are rough.
+      if (shares || placement.objective > Math.max(incumbent.objective, ROUGH_SEED * incumbent.bound)) {
+        round();
+        follow(placement.on);
+      }
+    } else round();
     greedy.scatter(deadline);
     greedy.meetLimits();
     if (placement.unplaced.items.length <= MAX_BACKLOG + BACKLOG_SHARE * model.vms) {
