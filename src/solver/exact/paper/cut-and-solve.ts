@@ -18,7 +18,7 @@ const MIN_GAP_CLOSED = 0.25;
 const WHOLE = 1e-4;
 /** With more VM types, their arrivals are too many to count apart. */
 const MAX_COUNTED_TYPES = 12;
-/** The nodes that HiGHS gets for a sparse problem, where dividing on arrivals is the other way on. */
+/** The nodes that HiGHS gets for a sparse problem, where dividing is the other way on. */
 const TRIAL_NODES = 150;
 
 /** A column that the relaxation has at one of its bounds, and the least that leaving that bound costs. */
@@ -124,9 +124,13 @@ export class CutAndSolve {
     const isDearer = open && objective > Math.max(dense.bound, this.waiting.at(-1)?.bound ?? Infinity);
     if (isDearer) return this.postpone({ ...dense, bound: objective });
     if (total < 0) return this.descend(relaxed, deadline, maxNodes);
-    // Once the totals of servers are whole, HiGHS usually finishes sooner than totals of arrivals do.
-    const ofArrivals = (index: number): boolean => this.totals[index].columns[0] >= this.search.model.servers;
-    const worthTrying = ofArrivals(total) && !dense.limits.some((limit) => ofArrivals(limit.total));
+    // With few types, HiGHS often finishes sooner than dividing does: at the root, or once the totals of servers are whole.
+    const { servers, vmsOf } = this.search.model;
+    const ofArrivals = (index: number): boolean => this.totals[index].columns[0] >= servers;
+    const worthTrying =
+      dense.limits.length === 0
+        ? vmsOf.length <= MAX_COUNTED_TYPES
+        : ofArrivals(total) && !dense.limits.some((limit) => ofArrivals(limit.total));
     if (worthTrying && this.descend(relaxed, deadline, Math.min(TRIAL_NODES, maxNodes ?? Infinity))) return true;
     this.search.incumbent.statistics.nodes++;
     return this.postpone(...divide({ ...dense, bound: objective }, total, Math.floor(counts[total])));
