@@ -19,7 +19,7 @@ const WHOLE = 1e-4;
 /** With more VM types, their arrivals are too many to count apart. */
 const MAX_COUNTED_TYPES = 12;
 /** The nodes that HiGHS gets for a sparse problem, where dividing is the other way on. */
-const TRIAL_NODES = 150;
+const TRIAL_NODES = 500;
 
 /** A column that the relaxation has at one of its bounds, and the least that leaving that bound costs. */
 interface Fixing {
