@@ -47,6 +47,16 @@ describe('a drain', () => {
     expect(run.nodesThatAre('parked')).toHaveLength(5);
   });
 
+  it('leaves a node alone for a day if, without steering, its last pod found no room', async () => {
+    const objects = [...cluster(1), ...deployment('second', ['n0', 'large'])];
+    const run = await begun(objects, {}, { steering: false });
+    await run.until(() => run.written('evict').length === 1);
+    run.cluster.put(pod('hog', 'large', { cpu: 62 }));
+    await run.untilDrainEnds();
+    const keepUntil = run.cluster.get('n0', 'Node').metadata.annotations['stowage.dev/keep-until'];
+    expect((Date.parse(keepUntil) - run.clock.now()) / 3_600_000).toBeCloseTo(24, 1);
+  });
+
   it('gives a pod its whole grace period, while the other nodes go on', async () => {
     const run = new Scenario(cluster(4, { n0: { spec: { terminationGracePeriodSeconds: 300 } } }), {
       drainTimeout: '1m',

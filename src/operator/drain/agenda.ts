@@ -23,6 +23,8 @@ export interface NodeNotes {
   refusedAt?: number;
   /** How often it has had the drain planned again since its last move. */
   replans: number;
+  /** Some pod has been moved off it. */
+  hasLostPods?: boolean;
 }
 
 export function stepsOf({ release, moves }: Pick<Plan, 'release' | 'moves'>): Step[] {

@@ -5,7 +5,7 @@ import type { Agenda, Step } from './agenda.js';
 import { dropNode, failNode, retryTime } from './ending.js';
 import { type Attempt, attemptMove } from './move.js';
 import { quotaPause } from './pace.js';
-import { movesInFlight, type Pass } from './pass.js';
+import { isSteering, movesInFlight, type Pass } from './pass.js';
 import { chargeFor } from './quota.js';
 import type { Replanning } from './replanning.js';
 import { dryRunNode } from './safety.js';
@@ -16,6 +16,8 @@ const MAX_CHECKS = 6;
 /** A check that said to wait is repeated no sooner, however much else changes. */
 const RECHECK_MS = 250;
 const MAX_REPLANS_WITHOUT_A_MOVE = 3;
+/** Left to itself, the scheduler would strand the last pod again, and the same pods would go to and fro for ever. */
+const KEEP_AFTER_VAIN_MOVES_MS = 24 * 3_600_000;
 
 /** A move to try, or without a step the dry run of a whole node. */
 interface Candidate {
@@ -88,7 +90,7 @@ export class Mover {
     }
     notes.waitingFor = attempt.message;
     if (attempt.kind === 'requested') {
-      Object.assign(notes, { progressAt: pass.now, blockedSince: undefined, replans: 0 });
+      Object.assign(notes, { progressAt: pass.now, blockedSince: undefined, replans: 0, hasLostPods: true });
       return true;
     }
     notes.blockedSince ??= pass.now;
@@ -107,6 +109,8 @@ export class Mover {
       return this.replanning.ask(pass, message);
     }
     if (step && !step.releasesNode) this.agenda.dropRoomMakers(step.from);
-    return kind === 'refused' ? failNode(pass, node, message) : dropNode(pass, node, message, retryTime(pass));
+    if (kind === 'refused') return failNode(pass, node, message);
+    const wasInVain = this.agenda.notesOn(node).hasLostPods && !isSteering(pass);
+    return dropNode(pass, node, message, wasInVain ? pass.now + KEEP_AFTER_VAIN_MOVES_MS : retryTime(pass));
   }
 }
