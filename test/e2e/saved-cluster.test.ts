@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { VERSIONS } from '../control-plane/binaries.js';
 import { smallCluster } from '../control-plane/clusters.js';
 import { useTestbed } from '../control-plane/suite.js';
 import { policy } from '../control-plane/workloads.js';
@@ -21,7 +22,8 @@ test('a cluster gives the same plan live and in every form that kubectl saves', 
 
   const live = await plan(['--kubeconfig', plane.kubeconfig]);
   expect(live.release).not.toEqual([]);
-  for (const format of ['json', 'yaml', 'kyaml']) {
+  // kubectl 1.34 has no KYAML unless a feature flag is set.
+  for (const format of ['json', 'yaml', ...(VERSIONS.kubernetes === '1.34' ? [] : ['kyaml'])]) {
     expect(await plan(['-f', '-'], await kubectl('get', KINDS, '-o', format)), format).toEqual(live);
   }
 

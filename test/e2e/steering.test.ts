@@ -1,4 +1,5 @@
 import { expect, it } from 'vitest';
+import { VERSIONS } from '../control-plane/binaries.js';
 import { MIXES, OPT_OUT, smallCluster, wastefulCluster } from '../control-plane/clusters.js';
 import { freePort } from '../control-plane/processes.js';
 import { useTestbed } from '../control-plane/suite.js';
@@ -25,9 +26,10 @@ it('lands every move of a tight plan on thirty nodes, leaves nothing in the pods
   expect([...witness.steered.values()].filter(({ nominated, bound }) => nominated !== bound)).toEqual([]);
   expect(witness.unschedulable).toEqual(new Set());
   expect(harmDone(witness, cluster.apps)).toEqual([]);
-  expect(witness.pods.filter(({ spec, status }) => spec.schedulingGates?.length || status.nominatedNodeName)).toEqual(
-    [],
-  );
+  expect(witness.pods.filter(({ spec }) => spec.schedulingGates?.length)).toEqual([]);
+  // Before 1.35, the API server leaves the nomination on a pod that it has bound.
+  const isLeftOver = ({ spec, status }) => VERSIONS.kubernetes === '1.34' && status.nominatedNodeName === spec.nodeName;
+  expect(witness.pods.filter((pod) => pod.status.nominatedNodeName && !isLeftOver(pod))).toEqual([]);
 });
 
 it('is in the path of pods only while a policy is in Apply mode, and fails open', async () => {

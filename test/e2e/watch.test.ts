@@ -17,7 +17,7 @@ async function followThroughProxy(namespace, count) {
   await inParallel(Array(count).keys(), (index) => add(`item-${index}`));
   const proxy = await bed.startProxy();
   const config = loadKubeConfig({ kubeconfig: bed.plane.kubeconfig });
-  config.clusters[0].server = proxy.url;
+  config.server = new URL(proxy.url);
   const errors = [];
   const reflector = new Reflector({
     clock: SYSTEM_CLOCK,
