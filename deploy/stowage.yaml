@@ -198,6 +198,62 @@ spec:
                     description: Move pods of system-critical priority.
                     type: boolean
                 type: object
+              buying:
+                description: Where further offers come from, and what limits purchases.
+                properties:
+                  catalogue:
+                    description: A list of further offers. The command line takes it
+                      from --offers.
+                    properties:
+                      configMap:
+                        description: A ConfigMap in the operator's namespace whose entries
+                          list offers, in CSV or YAML.
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                        type: string
+                      nodePool:
+                        description: The Karpenter NodePool for the offers that name
+                          none.
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                        type: string
+                      zones:
+                        description: The zones for the offers that name none.
+                        items:
+                          maxLength: 63
+                          minLength: 1
+                          type: string
+                        maxItems: 32
+                        type: array
+                    type: object
+                  existingTypes:
+                    default: false
+                    description: Offer more nodes of each instance type that the policy
+                      selects, in the zones where it runs.
+                    type: boolean
+                  launchTimeout:
+                    default: 10m
+                    description: A purchase that is not ready for pods by then is given
+                      up.
+                    maxLength: 32
+                    pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be at least 1s
+                      rule: duration(self) >= duration('1s')
+                  maxNodes:
+                    description: Nodes that one plan, and so one drain, may buy.
+                    maximum: 2147483647
+                    minimum: 0
+                    type: integer
+                  perPurchase:
+                    default: 0.005
+                    description: The hourly saving that each purchase has to bring,
+                      on top of its price.
+                    maximum: 1000000000
+                    minimum: 0
+                    type: number
+                type: object
               cooldown:
                 default: 10m
                 description: The pause after a scale-up or a failed drain.
@@ -597,6 +653,98 @@ spec:
                     description: Labels that must all be present.
                     type: object
                 type: object
+              offers:
+                description: Nodes that could be bought. A plan may buy any number of
+                  each.
+                items:
+                  properties:
+                    allocatable:
+                      additionalProperties:
+                        type:
+                        - number
+                        - string
+                        x-kubernetes-int-or-string: true
+                      description: What such a node has for pods, daemons included.
+                        It needs cpu and memory; pods is 110 unless set.
+                      type: object
+                    capacity:
+                      additionalProperties:
+                        type:
+                        - number
+                        - string
+                        x-kubernetes-int-or-string: true
+                      description: What such a node counts for against its NodePool's
+                        limits, where that is more than allocatable.
+                      type: object
+                    hourly:
+                      description: The price of one such node for an hour.
+                      maximum: 1000000000
+                      minimum: 0
+                      type: number
+                    labels:
+                      additionalProperties:
+                        maxLength: 63
+                        type: string
+                      description: 'The labels of such a node. A label such as karpenter.sh/capacity-type:
+                        spot marks a spot offer.'
+                      type: object
+                    name:
+                      description: What plans call the offer. No two offers share a
+                        name.
+                      maxLength: 253
+                      minLength: 1
+                      type: string
+                    nodePool:
+                      description: The Karpenter NodePool to buy it from. Without one,
+                        the offer is advice.
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                      type: string
+                    taints:
+                      description: The taints of such a node.
+                      items:
+                        properties:
+                          effect:
+                            description: The effect of the taint.
+                            enum:
+                            - NoSchedule
+                            - PreferNoSchedule
+                            - NoExecute
+                            type: string
+                          key:
+                            description: The key of the taint.
+                            maxLength: 317
+                            minLength: 1
+                            type: string
+                          value:
+                            description: The value of the taint.
+                            maxLength: 63
+                            type: string
+                        required:
+                        - key
+                        - effect
+                        type: object
+                      maxItems: 32
+                      type: array
+                    zones:
+                      description: Values of topology.kubernetes.io/zone. Unless set,
+                        the zones of the nodes that the policy selects.
+                      items:
+                        maxLength: 63
+                        minLength: 1
+                        type: string
+                      maxItems: 32
+                      type: array
+                  required:
+                  - name
+                  - hourly
+                  - allocatable
+                  type: object
+                maxItems: 1000
+                type: array
+                x-kubernetes-list-map-keys:
+                - name
+                x-kubernetes-list-type: map
               parking:
                 default: {}
                 description: What happens to emptied nodes.

@@ -4,6 +4,8 @@ export { type ClusterInput, readClusterFiles } from './input/files.js';
 export { whyPartial } from './input/gaps.js';
 export { planConsolidation } from './planner/plan.js';
 export type * from './planner/state/types.js';
+export { parseCatalogue } from './policy/catalogue.js';
+export type { Offer } from './policy/offer.js';
 export {
   defaultPolicy,
   type GivenPolicy as Policy,

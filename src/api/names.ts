@@ -36,3 +36,9 @@ export const STEERING_GATE = 'stowage.dev/steering';
 /** Stowage's own pods carry this label. */
 export const SELF_LABEL = { key: 'app.kubernetes.io/name', value: 'stowage' } as const;
 export const ZONE_LABEL = 'topology.kubernetes.io/zone';
+export const HOSTNAME_LABEL = 'kubernetes.io/hostname';
+export const OS_LABEL = 'kubernetes.io/os';
+export const ARCH_LABEL = 'kubernetes.io/arch';
+export const INSTANCE_TYPE_LABEL = 'node.kubernetes.io/instance-type';
+export const NODE_POOL_LABEL = 'karpenter.sh/nodepool';
+export const CAPACITY_TYPE_LABEL = 'karpenter.sh/capacity-type';

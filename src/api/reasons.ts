@@ -70,6 +70,7 @@ export const REASONS = [
   'MaxPodsPerNode',
   'MinNodes',
   'MigrationLimit',
+  'PurchaseLimit',
   'NotWorthIt',
   'PendingPod',
   'NoRoom',

@@ -12,6 +12,7 @@ export interface PlanOptions {
   algorithm?: PlanAlgorithm;
   timeLimit?: number;
   previous?: string;
+  offers?: string;
   kubeconfig?: string;
   context?: string;
 }
@@ -40,6 +41,7 @@ export function withPlanOptions(command: Command, formats: string[]): Command {
       "the longest search (default: the policy's timeLimit, 30 unless set)",
       parseSeconds,
     )
+    .option('--offers <file>', 'nodes that could be bought, as a price list in CSV or a list in YAML')
     .option('--previous <file>', 'an earlier plan in JSON, which is kept unless a better one is found')
     .addOption(new Option('-o, --output <format>', 'the output format').choices(formats).default(formats[0]));
 }

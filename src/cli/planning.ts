@@ -22,12 +22,19 @@ export async function planFromOptions(
   options: PlanOptions,
   node?: string,
 ): Promise<{ plan: Plan; snapshot: Snapshot }> {
-  if ([...new Set(options.filename), options.policy, options.previous].filter((path) => path === '-').length > 1) {
-    throw new InputError('only one of -f, --policy and --previous can read standard input');
+  if (
+    [...new Set(options.filename), options.policy, options.previous, options.offers].filter((path) => path === '-')
+      .length > 1
+  ) {
+    throw new InputError('only one of -f, --policy, --offers and --previous can read standard input');
   }
   // The small files come first, so that a slip in one is reported before a large cluster is read.
   const givenPolicies = options.policy === undefined ? undefined : await readPolicyFile(options.policy);
   const previous = options.previous === undefined ? undefined : await readPreviousPlan(options.previous);
+  const catalogue =
+    options.offers === undefined
+      ? undefined
+      : await (await import('../input/catalogue.js')).readCatalogue(options.offers);
   const started = performance.now();
   const { snapshot, policies, warnings } = await readInput(options);
   const readSeconds = (performance.now() - started) / 1000;
@@ -46,7 +53,19 @@ export async function planFromOptions(
     process.stderr.write(`Planning for ${size}, for up to ${timeLimitSeconds} s...\n`);
   }
   const partial = options.filename && whyPartial(snapshot);
-  const request = { snapshot, policy, now: Date.now(), timeLimitSeconds, previous, governedElsewhere, partial };
+  const request = {
+    snapshot,
+    policy,
+    now: Date.now(),
+    timeLimitSeconds,
+    previous,
+    governedElsewhere,
+    partial,
+    catalogue,
+  };
+  const configMap = spec.buying.catalogue?.configMap;
+  if (configMap && !catalogue)
+    warnings.push(`Only the operator reads the offers in ConfigMap ${configMap}. Pass them with --offers.`);
   const plan = await planConsolidation(request, () => performance.now());
   return { plan: { ...plan, warnings: [...new Set([...choice.warnings, ...warnings, ...plan.warnings])] }, snapshot };
 }

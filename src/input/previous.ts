@@ -7,6 +7,9 @@ const name = z.string().min(1);
 const previousSchema = z.object({
   release: z.array(name),
   activate: z.array(name).default([]),
+  buy: z
+    .array(z.object({ name, offer: name, zone: z.string().default(''), hourlyCost: z.number().default(0) }))
+    .optional(),
   moves: z.array(z.object({ namespace: name, pod: name, uid: z.string().default(''), from: name, to: name })),
 });
 

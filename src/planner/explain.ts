@@ -111,7 +111,7 @@ export function explain(findings: Findings): { kept: KeptNode[]; blockers: Block
   const { cluster, draft } = findings;
   const explainer = new Explainer(findings);
   const blockers = new Map<string, Blocker>();
-  const hosts = cluster.hosts.filter((host) => host.state === 'outOfScope' || staysOn(draft, host));
+  const hosts = cluster.hosts.filter((host) => host.state === 'outOfScope' || (staysOn(draft, host) && !host.purchase));
   const kept = hosts.map((host) => {
     const { blocking, others } = explainer.causesOf(host);
     for (const found of blocking.filter((each) => !hasReason(each, ...IN_USE))) {

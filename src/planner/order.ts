@@ -104,6 +104,7 @@ function bySource(cluster: Cluster, moves: readonly Migration[]): Migration[][] 
  * Orders a draft's steps so that each fits once those before it are done, node by node where the rules allow.
  * `fitsInTheEnd` says that the final placement is known to be within capacity, as the solver's is.
  * A step that never fits gets another target. If none has room, it is left out and reported.
+ * A purchase that takes no pod is dropped.
  */
 export function order(
   cluster: Cluster,
@@ -122,5 +123,7 @@ export function order(
   const stuckMoves = moves.takeSingly(tangled.flat());
   const placements = new Sequence<Step>(cluster, draft, simulation, confinements);
   const stuck = [...stuckMoves, ...placements.takeSingly(draft.placements)];
-  return { draft: { ...draft, moves: moves.done, placements: placements.done }, stuck };
+  const targets = new Set(moves.done.map(({ to }) => to));
+  const activate = new Set([...draft.activate].filter((host) => !host.purchase || targets.has(host)));
+  return { draft: { ...draft, activate, moves: moves.done, placements: placements.done }, stuck };
 }

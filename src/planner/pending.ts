@@ -1,4 +1,4 @@
-import { STEERING_GATE } from '../api/names.js';
+import { HOSTNAME_LABEL, STEERING_GATE } from '../api/names.js';
 import { type Cause, hasReason } from '../api/reasons.js';
 import { allowancesOf } from '../policy/allowances.js';
 import { nameOf, podCause } from '../scheduling/causes.js';
@@ -29,7 +29,6 @@ const MAX_WARNINGS = 50;
 const SETTLING_ROUNDS = 3;
 /** The hosts whose refusals a warning names. */
 const SAMPLED_HOSTS = 100;
-const HOSTNAME_LABEL = 'kubernetes.io/hostname';
 const CLAIM_FIELDS = ['spec.resourceClaims', 'status.extendedResourceClaimStatus'];
 
 function whyIgnored({ gates, scheduling, unreadable }: Pod, schedulerNames: readonly string[]): string | undefined {
@@ -86,7 +85,7 @@ class RoomFinder {
     ];
     let classes = unheld.map((like) => this.place(like, tiers));
     const parked = hosts
-      .filter((host) => host.usable && host.state === 'parked')
+      .filter((host) => host.usable && host.state === 'parked' && !host.purchase)
       .sort((a, b) => a.price.hourly - b.price.hourly);
     for (const { name } of parked) this.simulation.uncordon(name);
     // The open hosts get a second turn, since the pods placed so far may be the partners that a rule was missing.

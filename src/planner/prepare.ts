@@ -1,7 +1,10 @@
+import { withDefaults } from '../policy/policy.js';
 import { nameOf } from '../scheduling/causes.js';
 import { isScaledAway } from '../scheduling/workloads.js';
 import type { Pod, Snapshot } from '../snapshot/types.js';
 import { compareText } from '../util/collections.js';
+import type { Request } from './state/scope.js';
+import type { PlanRequest } from './state/types.js';
 
 export interface Prepared {
   snapshot: Snapshot;
@@ -37,8 +40,14 @@ export function prepare(original: Snapshot): Prepared {
   return { snapshot: { ...original, nodes, pods }, nominations };
 }
 
+/** A request with its defaults filled in, and its snapshot prepared. */
+export function prepareRequest(given: PlanRequest): { request: Request; nominations: Prepared['nominations'] } {
+  const { snapshot, nominations } = prepare(given.patient ? withEndingPods(given.snapshot) : given.snapshot);
+  return { request: { ...given, snapshot, policy: withDefaults(given.policy) }, nominations };
+}
+
 /** Counts the pods that end by themselves as terminating: they hold their room, but need no move. */
-export function withEndingPods(snapshot: Snapshot): Snapshot {
+function withEndingPods(snapshot: Snapshot): Snapshot {
   const isEnding = (pod: Pod) => pod.nodeName !== undefined && (pod.detached || pod.controller?.kind === 'Job');
   return { ...snapshot, pods: snapshot.pods.map((pod) => (isEnding(pod) ? { ...pod, terminating: true } : pod)) };
 }

@@ -13,7 +13,8 @@ export function revive(
   const { byName, spec, index } = cluster;
   const hostsNamed = (names: readonly string[]) => names.flatMap((name) => byName.get(name) ?? []);
   const release = new Set(hostsNamed(previous.release).filter((host) => cluster.isReleasable(host)));
-  const parked = hostsNamed(previous.activate).filter((host) => host.state === 'parked' && host.usable);
+  const bought = (previous.buy ?? []).map(({ name }) => name);
+  const parked = hostsNamed([...previous.activate, ...bought]).filter((host) => host.state === 'parked' && host.usable);
   const moves = new Map<string, Migration>();
   for (const move of previous.moves) {
     const from = byName.get(move.from);

@@ -72,7 +72,7 @@ class PlanSearch {
     // What a round takes besides its solve. Until one has run, mapping is the best guess.
     let overheadMs = clock() - started;
     const deadline = Math.max(started + seconds * 1000, clock() + seconds * 1000 * LEAST_SEARCH_SHARE);
-    let cautious = mayNeedRepair(mapping.problem);
+    let cautious = mayNeedRepair(mapping.problem) || cluster.couldBuyTooMuch;
     for (let solves = 1; ; solves++) {
       const starts = [...new Set([result.draft, baseline])].flatMap((draft) => mapping.encode(draft) ?? []);
       const leftMs = Math.max(0, deadline - clock());

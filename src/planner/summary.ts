@@ -10,7 +10,7 @@ import type { SearchResult } from './search.js';
 import type { Cluster } from './state/cluster.js';
 import { type Draft, isCheaper, staysOn } from './state/draft.js';
 import { type Host, isOn } from './state/scope.js';
-import type { NodeSummary, Plan } from './state/types.js';
+import type { FullPlan, NodeSummary, Plan } from './state/types.js';
 import { stackedBy, warningsAbout } from './warnings.js';
 
 /** Drops the noise of summing binary fractions. */
@@ -24,10 +24,11 @@ function summariseNodes(cluster: Cluster, after: Simulation): NodeSummary[] {
     name: host.name,
     state: host.state,
     hourlyCost: tidy(cluster.costNow(host)),
+    ...(host.purchase && { state: 'outOfScope', bought: true }),
     priceSource: host.price.source,
     spot: host.spot,
     allocatable: host.node.allocatable,
-    requestedBefore: { ...totalRequests(podsOn.get(host.name) ?? []) },
+    requestedBefore: host.purchase ? {} : { ...totalRequests(podsOn.get(host.name) ?? []) },
     requestedAfter: after.requestedOn(host.name),
   }));
 }
@@ -45,11 +46,13 @@ function wattsOf({ hosts, spec }: Cluster, draft: Draft, nodes: readonly NodeSum
 }
 
 /** What a draft does, by names. */
-export function actionsOf({ hosts }: Cluster, draft: Draft): Pick<Plan, 'release' | 'activate' | 'moves'> {
-  const names = (test: (host: Host) => boolean) => hosts.filter(test).map(({ name }) => name);
+export function actionsOf({ hosts }: Cluster, draft: Draft): Pick<FullPlan, 'release' | 'activate' | 'buy' | 'moves'> {
+  const names = (test: (host: Host) => boolean) =>
+    hosts.filter((host) => !host.purchase && test(host)).map(({ name }) => name);
   return {
     release: names((host) => draft.release.has(host)),
     activate: names((host) => draft.activate.has(host) || (host.refilled && !draft.release.has(host))),
+    buy: hosts.flatMap((host) => (draft.activate.has(host) && host.purchase) || []),
     moves: draft.moves.map(({ pod, from, to }) => {
       const { method, outage } = from.movable.get(pod) as Movable;
       return {
@@ -71,7 +74,7 @@ export function summarise(
   targets: Targets,
   result: SearchResult & { found: Draft },
   partial?: string,
-): Omit<Plan, 'policy' | 'solveSeconds'> {
+): Omit<FullPlan, 'policy' | 'solveSeconds'> {
   const { draft, rejections } = result;
   const { hosts } = cluster;
   const after = cluster.simulateAfter(draft);
@@ -90,7 +93,7 @@ export function summarise(
     status: optimal ? 'optimal' : 'feasible',
     currentCost,
     plannedCost,
-    parkedCost: costNow(hosts.filter(({ state }) => state === 'parked')),
+    parkedCost: costNow(hosts.filter(({ state, purchase }) => state === 'parked' && !purchase)),
     objective,
     lowerBound,
     gap: optimal ? 0 : 1 - lowerBound / objective,
@@ -99,7 +102,7 @@ export function summarise(
     ...actionsOf(cluster, draft),
     kept,
     blockers: blockers.map((blocker) => ({ ...blocker, hourlyCost: tidy(blocker.hourlyCost) })),
-    nodes,
+    nodes: nodes.filter((_, index) => !hosts[index].purchase || draft.activate.has(hosts[index])),
     stacked,
     warnings: partial ? [`The input looks partial: ${partial}.`, ...warnings] : warnings,
   };

@@ -28,6 +28,8 @@ const FIELDS_SINCE_FIRST_RELEASE = [
   'algorithm',
   'minPodAge',
   'usage',
+  'offers',
+  'buying',
   'limits.groups',
   'allow.controllerKinds',
   'allow.schedulerNames',

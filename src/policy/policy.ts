@@ -12,11 +12,12 @@ type Optional<T, K extends keyof T> = Omit<T, K> & Partial<Pick<T, K>>;
 
 /** A spec from a program, which may have been written before some of the fields existed. */
 export type GivenSpec = Optional<
-  Omit<PolicySpec, 'allow' | 'limits'>,
-  'profile' | 'algorithm' | 'minPodAge' | 'usage'
+  Omit<PolicySpec, 'allow' | 'limits' | 'buying'>,
+  'offers' | 'profile' | 'algorithm' | 'minPodAge' | 'usage'
 > & {
   allow: Optional<PolicySpec['allow'], 'controllerKinds' | 'schedulerNames'>;
   limits: Optional<PolicySpec['limits'], 'groups'>;
+  buying?: Partial<PolicySpec['buying']>;
 };
 
 export interface GivenPolicy {
@@ -50,7 +51,11 @@ function filled<T extends object>(defaults: T, given: object): T {
 
 export function withDefaults({ name, spec }: GivenPolicy): Policy {
   const defaults = defaultPolicy().spec;
-  const sections = { allow: filled(defaults.allow, spec.allow), limits: filled(defaults.limits, spec.limits) };
+  const sections = {
+    allow: filled(defaults.allow, spec.allow),
+    limits: filled(defaults.limits, spec.limits),
+    buying: filled(defaults.buying, spec.buying ?? {}),
+  };
   return { name, spec: { ...filled(defaults, spec), ...sections } };
 }
 

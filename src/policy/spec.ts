@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { PLAN_ALGORITHMS } from '../api/algorithms.js';
 import { PROFILES } from '../api/profiles.js';
 import { DURATION_PATTERN, durationMs } from '../util/duration.js';
+import { firstRepeat, objectNameSchema, offerSchema, zonesSchema } from './offer.js';
 
 /** The one definition of a policy's spec: its TypeScript type, its validation and the CRD all come from here. */
 
@@ -136,6 +137,28 @@ const maintenanceWindow = z
   })
   .describe('A period in which evictions may happen.');
 
+const buying = z.strictObject({
+  perPurchase: amount
+    .default(0.005)
+    .describe('The hourly saving that each purchase has to bring, on top of its price.'),
+  maxNodes: count.optional().describe('Nodes that one plan, and so one drain, may buy.'),
+  existingTypes: z
+    .boolean()
+    .default(false)
+    .describe('Offer more nodes of each instance type that the policy selects, in the zones where it runs.'),
+  catalogue: z
+    .strictObject({
+      configMap: objectNameSchema
+        .optional()
+        .describe("A ConfigMap in the operator's namespace whose entries list offers, in CSV or YAML."),
+      nodePool: objectNameSchema.optional().describe('The Karpenter NodePool for the offers that name none.'),
+      zones: zonesSchema.optional().describe('The zones for the offers that name none.'),
+    })
+    .optional()
+    .describe('A list of further offers. The command line takes it from --offers.'),
+  launchTimeout: atLeastOneSecond.default('10m').describe('A purchase that is not ready for pods by then is given up.'),
+});
+
 const percent = z.int32().min(0).max(99).default(0);
 
 export const policySpecSchema = z.strictObject({
@@ -192,6 +215,18 @@ export const policySpecSchema = z.strictObject({
     .prefault({})
     .describe('Whether moves leave room for what pods are measured to use, where there are figures.'),
   cost: cost.prefault({}).describe('What nodes and moves cost.'),
+  offers: z
+    .array(offerSchema)
+    .max(1000)
+    .superRefine((offers, context) => {
+      const repeat = firstRepeat(offers);
+      if (repeat >= 0)
+        context.addIssue({ code: 'custom', path: [repeat, 'name'], message: 'is the name of an earlier offer' });
+    })
+    .meta({ 'x-kubernetes-list-type': 'map', 'x-kubernetes-list-map-keys': ['name'] })
+    .default([])
+    .describe('Nodes that could be bought. A plan may buy any number of each.'),
+  buying: buying.prefault({}).describe('Where further offers come from, and what limits purchases.'),
   exclude: z
     .strictObject({
       namespaces: z.array(z.string().max(63)).max(1000).default([]).describe('Pods in these namespaces stay.'),

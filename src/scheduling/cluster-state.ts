@@ -47,16 +47,29 @@ export class ClusterState implements StateView {
   private readonly shrinkingDomains: LiveDomains[] = [];
   private readonly laggingCordons = new Set<NodeInfo>();
 
-  constructor(readonly index: SnapshotIndex) {
+  constructor(
+    readonly index: SnapshotIndex,
+    private readonly absent: ReadonlySet<string>,
+  ) {
     const { nodes, pods } = index.snapshot;
     for (const [position, node] of nodes.entries()) {
       const [cordoned, tainted] = [node.cordoned, node.taints.some(isCordonTaint)];
-      const info = { node, index: position, pods: [], nominees: [], requested: undefined, cordoned, tainted };
+      const info = {
+        node,
+        index: position,
+        pods: [],
+        nominees: [],
+        requested: undefined,
+        cordoned,
+        tainted,
+        absent: absent.has(node.name),
+      };
       this.nodes.set(node.name, info);
       if (cordoned !== tainted) this.laggingCordons.add(info);
     }
     this.bindings = pods.map((pod) => {
-      const info = this.nodes.get(pod.nodeName ?? pod.nominatedNodeName ?? '');
+      const home = this.nodes.get(pod.nodeName ?? pod.nominatedNodeName ?? '');
+      const info = home?.absent ? undefined : home;
       const nominated = info !== undefined && pod.nodeName === undefined;
       info?.pods.push(pod);
       if (nominated) info.nominees.push(pod);
@@ -170,7 +183,7 @@ export class ClusterState implements StateView {
     const views = cached(this.liveDomains, domains, (): Partial<Record<string, LiveDomains>> => ({}));
     let live = views[closedBy ?? 'never'];
     if (!live) {
-      live = views[closedBy ?? 'never'] = new LiveDomains(domains, this.nodes.values(), closedBy);
+      live = views[closedBy ?? 'never'] = new LiveDomains(domains, this.nodes.values(), closedBy, this.absent.size > 0);
       if (closedBy) this.shrinkingDomains.push(live);
     }
     return live;

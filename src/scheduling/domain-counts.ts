@@ -16,6 +16,8 @@ export interface NodeInfo {
   cordoned: boolean;
   /** The taint that follows the flag a moment later. */
   tainted: boolean;
+  /** It could be bought, but is not. So it is in no domain, and has no daemons. */
+  absent: boolean;
 }
 
 export type CordonSign = 'cordoned' | 'tainted';
@@ -30,19 +32,20 @@ export class LiveDomains {
     private readonly domains: Domains,
     nodes: Iterable<NodeInfo>,
     private readonly closedBy?: CordonSign,
+    hasAbsentNodes = false,
   ) {
     this.size = domains.sizes.length;
-    this.sizes = closedBy ? [...domains.sizes] : domains.sizes;
-    if (!closedBy) return;
+    this.sizes = closedBy || hasAbsentNodes ? [...domains.sizes] : domains.sizes;
+    if (this.sizes === domains.sizes) return;
     for (const info of nodes) {
       const domain = domains.domainOf[info.index];
-      if (info[closedBy] && domain >= 0 && --this.sizes[domain] === 0) this.size--;
+      if (domain >= 0 && this.of(info) < 0 && --this.sizes[domain] === 0) this.size--;
     }
   }
 
   /** -1 for a node in no domain. */
   of(info: NodeInfo): number {
-    return this.closedBy && info[this.closedBy] ? -1 : this.domains.domainOf[info.index];
+    return info.absent || (this.closedBy && info[this.closedBy]) ? -1 : this.domains.domainOf[info.index];
   }
 
   /** Takes a node out before its cordon changes (-1), and puts it back afterwards (1). */

@@ -52,7 +52,7 @@ const VIRTUAL: Marks = { 'eks.amazonaws.com/compute-type': ['fargate'], type: ['
 const CONTROL_PLANE_POD = /^(etcd|kube-apiserver|kube-controller-manager|kube-scheduler)(?!-(ha)?proxy)(-|$)/;
 
 /** The first of the labels that marks the node. */
-function markOf({ labels }: Node, marks: Marks): string | undefined {
+function markOf({ labels }: Pick<Node, 'labels'>, marks: Marks): string | undefined {
   return Object.keys(marks).find((key) => {
     const value = own(labels, key)?.toLowerCase();
     return value !== undefined && (marks[key].length > 0 ? marks[key].includes(value) : value !== 'false');
@@ -66,7 +66,7 @@ export function runsControlPlane(node: Node, pods: readonly Pod[]): boolean {
   );
 }
 
-export function isSpot(node: Node): boolean {
+export function isSpot(node: Pick<Node, 'labels'>): boolean {
   return markOf(node, SPOT) !== undefined;
 }
 

@@ -40,9 +40,9 @@ export function replacementArrival(index: SnapshotIndex, pod: Pod, method: MoveM
 export class Simulation {
   private readonly state: ClusterState;
 
-  /** Simulations of one snapshot can share its index. */
-  constructor(snapshot: Snapshot, index = new SnapshotIndex(snapshot)) {
-    this.state = new ClusterState(index);
+  /** Simulations of one snapshot can share its index. `absent` names nodes of it that do not exist after all. */
+  constructor(snapshot: Snapshot, index = new SnapshotIndex(snapshot), absent: ReadonlySet<string> = new Set()) {
+    this.state = new ClusterState(index, absent);
   }
 
   /** Sets the flag and its taint. Like every change, it ignores a node that the snapshot lacks. */
@@ -147,7 +147,7 @@ export class Simulation {
     const filters = this.filtersFor(arrival, preferences);
     return (nodeName) => {
       const info = this.state.nodes.get(nodeName);
-      if (!info) return nodeCause('NodeDeleting', { name: nodeName }, 'does not exist.');
+      if (!info || info.absent) return nodeCause('NodeDeleting', { name: nodeName }, 'does not exist.');
       if (info.node.unreadable) return nodeCause('Unreadable', info.node, `cannot be read: ${info.node.unreadable}`);
       return firstOf(filters, (filter) => filter(info));
     };

@@ -51,6 +51,7 @@ export class SnapshotBuilder {
       attachments: [],
       namespaces: [],
       hashSelectors: [],
+      daemonSets: [],
     };
     for (const subject of [...this.#entries.keys()].sort()) {
       const { field, item } = this.#entries.get(subject) as Entry;

@@ -4,7 +4,7 @@ import { reduceNode } from './node.js';
 import { reducePod } from './pod.js';
 import { reduceAttachLimits, reduceAttachment, reduceClaim, reduceVolume } from './storage.js';
 import type { Snapshot } from './types.js';
-import { reduceBudget, reduceNamespace, reduceWorkload } from './workloads.js';
+import { reduceBudget, reduceDaemonSet, reduceNamespace, reduceWorkload } from './workloads.js';
 
 /** The lists of a snapshot that hold objects which can be watched. */
 export type ListName = Exclude<keyof Snapshot, 'usage' | 'absentKinds'>;
@@ -45,6 +45,7 @@ export const SNAPSHOT_KINDS: readonly SnapshotKind[] = [
   define(['apps/v1', 'Deployment', 'deployments'], 'Namespaced', 'workloads', reduceWorkload),
   define(['apps/v1', 'ReplicaSet', 'replicasets'], 'Namespaced', 'workloads', reduceWorkload),
   define(['apps/v1', 'StatefulSet', 'statefulsets'], 'Namespaced', 'workloads', reduceWorkload),
+  define(['apps/v1', 'DaemonSet', 'daemonsets'], 'Namespaced', 'daemonSets', reduceDaemonSet),
   define(['v1', 'ReplicationController', 'replicationcontrollers'], 'Namespaced', 'workloads', reduceWorkload),
   define(['v1', 'PersistentVolumeClaim', 'persistentvolumeclaims'], 'Namespaced', 'claims', reduceClaim),
   define(['v1', 'PersistentVolume', 'persistentvolumes'], 'Cluster', 'volumes', reduceVolume),

@@ -225,6 +225,13 @@ export interface Workload {
   updateRevision?: string;
 }
 
+export interface DaemonSet {
+  uid: string;
+  namespace: string;
+  name: string;
+  template: PodTemplate;
+}
+
 /** A Service or NetworkPolicy that selects pods by the label `pod-template-hash`, which a surge removes. */
 export interface HashSelector {
   kind: string;
@@ -291,6 +298,7 @@ export interface Snapshot {
   attachments: readonly Attachment[];
   namespaces: readonly Namespace[];
   hashSelectors?: readonly HashSelector[];
+  daemonSets?: readonly DaemonSet[];
   usage?: readonly PodUsage[];
   /** Kinds that the input said nothing of, so that the cluster may have objects of them that the snapshot lacks. */
   absentKinds?: readonly string[];

@@ -4,7 +4,7 @@ import { mentionsLabel } from './labels.js';
 import { controllerOf, isDeleting, isUnobserved, type Opened, uidOf } from './metadata.js';
 import { labelSelector } from './selectors.js';
 import { podTemplate } from './template.js';
-import type { Budget, Namespace, Workload } from './types.js';
+import type { Budget, DaemonSet, Namespace, Workload } from './types.js';
 
 export function reduceWorkload(workload: Opened): Workload {
   const { kind, namespace, name, spec, status } = workload;
@@ -52,6 +52,13 @@ function hasOutdatedPods({ kind, status }: Opened): boolean {
   return (
     kind === 'StatefulSet' && behind && status.get('currentRevision').text() !== status.get('updateRevision').text()
   );
+}
+
+/** Undefined for one that will put no pod on a new node, or whose template a dump has cut short. */
+export function reduceDaemonSet(set: Opened): DaemonSet | undefined {
+  const { namespace, name, spec } = set;
+  const template = isDeleting(set) ? undefined : podTemplate(spec.get('template'));
+  return template && { uid: uidOf(set), namespace, name, template };
 }
 
 export function reduceBudget(budget: Opened): Budget {

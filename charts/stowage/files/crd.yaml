@@ -443,6 +443,141 @@ spec:
                             x-kubernetes-validations:
                               - rule: self.peakWatts >= self.idleWatts
                                 message: peakWatts must be at least idleWatts
+                offers:
+                  description: Nodes that could be bought. A plan may buy any number of each.
+                  maxItems: 1000
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      name:
+                        type: string
+                        minLength: 1
+                        maxLength: 253
+                        description: What plans call the offer. No two offers share a name.
+                      hourly:
+                        type: number
+                        minimum: 0
+                        maximum: 1000000000
+                        description: The price of one such node for an hour.
+                      zones:
+                        description: Values of topology.kubernetes.io/zone. Unless set, the zones of the nodes that the policy selects.
+                        maxItems: 32
+                        type: array
+                        items:
+                          type: string
+                          minLength: 1
+                          maxLength: 63
+                      labels:
+                        description: "The labels of such a node. A label such as karpenter.sh/capacity-type: spot marks a spot offer."
+                        type: object
+                        additionalProperties:
+                          type: string
+                          maxLength: 63
+                      taints:
+                        description: The taints of such a node.
+                        maxItems: 32
+                        type: array
+                        items:
+                          type: object
+                          properties:
+                            key:
+                              type: string
+                              minLength: 1
+                              maxLength: 317
+                              description: The key of the taint.
+                            value:
+                              description: The value of the taint.
+                              type: string
+                              maxLength: 63
+                            effect:
+                              type: string
+                              enum:
+                                - NoSchedule
+                                - PreferNoSchedule
+                                - NoExecute
+                              description: The effect of the taint.
+                          required:
+                            - key
+                            - effect
+                      allocatable:
+                        type: object
+                        additionalProperties:
+                          x-kubernetes-int-or-string: true
+                          type:
+                            - number
+                            - string
+                        description: What such a node has for pods, daemons included. It needs cpu and memory; pods is 110 unless set.
+                      capacity:
+                        description: What such a node counts for against its NodePool's limits, where that is more than allocatable.
+                        type: object
+                        additionalProperties:
+                          x-kubernetes-int-or-string: true
+                          type:
+                            - number
+                            - string
+                      nodePool:
+                        description: The Karpenter NodePool to buy it from. Without one, the offer is advice.
+                        type: string
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                    required:
+                      - name
+                      - hourly
+                      - allocatable
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - name
+                buying:
+                  description: Where further offers come from, and what limits purchases.
+                  type: object
+                  properties:
+                    perPurchase:
+                      default: 0.005
+                      description: The hourly saving that each purchase has to bring, on top of its price.
+                      type: number
+                      minimum: 0
+                      maximum: 1000000000
+                    maxNodes:
+                      description: Nodes that one plan, and so one drain, may buy.
+                      type: integer
+                      minimum: 0
+                      maximum: 2147483647
+                    existingTypes:
+                      default: false
+                      description: Offer more nodes of each instance type that the policy selects, in the zones where it runs.
+                      type: boolean
+                    catalogue:
+                      description: A list of further offers. The command line takes it from --offers.
+                      type: object
+                      properties:
+                        configMap:
+                          description: A ConfigMap in the operator's namespace whose entries list offers, in CSV or YAML.
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                        nodePool:
+                          description: The Karpenter NodePool for the offers that name none.
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                        zones:
+                          description: The zones for the offers that name none.
+                          maxItems: 32
+                          type: array
+                          items:
+                            type: string
+                            minLength: 1
+                            maxLength: 63
+                    launchTimeout:
+                      default: 10m
+                      description: A purchase that is not ready for pods by then is given up.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('1s')
+                          message: must be at least 1s
                 exclude:
                   description: Pods to leave alone. They keep their nodes on.
                   default: {}

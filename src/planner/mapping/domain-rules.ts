@@ -35,8 +35,17 @@ export function domainRules(
   const rules = limitsOf(cluster, view, free).flatMap(({ bound, domains, ...pods }) => {
     const arriving = pods.arriving.filter((pod) => free.has(pod));
     if (arriving.length === 0 || (pods.counted.length === 0 && bound.kind !== 'affinity')) return [];
+    // The daemons of a node for sale count only if it is bought, which a fixed count cannot say. Leaving them out
+    // weakens an anti-affinity. Any other rule is left to the verifier, unless the node is a domain of its own.
+    const isUncertain = (pod: Pod) => {
+      const home = view.homeOf(pod);
+      const isAlone = bound.kind !== 'spread' && domains.sizes[domains.domainOf[home]] === 1;
+      return view.nodes[home]?.forSale && !isAlone;
+    };
+    const certain = view.nodes.at(-1)?.forSale ? pods.counted.filter((pod) => !isUncertain(pod)) : pods.counted;
+    if (certain.length < pods.counted.length && bound.kind !== 'antiAffinity') return [];
     const fixed = new Map<number, number>();
-    for (const pod of pods.counted) {
+    for (const pod of certain) {
       const domain = free.has(pod) ? -1 : (domains.domainOf[view.homeOf(pod)] ?? -1);
       if (domain >= 0) fixed.set(domain, (fixed.get(domain) ?? 0) + 1);
     }

@@ -136,7 +136,10 @@ export class Mapping {
           fixed,
           pods.filter((pod) => this.typeOf.has(pod)),
         ),
-        runCost: host.price.hourly + host.price.perMillicore * sumOf(fixed, (pod) => pod.requests.cpu ?? 0),
+        runCost:
+          host.price.hourly +
+          this.cluster.chargeFor(host) +
+          host.price.perMillicore * sumOf(fixed, (pod) => pod.requests.cpu ?? 0),
         residents: [...byType].flatMap(([type, like]) => (type === undefined ? [] : { type, count: like.length })),
         mustStayOn: this.mustStayOn(host),
         off: !isOn(host),

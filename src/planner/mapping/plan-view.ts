@@ -20,6 +20,7 @@ export function planViewOf(cluster: Cluster): PlanView {
     nodes: cluster.hosts.map((host) => ({
       inScope: host.state !== 'outOfScope',
       closed: !isOn(host) && host.node.cordoned,
+      forSale: host.purchase !== undefined,
       mayFlip: cluster.isReleasable(host) || (host.state === 'parked' && host.usable),
     })),
     homeOf: (pod) => (pending.settled.get(pod) ?? byName.get(pod.nodeName ?? ''))?.index ?? -1,

@@ -29,6 +29,7 @@ export class Targets {
     const { cluster, sets, view } = this;
     const arrival = view.arrivalOf(pod) as Arrival;
     const ids = [this.usable];
+    if (!from) ids.push(sets.where('existing', ({ purchase }) => !purchase));
     for (const rule of NODE_RULES) {
       for (const condition of rule.conditions?.(arrival, cluster.index) ?? []) ids.push(this.meeting(condition));
     }

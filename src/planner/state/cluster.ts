@@ -9,6 +9,7 @@ import { amountOf } from '../../snapshot/resources.js';
 import type { Pod } from '../../snapshot/types.js';
 import { cached, compareText, firstOf, sumOf } from '../../util/collections.js';
 import { type Draft, NO_CHANGE, staysOn } from './draft.js';
+import { beyondLimits } from './purchases.js';
 import { type Host, isOn } from './scope.js';
 import type { Facts, NodeMinimum, Survey } from './survey.js';
 
@@ -83,6 +84,16 @@ export class Cluster {
     return host.usable && !this.pending.held.has(host);
   }
 
+  /** The solver knows no limit on purchases, so it may propose a draft that breaks one. */
+  get couldBuyTooMuch(): boolean {
+    return (
+      beyondLimits(
+        this.hosts.filter(({ purchase }) => purchase),
+        this.survey.purchaseLimits,
+      ).size > 0
+    );
+  }
+
   /** Parked hosts that Pending pods need. */
   get woken(): Host[] {
     return [...this.pending.causes.keys()].filter(({ state }) => state === 'parked');
@@ -90,7 +101,8 @@ export class Cluster {
 
   /** The cluster before the first move: draining and activated nodes open, released nodes cordoned. */
   simulate({ release, activate }: Pick<Draft, 'release' | 'activate'> = NO_CHANGE): Simulation {
-    const simulation = new Simulation(this.index.snapshot, this.index);
+    const unbought = this.hosts.filter((host) => host.purchase && !activate.has(host));
+    const simulation = new Simulation(this.index.snapshot, this.index, new Set(unbought.map(({ name }) => name)));
     for (const host of this.hosts) {
       const open = isOn(host) ? !release.has(host) : activate.has(host) || !host.node.cordoned;
       if (open) simulation.uncordon(host.name);
@@ -171,7 +183,13 @@ export class Cluster {
     );
   }
 
+  /** What the objective charges for switching a host on, besides its price. */
+  chargeFor({ purchase }: Host): number {
+    return purchase ? this.spec.buying.perPurchase : 0;
+  }
+
   objectiveOf(draft: Draft): number {
-    return this.costOf(draft) + draft.moves.length * this.spec.cost.perMigration;
+    const charges = sumOf(draft.activate, (host) => this.chargeFor(host));
+    return this.costOf(draft) + charges + draft.moves.length * this.spec.cost.perMigration;
   }
 }

@@ -10,10 +10,11 @@ import { matchesSelector } from '../../snapshot/labels.js';
 import type { Node, Pod } from '../../snapshot/types.js';
 import { groupBy } from '../../util/collections.js';
 import { durationMs } from '../../util/duration.js';
-import type { NodeState, PlanRequest } from './types.js';
+import type { Candidate, Market } from './purchases.js';
+import type { NodeState, PlanRequest, Purchase } from './types.js';
 
 /** A request whose policy has every default filled in. */
-export type Request = PlanRequest & { policy: Policy };
+export type Request = PlanRequest & { policy: Policy; market?: Market };
 
 /** A node as one policy sees it. */
 export interface Host {
@@ -34,6 +35,8 @@ export interface Host {
   readonly causes: readonly Cause[];
   /** The pods that may move, each with how. */
   readonly movable: ReadonlyMap<Pod, Movable>;
+  /** Set on a node that could be bought. It counts as parked, and a draft buys it by activating it. */
+  readonly purchase?: Purchase;
 }
 
 type RoleOf = (pod: Pod) => Role;
@@ -150,6 +153,21 @@ function warningsAbout({ name, node, state }: Host, pods: readonly Pod[]): strin
   return warnings.filter((warning) => typeof warning === 'string');
 }
 
+function hostForSale({ node, purchase }: Candidate, index: number): Host {
+  const price: Price = { hourly: purchase.hourlyCost, source: 'table', perMillicore: 0 };
+  return {
+    name: node.name,
+    node,
+    index,
+    price,
+    spot: isSpot(node),
+    ...UNTOUCHED,
+    state: 'parked',
+    usable: true,
+    purchase,
+  };
+}
+
 export function surveyHosts(request: Request, roleOf: RoleOf): { hosts: Host[]; warnings: string[] } {
   const { snapshot, policy, measuredPrices } = request;
   const podsByNode = groupBy(snapshot.pods, (pod) => pod.nodeName);
@@ -162,5 +180,8 @@ export function surveyHosts(request: Request, roleOf: RoleOf): { hosts: Host[]; 
     spot: isSpot(node),
     ...standingOf(node, podsOn(node), request, roleOf),
   }));
-  return { hosts, warnings: hosts.flatMap((host) => warningsAbout(host, podsOn(host))) };
+  const forSale = (request.market?.candidates ?? []).map((candidate, position) =>
+    hostForSale(candidate, hosts.length + position),
+  );
+  return { hosts: [...hosts, ...forSale], warnings: hosts.flatMap((host) => warningsAbout(host, podsOn(host))) };
 }

@@ -1,6 +1,7 @@
 import { ZONE_LABEL } from '../../api/names.js';
 import type { PolicySpec } from '../../policy/spec.js';
 import { MoveLimits } from '../../scheduling/move-limits.js';
+import { withNewNodes } from '../../scheduling/new-nodes.js';
 import { Protections } from '../../scheduling/protection.js';
 import { ReplicaSpread } from '../../scheduling/replica-spread.js';
 import { SnapshotIndex } from '../../scheduling/snapshot-index.js';
@@ -8,6 +9,7 @@ import { hasLabels, own } from '../../snapshot/labels.js';
 import { maxOfResources } from '../../snapshot/resources.js';
 import type { Pod, Resources } from '../../snapshot/types.js';
 import { groupBy, sumOf } from '../../util/collections.js';
+import { NO_MARKET, type PurchaseLimits } from './purchases.js';
 import { type Host, isOn, type Request, surveyHosts } from './scope.js';
 
 /** Hosts of which a number must stay on. */
@@ -19,7 +21,10 @@ export interface NodeMinimum {
 
 /** What is the same under every profile. */
 export interface Facts {
+  /** Of the snapshot with the nodes for sale added. */
   index: SnapshotIndex;
+  /** Of the snapshot alone, so that the daemons of a node for sale count for no PodDisruptionBudget. */
+  existing: SnapshotIndex;
   limits: MoveLimits;
   replicas: ReplicaSpread;
   /** The most that any node has of each resource. */
@@ -32,19 +37,22 @@ export interface Facts {
 export interface Survey {
   facts: Facts;
   spec: PolicySpec;
-  /** One for each node of the snapshot, in its order. */
+  /** One for each node of the snapshot, in its order, and then one for each node for sale. */
   hosts: readonly Host[];
   byName: ReadonlyMap<string, Host>;
   minimums: readonly NodeMinimum[];
   maxMigrations?: number;
+  purchaseLimits: PurchaseLimits;
   warnings: readonly string[];
 }
 
-function factsOf({ snapshot, policy }: Request): Facts {
+function factsOf({ snapshot: given, policy, market = NO_MARKET }: Request): Facts {
+  const snapshot = withNewNodes(given, market.candidates);
   const index = new SnapshotIndex(snapshot);
   const podsByNode = groupBy(snapshot.pods, (pod) => pod.nodeName);
   return {
     index,
+    existing: snapshot === given ? index : new SnapshotIndex(given),
     limits: new MoveLimits(snapshot, policy.spec),
     replicas: new ReplicaSpread(index),
     largest: maxOfResources(snapshot.nodes.map((node) => node.allocatable)),
@@ -52,12 +60,12 @@ function factsOf({ snapshot, policy }: Request): Facts {
   };
 }
 
-/** Only nodes that can run pods count towards a minimum, which is capped at how many there are. */
+/** Only nodes that exist and can run pods count towards a minimum, which is capped at how many there are. */
 function minimumsOf(
   hosts: readonly Host[],
   { minNodes = 0, minNodesPerZone = 0, groups }: PolicySpec['limits'],
 ): NodeMinimum[] {
-  const members = hosts.filter((host) => (isOn(host) ? host.node.ready : host.usable));
+  const members = hosts.filter((host) => (isOn(host) ? host.node.ready : host.usable && !host.purchase));
   const zones = [...groupBy(members, ({ node }) => own(node.labels, ZONE_LABEL))].filter(
     ([zone]) => zone !== undefined,
   );
@@ -84,7 +92,7 @@ function migrationLimit(hosts: readonly Host[], { maxMigrations }: PolicySpec['l
 export function surveyCluster(request: Request, facts = factsOf(request), narrower?: Survey): Survey {
   const { snapshot, policy, now } = request;
   const { spec } = policy;
-  const protections = new Protections(snapshot, policy, now, facts.index, request.patient);
+  const protections = new Protections(snapshot, policy, now, facts.existing, request.patient);
   // What moves under a narrower profile moves the same way under this one.
   const roleOf = (pod: Pod) => narrower?.byName.get(pod.nodeName ?? '')?.movable.get(pod) ?? protections.roleOf(pod);
   const { hosts, warnings } = surveyHosts(request, roleOf);
@@ -95,6 +103,7 @@ export function surveyCluster(request: Request, facts = factsOf(request), narrow
     byName: new Map(hosts.map((host) => [host.name, host])),
     minimums: minimumsOf(hosts, spec.limits),
     maxMigrations: migrationLimit(hosts, spec.limits),
+    purchaseLimits: request.market?.limits ?? {},
     warnings,
   };
 }

@@ -1,6 +1,7 @@
 import type { PlanAlgorithm } from '../../api/algorithms.js';
 import type { Profile } from '../../api/profiles.js';
 import type { Cause, MoveMethod } from '../../api/reasons.js';
+import type { Offer } from '../../policy/offer.js';
 import type { GivenPolicy } from '../../policy/policy.js';
 import type { PriceSource } from '../../scheduling/prices.js';
 import type { Resources, Snapshot } from '../../snapshot/types.js';
@@ -12,7 +13,7 @@ export interface PlanRequest {
   now: number;
   timeLimitSeconds: number;
   /** The search starts from it, and keeps it unless it finds a better one. */
-  previous?: Pick<Plan, 'release' | 'activate' | 'moves'>;
+  previous?: Pick<Plan, 'release' | 'activate' | 'buy' | 'moves'>;
   /** Hourly prices by node name from OpenCost. They rank below the annotation and above the policy's table. */
   measuredPrices?: ReadonlyMap<string, number>;
   /** Nodes that another policy governs, with its name. They are out of scope. */
@@ -23,6 +24,36 @@ export interface PlanRequest {
   patient?: boolean;
   /** Why the snapshot plainly lacks pods that the cluster has, as `whyPartial` says it. */
   partial?: string;
+  /** Offers on top of the policy's own. */
+  catalogue?: readonly Offer[];
+  /** The names of offers that sit out. */
+  unavailable?: ReadonlySet<string>;
+  /** Which offers the plan itself may buy; `any` unless given. The others can only be advice. */
+  purchases?: 'any' | 'throughNodePools' | 'none';
+  /** What each NodePool may still add, in capacity and in `nodes`. Here zero allows none, and absence any amount. */
+  poolLimits?: ReadonlyMap<string, Resources>;
+  /** With `releasable` nothing new is bought, but these purchases of the plan under way may be used or dropped. */
+  expected?: readonly Purchase[];
+}
+
+/** A node to buy. */
+export interface Purchase {
+  /** What the plan's moves call it. The real node gets another name. */
+  name: string;
+  offer: string;
+  /** Empty in a cluster without zones. */
+  zone: string;
+  hourlyCost: number;
+  nodePool?: string;
+}
+
+/** What buying is worth, whether or not the plan itself may buy. Each cost is hourly, and that of a verified plan. */
+export interface Buying {
+  /** With every offer open. */
+  withCost: number;
+  withoutCost: number;
+  /** What the plan of `withCost` buys. */
+  advice: Purchase[];
 }
 
 export interface Move {
@@ -55,6 +86,8 @@ export interface NodeSummary {
   name: string;
   /** Before the plan. */
   state: NodeState;
+  /** The plan buys it. It does not exist before, so its state is `outOfScope`. */
+  bought?: true;
   hourlyCost: number;
   priceSource: PriceSource;
   spot: boolean;
@@ -92,7 +125,7 @@ export interface Plan {
   plannedCost: number;
   /** Hourly, over the parked nodes: what removing them saves. */
   parkedCost: number;
-  /** `plannedCost` plus the charges for the moves. */
+  /** `plannedCost` plus the charges for the moves and the purchases. */
   objective: number;
   /** No plan that the policy allows has a lower objective. */
   lowerBound: number;
@@ -104,13 +137,17 @@ export interface Plan {
   watts?: { current: number; planned: number };
   release: string[];
   activate: string[];
+  /** Moves name these nodes, and `plannedCost` includes them. A plan from an earlier version lacks the field. */
+  buy?: Purchase[];
+  /** Set when there are offers, unless the request has `releasable`. */
+  buying?: Buying;
   /** With `release` cordoned and `activate` uncordoned, each fits once those before it are done. */
   moves: Move[];
   /** Every node that stays, in scope or not. */
   kept: KeptNode[];
   /** Costliest first. Leaves out whatever could not free a node. */
   blockers: Blocker[];
-  /** Every node of the snapshot. */
+  /** Every node of the snapshot, and then those to buy. */
   nodes: NodeSummary[];
   stacked?: StackedWorkload[];
   warnings: string[];
@@ -119,3 +156,6 @@ export interface Plan {
   statistics?: { levels: number; cuts: number };
   solveSeconds: number;
 }
+
+/** A plan as the planner makes it. */
+export type FullPlan = Plan & { buy: Purchase[] };

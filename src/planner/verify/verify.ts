@@ -4,8 +4,10 @@ import { isDaemon } from '../../scheduling/protection.js';
 import type { PodRule } from '../../scheduling/rules/rule.js';
 import type { Simulation } from '../../scheduling/simulation.js';
 import type { Pod } from '../../snapshot/types.js';
+import { groupBy } from '../../util/collections.js';
 import type { Cluster } from '../state/cluster.js';
-import { type Draft, type Migration, type Step, staysOn } from '../state/draft.js';
+import { type Draft, type Migration, purchasesOf, type Step, staysOn } from '../state/draft.js';
+import { beyondLimits } from '../state/purchases.js';
 import type { Host } from '../state/scope.js';
 
 /** One thing wrong with a draft, with whatever is known of where. */
@@ -37,6 +39,20 @@ function* checkHosts(cluster: Cluster, draft: Draft): Iterable<Violation> {
   }
 }
 
+function* checkPurchases(cluster: Cluster, draft: Draft): Iterable<Violation> {
+  const bought = purchasesOf(draft);
+  if (bought.length === 0) return;
+  const arrivals = groupBy(draft.moves, ({ to }) => to);
+  for (const host of bought)
+    if (!arrivals.has(host)) yield { cause: nodeCause('NotWorthIt', host, 'would be bought for no pod.') };
+  for (const [host, limit] of beyondLimits(bought, cluster.survey.purchaseLimits)) {
+    for (const step of arrivals.get(host) ?? []) {
+      const message = `Pod ${nameOf(step.pod)} would move to a new node, but ${limit} allows no more. Raise that limit.`;
+      yield { step, cause: cause('PurchaseLimit', limit, message) };
+    }
+  }
+}
+
 function mayLeave(cluster: Cluster, draft: Draft, simulation: Simulation, { pod, from }: Migration): boolean {
   const allowed = draft.release.has(from) || (cluster.spec.allow.movesBetweenKeptNodes && !from.sealed);
   return allowed && from.movable.has(pod) && simulation.nodeOf(pod) === from.name;
@@ -45,7 +61,7 @@ function mayLeave(cluster: Cluster, draft: Draft, simulation: Simulation, { pod,
 /** Why a step cannot be taken in the simulation's present state. */
 export function whyNotStep(cluster: Cluster, draft: Draft, simulation: Simulation, step: Step): Cause | undefined {
   const { pod, from, to } = step;
-  if (to === from || !cluster.takesPods(to) || !staysOn(draft, to))
+  if (to === from || !cluster.takesPods(to) || !staysOn(draft, to) || (to.purchase && !from))
     return podCause('NoRoom', pod, 'has no node to go to.');
   return cluster.checkFor(simulation, pod, from)(to);
 }
@@ -107,6 +123,7 @@ export function verify(cluster: Cluster, draft: Draft): Violation[] {
   for (const host of draft.release) simulation.cordon(host.name);
   const violations = [
     ...checkHosts(cluster, draft),
+    ...checkPurchases(cluster, draft),
     ...replay(cluster, draft, simulation, draft.moves),
     ...checkEmptied(draft, simulation),
   ];

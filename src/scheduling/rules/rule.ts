@@ -88,8 +88,9 @@ export interface DomainLimit {
 /** What plans may change, as a rule sees it when it states its constraints. */
 export interface PlanView {
   index: Lookups;
-  /** In the snapshot's order. `closed` nodes are cordoned now, and `mayFlip` says that a plan can change that. */
-  nodes: readonly { inScope: boolean; closed: boolean; mayFlip: boolean }[];
+  /** In the snapshot's order, those for sale last. `closed` nodes are cordoned now, and `mayFlip` says that a plan can change that.
+   * A node that is `forSale` exists, with its daemons, only in the plans that buy it. */
+  nodes: readonly { inScope: boolean; closed: boolean; mayFlip: boolean; forSale: boolean }[];
   /** The position of the pod's node before the plan, or -1. */
   homeOf(pod: Pod): number;
   /** Undefined for a bound pod that may not move. */
@@ -123,6 +124,7 @@ export interface PodRule {
 
 /** What the terms of all kinds have in common in a pod's spec. */
 export interface Term {
+  topologyKey: string;
   labelSelector?: LabelSelector;
   matchLabelKeys?: readonly string[];
   mismatchLabelKeys?: readonly string[];

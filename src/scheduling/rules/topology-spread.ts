@@ -72,6 +72,13 @@ function lastingDomains({ nodes }: PlanView, { domainOf }: Domains): number[] {
   return [...lasting];
 }
 
+/** Where some domain would come into being only with a purchase: the domains that exist whatever a plan buys. */
+function existingDomains({ nodes }: PlanView, { domainOf, sizes }: Domains): { lastingDomains?: number[] } {
+  if (!nodes.at(-1)?.forSale) return {};
+  const existing = new Set(domainOf.filter((domain, position) => domain >= 0 && !nodes[position].forSale));
+  return existing.size < sizes.length ? { lastingDomains: [...existing] } : {};
+}
+
 /** No domain gets more than `maxSkew` selected pods above the emptiest one. */
 export const topologySpread: PodRuleKind<SpreadRule> = {
   name: 'a topology spread constraint',
@@ -114,7 +121,8 @@ export const topologySpread: PodRuleKind<SpreadRule> = {
     if (!owners.some((pod) => free.has(pod))) return [];
     const bound = { kind: 'spread', maxSkew, minDomains } as const;
     const live = plan.index.pods.select(matcher).filter((pod) => !pod.terminating);
-    if (!domains.dropsCordoned) return [{ bound, domains, arriving: owners, counted: live }];
+    if (!domains.dropsCordoned)
+      return [{ bound: { ...bound, ...existingDomains(plan, domains) }, domains, arriving: owners, counted: live }];
     const nodeOf = (pod: Pod) => plan.nodes[plan.homeOf(pod)];
     // A daemon stops counting when its node is cordoned, which a fixed count cannot say. That is left to the verifier.
     if (live.some((pod) => !free.has(pod) && nodeOf(pod)?.mayFlip)) return [];

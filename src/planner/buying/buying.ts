@@ -1,0 +1,134 @@
+import { withDefaults } from '../../policy/policy.js';
+import { NewNodes } from '../../scheduling/new-nodes.js';
+import type { ZonedOffer } from '../../scheduling/offers.js';
+import { matchesSelector } from '../../snapshot/labels.js';
+import { Deadline } from '../../solver/deadline.js';
+import { someOf } from '../../util/text.js';
+import { planAmong } from '../plan-among.js';
+import { beyondLimits, type Candidate } from '../state/purchases.js';
+import type { FullPlan, PlanRequest, Purchase } from '../state/types.js';
+import { Candidates } from './candidates.js';
+import { shortlist } from './shortlist.js';
+
+/** The share of the time that is left for a plan that is only there to compare with, or to give advice. */
+const SIDE_SHARE = { without: 0.15, advice: 0.4 };
+const RELAXATION_SHARE = 0.1;
+/** However short the time limit, a small cluster gets its relaxation. */
+const MIN_RELAXATION_SECONDS = 1;
+/** Where a limit on purchases binds, the share of the time for the purchases that the relaxation picks within it. */
+const LIKELY_SHARE = 0.4;
+
+interface Round {
+  request: PlanRequest;
+  offers: readonly ZonedOffer[];
+  /** A verified plan that buys no more than `offers` allows. */
+  start: FullPlan;
+  deadline: Deadline;
+  profiles: boolean;
+}
+
+/** The purchases that are still on offer, under the names that they have. */
+function stillOffered(purchases: readonly Purchase[], offers: readonly ZonedOffer[], names: Candidates): Candidate[] {
+  const byName = new Map(offers.map((offer) => [offer.name, offer]));
+  return purchases.flatMap(({ name, offer: offerName, zone }) => {
+    const offer = byName.get(offerName);
+    return (offer?.zones.includes(zone) && names.named(name, offer, zone)) || [];
+  });
+}
+
+/** The best plan found that may buy from some offers, with a bound that holds for all that they allow. */
+async function planBuying({ request, offers, start, deadline, profiles }: Round): Promise<FullPlan> {
+  const { snapshot, policy, poolLimits } = request;
+  const { clock } = deadline;
+  const limits = { maxNodes: policy.spec.buying?.maxNodes, pools: poolLimits };
+  const newNodes = new NewNodes(snapshot);
+  const seconds = Math.max(MIN_RELAXATION_SECONDS, deadline.secondsLeft() * RELAXATION_SHARE);
+  const list = await shortlist({
+    request,
+    offers,
+    limits,
+    newNodes,
+    known: start.objective,
+    relaxationSeconds: seconds,
+    clock,
+  });
+
+  const previous = request.previous?.buy?.length ? request.previous : start;
+  const names = new Candidates(snapshot, newNodes);
+  const candidates = stillOffered([...(previous.buy ?? []), ...start.buy], offers, names);
+  const likely: Candidate[] = [];
+  for (const { offer, zone, copies, likely: count } of list.entries) {
+    const like = candidates.filter(({ purchase }) => purchase.offer === offer.name && purchase.zone === zone);
+    const added = Array.from({ length: Math.max(0, copies - like.length) }, () => names.next(offer, zone));
+    candidates.push(...added);
+    likely.push(...[...like, ...added].slice(0, count));
+  }
+
+  const seeds = [start];
+  if (likely.length > 0 && beyondLimits(candidates, limits).size > 0) {
+    const timeLimitSeconds = deadline.secondsLeft() * LIKELY_SHARE;
+    const market = { candidates: likely, limits };
+    seeds.push(await planAmong({ ...request, previous: start, timeLimitSeconds }, clock, { market, profiles: false }));
+  }
+  return planAmong({ ...request, previous, timeLimitSeconds: deadline.secondsLeft() }, clock, {
+    market: { candidates, limits },
+    seeds,
+    profiles,
+    widenBound: (amongCandidates) => Math.max(list.bound, Math.min(amongCandidates, list.boundBeyond)),
+  });
+}
+
+/** Plans without buying, then with what the plan may buy, and then for advice with every offer. */
+export async function planWithOffers(
+  request: PlanRequest,
+  offers: readonly ZonedOffer[],
+  clock: () => number,
+): Promise<FullPlan> {
+  const { purchases = 'any', timeLimitSeconds } = request;
+  const started = clock();
+  const deadline = Deadline.after(timeLimitSeconds, clock);
+  const permitted = offers.filter(
+    ({ nodePool }) => purchases === 'any' || (purchases === 'throughNodePools' && nodePool),
+  );
+  const ownDeadline = deadline.share(permitted.length < offers.length ? 1 - SIDE_SHARE.advice : 1);
+  const mayBuy = permitted.length > 0;
+
+  const withoutSeconds = ownDeadline.secondsLeft() * (mayBuy ? SIDE_SHARE.without : 1);
+  const without = await planAmong({ ...request, timeLimitSeconds: withoutSeconds }, clock, { profiles: !mayBuy });
+  const plan = mayBuy
+    ? await planBuying({ request, offers: permitted, start: without, deadline: ownDeadline, profiles: true })
+    : without;
+  const best =
+    permitted.length < offers.length
+      ? await planBuying({ request, offers, start: plan, deadline, profiles: false })
+      : plan;
+  const withoutCost = plan.buy.length > 0 ? without.plannedCost : plan.plannedCost;
+  return {
+    ...plan,
+    buying: { withCost: best.buy.length > 0 ? best.plannedCost : withoutCost, withoutCost, advice: best.buy },
+    warnings: [...plan.warnings, ...warningsAbout(request, offers)],
+    solveSeconds: (clock() - started) / 1000,
+  };
+}
+
+function warningsAbout({ policy, snapshot }: PlanRequest, offers: readonly ZonedOffer[]): string[] {
+  const { nodeSelector } = withDefaults(policy).spec;
+  if (Object.keys(nodeSelector).length === 0) return [];
+  const names = new Candidates(snapshot);
+  const unselected = offers.filter(
+    (offer) => !offer.zones.some((zone) => matchesSelector(names.next(offer, zone).node.labels, nodeSelector)),
+  );
+  const list = someOf(unselected.map(({ name }) => name));
+  return list ? [`No plan buys an offer whose labels do not match the policy's nodeSelector: ${list}.`] : [];
+}
+
+/** Finishes a plan that is under way, with or without the purchases that it has yet to launch. */
+export function planExpecting(
+  request: PlanRequest,
+  offers: readonly ZonedOffer[],
+  clock: () => number,
+): Promise<FullPlan> {
+  const { expected = [], snapshot } = request;
+  const candidates = expected.length > 0 ? stillOffered(expected, offers, new Candidates(snapshot)) : [];
+  return planAmong(request, clock, { market: { candidates, limits: {} } });
+}

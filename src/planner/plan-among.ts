@@ -1,0 +1,132 @@
+import { Targets } from './mapping/targets.js';
+import { admitPending } from './pending.js';
+import { polish } from './polish/polish.js';
+import { prepareRequest } from './prepare.js';
+import { revive } from './previous.js';
+import { groupProfiles } from './profiles.js';
+import { type SearchRequest, type SearchResult, search } from './search.js';
+import { type Draft, isCheaper } from './state/draft.js';
+import type { Market } from './state/purchases.js';
+import { type Survey, surveyCluster } from './state/survey.js';
+import type { FullPlan, PlanRequest, ProfileCost } from './state/types.js';
+import { actionsOf, summarise, tidy } from './summary.js';
+
+/** The share of the time limit for each search under another profile than the policy's. */
+const OTHER_PROFILE_SHARE = 0.15;
+/** What the policy's own profile gets, however long the others overran. */
+const LEAST_OWN_SHARE = 0.6;
+/** Polishing is set aside this share of the time for the policy's own plan, up to a limit. */
+const POLISH = { share: 0.05, mostSeconds: 2 };
+/** However short the time limit, a small cluster gets polished. */
+const MIN_PASS_SECONDS = 0.5;
+/** A second search may take this much longer than the first did. */
+const SECOND_SEARCH_SLACK_SECONDS = 1;
+
+type Question = Pick<SearchRequest, 'cluster' | 'targets' | 'baseline'>;
+
+async function searchAndPolish(request: SearchRequest): Promise<SearchResult & { found: Draft }> {
+  const { cluster, incumbent, timeLimitSeconds, clock } = request;
+  const started = clock();
+  const setAside = Math.min(timeLimitSeconds * POLISH.share, POLISH.mostSeconds);
+  const result = await search({ ...request, timeLimitSeconds: timeLimitSeconds - setAside });
+  const found = result.draft;
+  if (found === incumbent) return { ...result, found };
+  const took = (clock() - started) / 1000;
+  const searchSeconds = Math.min(timeLimitSeconds - setAside - took, took + SECOND_SEARCH_SLACK_SECONDS);
+  const draft = await polish({ ...request, passSeconds: Math.max(setAside, MIN_PASS_SECONDS), searchSeconds }, found);
+  // Polishing may have spent all that the search gained on the previous plan.
+  const isGain = !incumbent || isCheaper(cluster.objectiveOf(draft), cluster.objectiveOf(incumbent));
+  return { ...result, draft: isGain ? draft : incumbent, found };
+}
+
+export interface AmongOptions {
+  market?: Market;
+  /** Further plans to start from. */
+  seeds?: readonly FullPlan[];
+  /** False leaves out the other profiles. */
+  profiles?: boolean;
+  /** Turns a bound on the plans that buy only from the market into one on all plans. */
+  widenBound?: (bound: number) => number;
+}
+
+/** Plans for the nodes of the snapshot and those of the market. */
+export async function planAmong(
+  given: PlanRequest,
+  clock: () => number,
+  options: AmongOptions = {},
+): Promise<FullPlan> {
+  const {
+    market,
+    seeds: starts = [],
+    profiles: hasProfiles = !given.releasable,
+    widenBound = (bound) => bound,
+  } = options;
+  const prepared = prepareRequest(given);
+  const { nominations } = prepared;
+  const request = { ...prepared.request, market };
+  const { policy, previous, partial, timeLimitSeconds } = request;
+  const ask = (survey: Survey): Question => {
+    const { cluster, baseline } = admitPending(survey, nominations);
+    return { cluster, baseline, targets: new Targets(cluster) };
+  };
+  const survey = surveyCluster(request);
+  const own = ask(survey);
+  const incumbent = previous && revive(own.cluster, previous, own.baseline);
+
+  const started = clock();
+  const groups = hasProfiles ? groupProfiles(request, survey) : [{ names: [], survey }];
+  const elapsed = () => (clock() - started) / 1000;
+  const otherSeconds = timeLimitSeconds * OTHER_PROFILE_SHARE;
+  const profiles: ProfileCost[] = [];
+  let narrower: PlanRequest['previous'];
+  const record = (names: readonly ProfileCost['name'][], { cluster }: Question, draft: Draft) => {
+    const figures = {
+      plannedCost: tidy(cluster.costOf(draft)),
+      released: draft.release.size,
+      moves: draft.moves.length,
+    };
+    profiles.push(...names.map((name) => ({ name, ...figures })));
+    narrower = actionsOf(cluster, draft);
+  };
+  // What a narrower profile allows, a wider one does too.
+  const seedsFor = ({ cluster, baseline }: Question) =>
+    [narrower, ...starts].flatMap((plan) => (plan && revive(cluster, plan, baseline)) ?? []);
+  const estimate = async (others: typeof groups) => {
+    for (const group of others) {
+      const deadline = elapsed() + otherSeconds;
+      const question = ask(group.survey);
+      const seeds = seedsFor(question);
+      const { draft } = await search({
+        ...question,
+        seeds,
+        timeLimitSeconds: Math.max(0, deadline - elapsed()),
+        clock,
+      });
+      record(group.names, question, draft);
+    }
+  };
+
+  const position = groups.findIndex((group) => group.survey === survey);
+  const wider = groups.slice(position + 1);
+  await estimate(groups.slice(0, position));
+  const leftSeconds = timeLimitSeconds - elapsed() - wider.length * otherSeconds;
+  const ownSeconds = Math.max(leftSeconds, timeLimitSeconds * LEAST_OWN_SHARE);
+  const result = await searchAndPolish({
+    ...own,
+    incumbent,
+    seeds: seedsFor(own),
+    timeLimitSeconds: ownSeconds,
+    clock,
+  });
+  record(groups[position].names, own, result.draft);
+  await estimate(wider);
+  const solveSeconds = elapsed();
+  return {
+    policy: policy.name,
+    profile: policy.spec.profile,
+    ...(partial && { partial }),
+    ...summarise(own.cluster, own.targets, { ...result, lowerBound: widenBound(result.lowerBound) }, partial),
+    ...(hasProfiles && { profiles }),
+    solveSeconds,
+  };
+}

@@ -1,0 +1,84 @@
+import { maxOfResources } from '../snapshot/resources.js';
+import type { DaemonSet, Node, Pod, Snapshot } from '../snapshot/types.js';
+import { groupBy } from '../util/collections.js';
+import { nameOf } from './causes.js';
+import { matchesNodeAffinity, untoleratedTaint } from './node-match.js';
+import { isDaemon } from './protection.js';
+
+/** What it takes to make a daemon's pod for a new node. */
+export type Daemon = Pick<Pod, 'namespace' | 'name' | 'labels' | 'controller' | 'mirror' | 'requests' | 'scheduling'>;
+
+/** Equal for the pods of one daemon. A static pod is named after its node. */
+function daemonName({ mirror, name, nodeName, controller }: Pod): string {
+  if (!mirror) return controller?.name ?? name;
+  return name.endsWith(`-${nodeName}`) ? name.slice(0, -`-${nodeName}`.length) : name;
+}
+
+/** The DaemonSet controller overwrites each pod's node affinity with its node's name, so the original is unknown. */
+function fromPods(pods: readonly Pod[]): Daemon {
+  const newest = pods.reduce((a, b) => (b.createdAt > a.createdAt ? b : a));
+  const { namespace, labels, controller, mirror, scheduling } = newest;
+  const nodeAffinity = scheduling.nodeAffinity?.some((term) => term.matchFields?.length)
+    ? undefined
+    : scheduling.nodeAffinity;
+  return {
+    namespace,
+    name: daemonName(newest),
+    labels,
+    controller,
+    mirror,
+    requests: maxOfResources([...new Set(pods.map(({ requests }) => requests))]),
+    scheduling: { ...scheduling, nodeAffinity },
+  };
+}
+
+/** Admission may add to what the template requests, which the pods show. */
+function fromDaemonSet({ uid, namespace, name, template }: DaemonSet, seen?: Daemon): Daemon {
+  return {
+    namespace,
+    name,
+    labels: template.labels,
+    controller: { apiVersion: 'apps/v1', kind: 'DaemonSet', name, uid },
+    mirror: false,
+    requests: maxOfResources([template.requests, seen?.requests ?? {}]),
+    scheduling: template.scheduling,
+  };
+}
+
+/** The DaemonSets, from their objects or else from their pods, and the static pods that most of `models` run. */
+export function daemonsOf({ pods, daemonSets = [] }: Snapshot, models: readonly Node[]): Daemon[] {
+  const names = new Set(models.map(({ name }) => name));
+  const running = pods.filter((pod) => isDaemon(pod) && !pod.terminating);
+  const daemons = new Map<string, Daemon>();
+  for (const [key, like] of groupBy(running, (pod) => `${pod.mirror} ${pod.namespace}/${daemonName(pod)}`)) {
+    const isCommon = 2 * like.filter(({ nodeName = '' }) => names.has(nodeName)).length > names.size;
+    if (isCommon || like[0].controller?.kind === 'DaemonSet') daemons.set(key, fromPods(like));
+  }
+  for (const set of daemonSets) {
+    const key = `false ${nameOf(set)}`;
+    daemons.set(key, fromDaemonSet(set, daemons.get(key)));
+  }
+  return [...daemons.keys()].sort().map((key) => daemons.get(key) as Daemon);
+}
+
+export function runsOn({ mirror, scheduling }: Daemon, node: Node): boolean {
+  return mirror || (matchesNodeAffinity(node, scheduling) && !untoleratedTaint(node, scheduling));
+}
+
+export function daemonPod(daemon: Daemon, { name: nodeName }: Node): Pod {
+  const name = `${daemon.name}-${nodeName}`;
+  return {
+    ...daemon,
+    uid: `${daemon.mirror ? 'static' : 'daemon'}/${daemon.namespace}/${name}`,
+    name,
+    createdAt: 0,
+    annotations: { 'cluster-autoscaler.kubernetes.io/daemonset-pod': 'true' },
+    nodeName,
+    ready: true,
+    terminating: false,
+    unschedulable: false,
+    gates: [],
+    resized: false,
+    volumes: [],
+  };
+}
