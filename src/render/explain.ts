@@ -67,6 +67,7 @@ function podsOf({ name, movesIn, movesOut }: NodeView, { pods }: Snapshot): Expl
 
 const VERDICTS: Record<Fate, string> = {
   release: 'can be released',
+  buy: 'is to be bought',
   activate: 'is parked, and has to be uncordoned',
   keep: 'stays',
   parked: 'is parked, and can be removed',

@@ -4,6 +4,9 @@ import { decimal } from '../util/text.js';
 
 export const HOURS_PER_MONTH = 730;
 
+/** Below this, a difference in cost is rounding noise. */
+export const NO_SAVING = 1e-9;
+
 const BINARY_UNITS = ['', 'Ki', 'Mi', 'Gi', 'Ti', 'Pi', 'Ei'];
 
 /** Prices carry no currency. A tilde marks an estimate. */

@@ -1,9 +1,10 @@
 import type { Blocker, KeptNode, Move, NodeSummary, Plan } from '../planner/state/types.js';
 import { amountOf } from '../snapshot/resources.js';
 import { counted, decimal } from '../util/text.js';
-import { gapPercent, monthly, percent } from './format.js';
+import { adviceOf } from './buying.js';
+import { gapPercent, monthly, NO_SAVING, percent } from './format.js';
 
-export type Fate = 'release' | 'activate' | 'keep' | 'parked' | 'outOfScope';
+export type Fate = 'release' | 'buy' | 'activate' | 'keep' | 'parked' | 'outOfScope';
 
 /** A node with all that the plan says about it. */
 export interface NodeView extends NodeSummary {
@@ -36,10 +37,7 @@ export interface Overview {
   after: Fleet;
 }
 
-/** Below this, a difference in cost is rounding noise. */
-const NO_SAVING = 1e-9;
-
-const FATE_ORDER: Fate[] = ['release', 'activate', 'keep', 'parked', 'outOfScope'];
+const FATE_ORDER: Fate[] = ['release', 'buy', 'activate', 'keep', 'parked', 'outOfScope'];
 
 export const ESTIMATE_NOTE =
   '~ marks an estimate from CPU, memory and GPU rates. For real prices, set cost.prices in the policy or annotate nodes with stowage.dev/hourly-cost.';
@@ -67,13 +65,14 @@ export function isOnBefore({ fate }: NodeView): boolean {
 }
 
 export function isOnAfter({ fate }: NodeView): boolean {
-  return fate === 'keep' || fate === 'activate';
+  return fate === 'keep' || fate === 'activate' || fate === 'buy';
 }
 
 function nodeViews(plan: Plan): Map<string, NodeView> {
   const [released, activated] = [new Set(plan.release), new Set(plan.activate)];
   const kept = new Map(plan.kept.map((entry) => [entry.node, entry]));
-  const fateOf = ({ name, state }: NodeSummary): Fate => {
+  const fateOf = ({ name, state, bought }: NodeSummary): Fate => {
+    if (bought) return 'buy';
     if (released.has(name)) return 'release';
     if (activated.has(name)) return 'activate';
     return state === 'parked' || state === 'outOfScope' ? state : 'keep';
@@ -171,13 +170,15 @@ export function summary({ plan, nodes, before }: Overview): string {
   const steps: string[] = [];
   if (plan.release.length > 0)
     steps.push(`releases ${decimal(plan.release.length)} of ${counted(before.nodes, 'node')}`);
+  if (plan.buy?.length) steps.push(`buys ${counted(plan.buy.length, 'node')}`);
   if (plan.activate.length > 0) steps.push(`uncordons ${counted(plan.activate.length, 'parked node')}`);
   if (steps.length > 0) steps.push(describeMoves(plan));
   const sentences = steps.length > 0 ? [`The plan ${new Intl.ListFormat('en-GB').format(steps)}.`] : [];
+  const rivals = adviceOf(plan).length > 0 ? 'the operator may carry out' : 'the policy allows';
   sentences.push(
     plan.status === 'optimal'
-      ? 'Proven optimal: no plan that the policy allows is cheaper, counting the charge for each move.'
-      : `Proven: no plan that the policy allows is more than ${gapPercent(plan.gap)} cheaper.`,
+      ? `Proven optimal: no plan that ${rivals} is cheaper, counting the charge for each move${plan.buy?.length ? ' and purchase' : ''}.`
+      : `Proven: no plan that ${rivals} is more than ${gapPercent(plan.gap)} cheaper.`,
   );
   const parked = nodes.filter((node) => node.fate === 'parked');
   if (parked.length > 0) {

@@ -38,7 +38,8 @@ function gaugesOf(allocatable: Resources): Gauge[] {
 
 function bars(node: NodeView, when: When): Markup {
   const on = node.fate === 'outOfScope' || (when === 'requestedBefore' ? isOnBefore(node) : isOnAfter(node));
-  if (!on) return html`<div class="off" role="img" title="${node.name}: cordoned and empty"></div>`;
+  if (!on)
+    return html`<div class="off" role="img" title="${node.name}: ${node.bought ? 'not bought yet' : 'cordoned and empty'}"></div>`;
   const gauges = gaugesOf(node.allocatable).map((gauge) => ({
     ...gauge,
     share: shareOf(node[when], node.allocatable, gauge.resource),
@@ -71,6 +72,7 @@ function rows({ nodes, blockers }: Overview): Markup {
 
 function tag({ fate, kept, movesOut }: NodeView, held: boolean): Markup {
   if (fate === 'release') return html`<span class="tag release">Release, ${counted(movesOut.length, 'move')}</span>`;
+  if (fate === 'buy') return html`<span class="tag held">Buy</span>`;
   if (fate === 'activate') return html`<span class="tag held">Uncordon</span>`;
   return html`<span class="tag${held && ' held'}" title="${kept?.message}">${kept?.reason ?? 'Parked'}</span>`;
 }

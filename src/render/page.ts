@@ -1,5 +1,6 @@
 import type { Plan } from '../planner/state/types.js';
 import { counted, decimal, someOf } from '../util/text.js';
+import { buyingSentence, type ShoppingList, shoppingLists } from './buying.js';
 import { monthly, percent } from './format.js';
 import { html, type Markup, trusted } from './markup.js';
 import {
@@ -32,11 +33,11 @@ export function renderPage(plan: Plan): string {
 <style>${trusted(PAGE_STYLE)}</style>
 </head>
 <body><main>
-<header><p class="brand">Stowage plan</p><h1>${headline(overview)}</h1><p>${summary(overview)}</p></header>
+<header><p class="brand">Stowage plan</p><h1>${headline(overview)}</h1><p>${[summary(overview), buyingSentence(plan)].filter(Boolean).join(' ')}</p></header>
 ${profiles(overview)}
 ${figures(overview)}
 <div class="split">${nodesCard(overview)}${blockersCard(overview)}</div>
-${warningsCard(plan)}
+${shoppingLists(plan).map(ordersCard)}${warningsCard(plan)}
 ${movesCard(plan)}
 <footer>Policy ${plan.policy}. A month is 730 hours. ${overview.nodes.some((node) => node.estimated) && ESTIMATE_NOTE}</footer>
 </main></body>
@@ -76,6 +77,16 @@ function blockersCard({ plan, blockers }: Overview): Markup | undefined {
 <div class="heading"><h2>${plan.release.length > 0 ? 'Why not more' : 'What stands in the way'}</h2></div>
 ${list(blockers.slice(0, MOST_OPEN_BLOCKERS))}
 ${rest.length > 0 && html`<details><summary>${decimal(rest.length)} more</summary>${list(rest)}</details>`}</section>`;
+}
+
+function ordersCard({ title, orders }: ShoppingList): Markup {
+  const rows = orders.map(
+    ({ offer, zone, count, hourlyCost, nodePool }) =>
+      html`<tr><td>${offer}</td><td>${zone}</td><td>${nodePool}</td><td class="number">${decimal(count)}</td><td class="number">${monthly(hourlyCost, false)}</td></tr>\n`,
+  );
+  return html`<section class="card"><div class="heading"><h2>${title}</h2></div>
+<table><thead><tr><th>Offer</th><th>Zone</th><th>NodePool</th><th class="number">Nodes</th><th class="number">A month</th></tr></thead>
+<tbody>${rows}</tbody></table></section>`;
 }
 
 function warningsCard({ warnings }: Plan): Markup | undefined {

@@ -1,5 +1,6 @@
 import type { Plan } from '../planner/state/types.js';
 import { counted, decimal, someOf } from '../util/text.js';
+import { buyingSentence, type ShoppingList, shoppingLists } from './buying.js';
 import { hourly, monthly, percent, shareOf } from './format.js';
 import {
   ESTIMATE_NOTE,
@@ -32,10 +33,13 @@ export function renderTable(plan: Plan, { all = false, command = 'stowage' }: Ta
   const withFate = (...fates: string[]) => overview.nodes.filter((node) => fates.includes(node.fate));
   const hint = `"${command} explain NODE" tells more about a node.`;
   return blocks(
-    [headline(overview), profileSentence(overview), summary(overview)].flatMap((text) => (text ? paragraph(text) : [])),
+    [headline(overview), profileSentence(overview), summary(overview), buyingSentence(plan)].flatMap((text) =>
+      text ? paragraph(text) : [],
+    ),
     totals(overview),
     blockers(overview, limit(MOST_BLOCKERS)),
     nodeList('Release', withFate('release'), RELEASE_COLUMNS, limit(MOST_NODES)),
+    ...shoppingLists(plan).map((list) => orders(list, limit(MOST_NODES))),
     nodeList('Uncordon', withFate('activate'), CHANGE_COLUMNS, limit(MOST_NODES)),
     keptNodes(withFate('keep', 'parked', 'outOfScope'), limit(MOST_NODES)),
     all ? moves(plan) : [],
@@ -112,6 +116,20 @@ const CHANGE_COLUMNS = [
 
 function nodeList(title: string, nodes: NodeView[], columns: Column<NodeView>[], most: number): string[] {
   return nodes.length === 0 ? [] : [title, ...table(nodes.slice(0, most), columns), ...more(nodes, most)];
+}
+
+function orders({ title, orders: all }: ShoppingList, most: number): string[] {
+  return [
+    title,
+    ...table(all.slice(0, most), [
+      { title: 'OFFER', cell: (order) => order.offer },
+      { title: 'ZONE', cell: (order) => order.zone || '-' },
+      { title: 'NODES', cell: (order) => decimal(order.count), alignRight: true },
+      { title: 'A MONTH', cell: (order) => monthly(order.hourlyCost, false), alignRight: true },
+      { title: 'NODEPOOL', cell: (order) => order.nodePool ?? '-' },
+    ]),
+    ...more(all, most),
+  ];
 }
 
 /** A few nodes by name; many by reason. */

@@ -102,3 +102,15 @@ export function tinyCluster(random) {
   if (random.chance(0.2)) objects.push(podMetrics(pods[0][0].metadata.name, { memory: '9Gi' }));
   return { objects, spec };
 }
+
+/** Adds two offers, of which one may be in a zone that the cluster lacks. */
+export function withOffers(random, { objects, spec }) {
+  const offers = ['first', 'second'].map((name) => ({
+    name,
+    hourly: random.pick([0.08, 0.12, 0.18]),
+    zones: [random.pick(['x', 'x', 'y', 'v'])],
+    allocatable: { cpu: random.pick([2, 3, 6]), memory: '16Gi' },
+  }));
+  const buying = { perPurchase: random.pick([0, 0.01]), maxNodes: random.pick([undefined, undefined, 1]) };
+  return { objects, spec: { ...spec, offers, buying } };
+}

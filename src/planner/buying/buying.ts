@@ -1,4 +1,3 @@
-import { withDefaults } from '../../policy/policy.js';
 import { NewNodes } from '../../scheduling/new-nodes.js';
 import type { ZonedOffer } from '../../scheduling/offers.js';
 import { matchesSelector } from '../../snapshot/labels.js';
@@ -11,7 +10,7 @@ import { Candidates } from './candidates.js';
 import { shortlist } from './shortlist.js';
 
 /** The share of the time that is left for a plan that is only there to compare with, or to give advice. */
-const SIDE_SHARE = { without: 0.15, advice: 0.4 };
+const SIDE_SHARE = { without: 0.25, advice: 0.4 };
 const RELAXATION_SHARE = 0.1;
 /** However short the time limit, a small cluster gets its relaxation. */
 const MIN_RELAXATION_SECONDS = 1;
@@ -53,6 +52,7 @@ async function planBuying({ request, offers, start, deadline, profiles }: Round)
     clock,
   });
 
+  if (list.entries.length === 0 && !profiles) return start;
   const previous = request.previous?.buy?.length ? request.previous : start;
   const names = new Candidates(snapshot, newNodes);
   const candidates = stillOffered([...(previous.buy ?? []), ...start.buy], offers, names);
@@ -81,12 +81,14 @@ async function planBuying({ request, offers, start, deadline, profiles }: Round)
 /** Plans without buying, then with what the plan may buy, and then for advice with every offer. */
 export async function planWithOffers(
   request: PlanRequest,
-  offers: readonly ZonedOffer[],
+  given: readonly ZonedOffer[],
   clock: () => number,
 ): Promise<FullPlan> {
   const { purchases = 'any', timeLimitSeconds } = request;
   const started = clock();
   const deadline = Deadline.after(timeLimitSeconds, clock);
+  const scoped = inScope(request, given);
+  const offers = scoped.filter(({ zones }) => zones.length > 0);
   const permitted = offers.filter(
     ({ nodePool }) => purchases === 'any' || (purchases === 'throughNodePools' && nodePool),
   );
@@ -106,19 +108,25 @@ export async function planWithOffers(
   return {
     ...plan,
     buying: { withCost: best.buy.length > 0 ? best.plannedCost : withoutCost, withoutCost, advice: best.buy },
-    warnings: [...plan.warnings, ...warningsAbout(request, offers)],
+    warnings: [...plan.warnings, ...warningsAbout(scoped)],
     solveSeconds: (clock() - started) / 1000,
   };
 }
 
-function warningsAbout({ policy, snapshot }: PlanRequest, offers: readonly ZonedOffer[]): string[] {
-  const { nodeSelector } = withDefaults(policy).spec;
-  if (Object.keys(nodeSelector).length === 0) return [];
-  const names = new Candidates(snapshot);
-  const unselected = offers.filter(
-    (offer) => !offer.zones.some((zone) => matchesSelector(names.next(offer, zone).node.labels, nodeSelector)),
-  );
-  const list = someOf(unselected.map(({ name }) => name));
+/** The offers, each in the zones where its node would be in the policy's scope. */
+function inScope({ policy, snapshot }: PlanRequest, offers: readonly ZonedOffer[]): readonly ZonedOffer[] {
+  const { nodeSelector } = policy.spec;
+  if (Object.keys(nodeSelector).length === 0) return offers;
+  const newNodes = new NewNodes(snapshot);
+  const labelsOf = (offer: ZonedOffer, zone: string) => newNodes.describe(offer, { name: 'new', zone }).node.labels;
+  return offers.map((offer) => ({
+    ...offer,
+    zones: offer.zones.filter((zone) => matchesSelector(labelsOf(offer, zone), nodeSelector)),
+  }));
+}
+
+function warningsAbout(offers: readonly ZonedOffer[]): string[] {
+  const list = someOf(offers.filter(({ zones }) => zones.length === 0).map(({ name }) => name));
   return list ? [`No plan buys an offer whose labels do not match the policy's nodeSelector: ${list}.`] : [];
 }
 

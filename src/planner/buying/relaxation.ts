@@ -1,179 +1,167 @@
-/**
- * A relaxation of the plans that may buy any number of every lot. It only asks that the nodes which are on have room,
- * between them, for each of several groups of pods. So its size does not depend on how many nodes a plan buys.
- */
+/** A relaxation of the plans that may buy any number of every lot. Its size does not depend on how many they buy. */
 
 import type { Deadline } from '../../solver/deadline.js';
 import { type Highs, solveLp, solveMip } from '../../solver/lp/highs.js';
 import { Program } from '../../solver/lp/program.js';
-import type { Problem } from '../../solver/problem.js';
+import type { Problem, Server } from '../../solver/problem.js';
 import { sumOf } from '../../util/collections.js';
 import { type PurchaseLimits, poolUsage } from '../state/purchases.js';
-import { type Lot, residentCounts, typesFitting } from './lots.js';
+import { type Lot, residentCounts } from './lots.js';
+import { capacityPools, type Pool } from './pools.js';
+
+export interface Question {
+  problem: Problem;
+  /** So many servers, which come first, are the cluster's own. */
+  existing: number;
+  lots: readonly Lot[];
+  limits: PurchaseLimits;
+}
 
 export interface Relaxed {
   /** On the objective of every plan. */
   bound: number;
   /** A plan that buys `count` of a lot has an objective of at least `base + count * surcharge`. */
   base: number;
-  /** By lot: `amount` is bought in the linear optimum, and `whole` in the best solution in whole nodes. */
+  /** By lot: `amount` is bought in the linear optimum, and `whole` in a solution in whole nodes, if one was sought. */
   lots: { surcharge: number; amount: number; whole: number }[];
 }
 
-/** Some types, and the servers that they may arrive on. */
-interface Group {
-  has: readonly boolean[];
-  within?: Uint8Array;
+/** Lots join the linear program this many at a time, as long as some would lower its cost. */
+const LOTS_A_ROUND = 30;
+const MAX_ROUNDS = 30;
+/** Whole numbers matter in a small cluster and under a limit on purchases, and HiGHS takes only so many of them. */
+const WHOLE = { smallCluster: 30, allLots: 150, mostColumns: 600, maxNodes: 200 };
+const TOLERANCE = 1e-7;
+
+function residentsOf({ residents }: Server): number {
+  return sumOf(residents, ({ count }) => count);
 }
 
-/** The servers that are on have to supply `need` between them. */
-interface Row {
-  need: number;
-  supply: Float64Array;
-}
-
-const MAX_CONFINED_GROUPS = 16;
-/** The shares of a resource's demand, largest pods first, that get a group of their own. */
-const SIZE_SHARES = [0.02, 0.1, 0.3, 0.6];
-/** HiGHS does not keep to a time limit on a model in whole numbers with more columns. */
-const MAX_INTEGER_COLUMNS = 600;
-const MAX_NODES = 200;
-/** Covers the tolerances of HiGHS. */
-const SAFETY = 1 - 1e-7;
-
-function groupsOf({ types, serverSets }: Problem, counts: readonly number[]): Group[] {
-  const confined = serverSets.map(() => 0);
-  for (const [type, { allowed }] of types.entries()) confined[allowed] += counts[type];
-  const bySet = [...serverSets.keys()]
-    .filter((set) => confined[set] > 0)
-    .sort((a, b) => confined[b] - confined[a])
-    .slice(0, MAX_CONFINED_GROUPS)
-    .map((set) => {
-      const within = serverSets[set];
-      const isInside = serverSets.map((other) => other.every((member, server) => member <= within[server]));
-      return { has: types.map(({ allowed }) => isInside[allowed]), within };
-    });
-  const bySize = (types[0]?.demand ?? []).flatMap((_, q) => {
-    const largestFirst = [...types.keys()].sort((a, b) => types[b].demand[q] - types[a].demand[q]);
-    const volume = (type: number) => counts[type] * types[type].demand[q];
-    const thresholds = SIZE_SHARES.map((share) => {
-      let left = share * sumOf(largestFirst, volume);
-      const last = largestFirst.find((type) => {
-        left -= volume(type);
-        return left <= 0;
-      });
-      return types[last ?? 0].demand[q];
-    });
-    return [...new Set(thresholds)].map((least) => ({ has: types.map(({ demand }) => demand[q] >= least) }));
-  });
-  const groups: Group[] = [{ has: types.map(() => true) }, ...bySet, ...bySize];
-  return [...new Map(groups.toReversed().map((group) => [group.has.map(Number).join(''), group])).values()];
-}
-
-/** For each resource, what a group demands and what each server could hold of that. */
-function capacityRows(
-  problem: Problem,
-  { has, within }: Group,
-  counts: readonly number[],
-  fitting: Map<number, number[]>,
-): Row[] {
-  const { types, servers, residentsStay } = problem;
-  return (types[0]?.demand ?? []).map((_, q) => {
-    const usage = types.map(({ demand }, type) => (has[type] ? demand[q] : 0));
-    const need = sumOf(types.keys(), (type) => counts[type] * usage[type]);
-    const supply = Float64Array.from(servers, ({ capacity, reserved, residents }, server) => {
-      const room = Math.max(0, capacity[q] - reserved[q]);
-      const guests = fitting.get(server);
-      if (guests) {
-        let most = 0;
-        for (let k = 0; k < guests.length && most < room; k++) most += counts[guests[k]] * usage[guests[k]];
-        return Math.min(room, most);
-      }
-      const staying = sumOf(residents, ({ type, count }) => count * usage[type]);
-      if (within && !within[server]) return staying;
-      const others = residentsStay ? sumOf(residents, ({ type, count }) => count * types[type].demand[q]) - staying : 0;
-      return Math.min(need, Math.max(staying, room - others));
-    });
-    return { need, supply };
-  });
-}
-
-function limitRows(
-  { servers, minActive, maxMigrations }: Problem,
-  lots: readonly Lot[],
-  limits: PurchaseLimits,
-): Row[] {
-  const rows: Row[] = minActive.map(({ servers: members, count }) => {
+function limitPools({ problem: { servers, minActive, maxMigrations }, lots, limits }: Question): Pool[] {
+  const pools: Pool[] = minActive.map(({ servers: members, count }) => {
     const supply = new Float64Array(servers.length);
     for (const server of members) supply[server] = 1;
     return { need: count, supply };
   });
-  if (maxMigrations !== undefined) {
-    const supply = Float64Array.from(servers, ({ residents }) => sumOf(residents, ({ count }) => count));
-    rows.push({ need: sumOf(supply, (count) => count) - maxMigrations, supply });
-  }
+  if (maxMigrations !== undefined)
+    pools.push({ need: sumOf(servers, residentsOf) - maxMigrations, supply: Float64Array.from(servers, residentsOf) });
   const atMost = (most: number, usage: (lot: Lot) => number) => {
     const supply = new Float64Array(servers.length);
     for (const lot of lots) supply[lot.server] = -usage(lot);
-    rows.push({ need: -Math.max(0, most), supply });
+    pools.push({ need: -Math.max(0, most), supply });
   };
   if (limits.maxNodes !== undefined) atMost(limits.maxNodes, () => 1);
   for (const [pool, left] of limits.pools ?? []) {
     for (const [resource, most] of Object.entries(left))
       atMost(most, ({ offer, sample }) => (offer.nodePool === pool ? poolUsage(sample.node, resource) : 0));
   }
-  return rows;
+  return pools;
 }
 
-/** The first `existing` servers of the problem are the cluster's own. Undefined if time ran out. */
-export function relax(
-  {
-    problem,
-    existing,
-    lots,
-    limits,
-  }: { problem: Problem; existing: number; lots: readonly Lot[]; limits: PurchaseLimits },
-  highs: Highs,
-  startTimer: () => Deadline,
-): Relaxed | undefined {
-  const { types, servers, migrationCost } = problem;
-  const residents = residentCounts(problem);
-  const counts = residents.map((count, type) => count + types[type].incoming);
-  const fitting = new Map(lots.map(({ server }) => [server, typesFitting(problem, server)]));
-  const rows = [
-    ...groupsOf(problem, counts)
-      .flatMap((group) => capacityRows(problem, group, counts, fitting))
-      .filter(({ need }) => need > 0),
-    ...limitRows(problem, lots, limits),
-  ];
-  const scaleOf = ({ need }: Row) => Math.max(1, Math.abs(need) / Math.max(1, existing));
-  const program = new Program();
-  program.offset = migrationCost * sumOf(residents, (count) => count);
-  for (const row of rows) program.addRow({ lower: row.need / scaleOf(row) });
-  const addColumn = (server: number, upper: number) => {
-    const { runCost, mustStayOn, residents: own } = servers[server];
-    const indices = [...rows.keys()].filter((row) => rows[row].supply[server] !== 0);
-    const values = indices.map((row) => rows[row].supply[server] / scaleOf(rows[row]));
-    const cost = runCost - migrationCost * sumOf(own, ({ count }) => count);
-    const column = program.addColumn({ cost, upper, integer: true, indices, values });
-    if (mustStayOn) program.columnLower[column] = 1;
-    return column;
-  };
-  for (let server = 0; server < existing; server++) addColumn(server, 1);
-  const columns = lots.map(({ server }) => addColumn(server, Infinity));
+/** One row for each pool, and one column for each server that has been added. */
+class Cover {
+  readonly program = new Program();
+  /** By server. */
+  readonly columns = new Map<number, number>();
+  private readonly pools: Pool[];
 
+  constructor(private readonly question: Question) {
+    const { problem, existing, lots } = question;
+    const counts = residentCounts(problem).map((count, type) => count + problem.types[type].incoming);
+    this.pools = [...capacityPools(problem, counts, existing, lots), ...limitPools(question)].map(
+      ({ need, supply }) => {
+        const scale = Math.max(1, Math.abs(need) / Math.max(1, existing));
+        return { need: need / scale, supply: supply.map((amount) => amount / scale) };
+      },
+    );
+    this.program.offset = problem.migrationCost * sumOf(problem.servers, residentsOf);
+    for (const { need } of this.pools) this.program.addRow({ lower: need });
+    for (let server = 0; server < existing; server++) this.add(server);
+  }
+
+  add(server: number): void {
+    const { pools, program, question } = this;
+    const indices = [...pools.keys()].filter((row) => pools[row].supply[server] !== 0);
+    const values = indices.map((row) => pools[row].supply[server]);
+    const upper = server < question.existing ? 1 : Infinity;
+    const column = program.addColumn({ cost: this.costOf(server), upper, integer: true, indices, values });
+    if (question.problem.servers[server].mustStayOn) program.columnLower[column] = 1;
+    this.columns.set(server, column);
+  }
+
+  /** What a server costs beyond what its supply is worth at some prices. */
+  surchargeOf(server: number, prices: readonly number[]): number {
+    return prices.reduce((rest, price, row) => rest - price * this.pools[row].supply[server], this.costOf(server));
+  }
+
+  /** Lagrange's bound, which holds for any prices that give no lot a negative surcharge. */
+  boundAt(prices: readonly number[]): number {
+    const { problem, existing } = this.question;
+    const own = problem.servers.slice(0, existing).map(({ mustStayOn }, server) => {
+      const surcharge = this.surchargeOf(server, prices);
+      return mustStayOn ? surcharge : Math.min(0, surcharge);
+    });
+    return (
+      prices.reduce((sum, price, row) => sum + price * this.pools[row].need, this.program.offset) + sumOf(own, (x) => x)
+    );
+  }
+
+  /** A server that stays on saves the moves of its residents. */
+  private costOf(server: number): number {
+    const { servers, migrationCost } = this.question.problem;
+    return servers[server].runCost - migrationCost * residentsOf(servers[server]);
+  }
+}
+
+/** Stopping early only weakens the bound. `startTimer` is called once the program is built. */
+export function relax(question: Question, highs: Highs, startTimer: () => Deadline): Relaxed {
+  const { problem, existing, lots, limits } = question;
+  const cover = new Cover(question);
+  const { program, columns } = cover;
+  const isSmall = existing <= WHOLE.smallCluster;
+  if (isSmall && lots.length <= WHOLE.allLots) for (const { server } of lots) cover.add(server);
   const deadline = startTimer();
-  const linear = solveLp(highs, program, deadline);
-  if (linear.status !== 'optimal') return undefined;
+  let prices: number[] = [];
+  let amounts: ArrayLike<number> = [];
+  for (let round = 0; round < MAX_ROUNDS; round++) {
+    const linear = solveLp(highs, program, deadline);
+    if (linear.status !== 'optimal') break;
+    prices = Array.from(linear.duals, (dual) => Math.max(0, dual));
+    amounts = linear.values;
+    const entering = lots
+      .filter(({ server }) => !columns.has(server))
+      .map(({ server }) => ({
+        server,
+        gain: -cover.surchargeOf(server, prices) / (problem.servers[server].runCost + TOLERANCE),
+      }))
+      .filter(({ gain }) => gain > TOLERANCE)
+      .sort((a, b) => b.gain - a.gain);
+    if (entering.length === 0) break;
+    for (const { server } of entering.slice(0, LOTS_A_ROUND)) cover.add(server);
+  }
+
+  // Scaled down until no lot is worth more than it costs, the prices give a bound whatever HiGHS got wrong.
+  const scale = lots.reduce((least, { server }) => {
+    const cost = problem.servers[server].runCost;
+    const worth = cost - cover.surchargeOf(server, prices);
+    return worth > cost ? Math.min(least, cost / worth) : least;
+  }, 1);
+  const safe = prices.map((price) => price * scale);
+  const base = cover.boundAt(safe);
+  const wantsWhole = isSmall || limits.maxNodes !== undefined || Boolean(limits.pools?.size);
   const whole =
-    program.columns <= MAX_INTEGER_COLUMNS ? solveMip(highs, program, deadline, { maxNodes: MAX_NODES }) : undefined;
+    wantsWhole && program.columns <= WHOLE.mostColumns
+      ? solveMip(highs, program, deadline, { maxNodes: WHOLE.maxNodes })
+      : undefined;
+  const isComplete = columns.size === existing + lots.length && whole?.status !== 'infeasible';
   return {
-    bound: SAFETY * Math.max(linear.objective, whole?.bound ?? 0),
-    base: SAFETY * linear.objective,
-    lots: columns.map((column) => ({
-      surcharge: SAFETY * Math.max(0, linear.reducedCosts[column]),
-      amount: linear.values[column],
-      whole: Math.round(whole?.values?.[column] ?? linear.values[column]),
-    })),
+    bound: Math.max(base, whole && isComplete ? whole.bound * (1 - TOLERANCE) : 0),
+    base,
+    lots: lots.map(({ server }) => {
+      const column = columns.get(server) ?? -1;
+      const amount = amounts[column] ?? 0;
+      const surcharge = Math.max(0, cover.surchargeOf(server, safe));
+      return { surcharge, amount, whole: wantsWhole ? Math.round(whole?.values?.[column] ?? amount) : 0 };
+    }),
   };
 }

@@ -1,7 +1,6 @@
 import type { NewNodes } from '../../scheduling/new-nodes.js';
 import type { ZonedOffer } from '../../scheduling/offers.js';
 import { totalRequests } from '../../scheduling/requests.js';
-import { matchesSelector } from '../../snapshot/labels.js';
 import { exceeds } from '../../snapshot/resources.js';
 import { Deadline } from '../../solver/deadline.js';
 import { loadHighs } from '../../solver/lp/highs.js';
@@ -40,7 +39,7 @@ export interface ShortlistRequest {
 }
 
 /** Beyond what the relaxation buys, the list gets this many nodes, and this many more for each that it does buy. */
-const SPARE = { least: 48, perPurchase: 1 };
+const SPARE = { least: 48, perPurchase: 0.5 };
 /** Real pods pack less well than the relaxation's, and have rules about zones that it does not know. */
 const MARGIN = 1.25;
 /** A surcharge below this share of the price says little about which lot packs better. */
@@ -60,16 +59,17 @@ interface Choice {
 /** Gives each offer what the relaxation buys of it, in each of its zones, then adds those that come closest. */
 function allot(choices: readonly Choice[], isUseful: (choice: Choice) => boolean): void {
   for (const like of groupBy(choices, ({ lot }) => lot.offer).values()) {
-    const share = sumOf(like, ({ amount }) => amount) / like.length;
+    // Among zones that it finds about equal, the relaxation's choice means nothing.
+    const equals = like.filter(({ surcharge, cost, amount }) => amount > 0 || surcharge <= CLOSE * cost);
+    const share = sumOf(like, ({ amount }) => amount) / equals.length;
     for (const choice of like) {
-      const wanted = Math.max(choice.likely, Math.ceil(MARGIN * Math.max(share, choice.amount) - 1e-6));
+      const wanted = Math.max(choice.likely, equals.includes(choice) ? Math.ceil(MARGIN * share - 1e-6) : 0);
       while (choice.copies < wanted && isUseful(choice)) choice.copies++;
     }
   }
   let left = SPARE.least + SPARE.perPurchase * sumOf(choices, ({ amount }) => amount);
   // The second copy of a lot has to be twice as close as the first of another.
-  const distance = ({ surcharge, cost, copies, amount }: Choice) =>
-    (CLOSE + surcharge / (cost || 1)) * (1 + Math.max(0, copies - amount));
+  const distance = ({ surcharge, cost, copies }: Choice) => (CLOSE + surcharge / (cost || 1)) * (1 + copies);
   for (; left > 0; left--) {
     const open = choices.filter(isUseful);
     if (open.length === 0) return;
@@ -85,9 +85,7 @@ export async function shortlist(wanted: ShortlistRequest): Promise<Shortlist> {
     .flatMap((offer) => offer.zones.map((zone) => ({ offer, sample: names.next(offer, zone) })))
     .filter(
       ({ sample }) =>
-        matchesSelector(sample.node.labels, request.policy.spec.nodeSelector) &&
-        !exceeds(totalRequests(sample.daemons), sample.node.allocatable) &&
-        beyondLimits([sample], limits).size === 0,
+        !exceeds(totalRequests(sample.daemons), sample.node.allocatable) && beyondLimits([sample], limits).size === 0,
     );
   if (samples.length === 0) return { entries: [], bound: 0, boundBeyond: Infinity };
   const market = { candidates: samples.map(({ sample }) => sample), limits };
@@ -104,19 +102,19 @@ export async function shortlist(wanted: ShortlistRequest): Promise<Shortlist> {
 
   const counts = residentCounts(problem);
   const choices = lots.map((lot, position): Choice => {
-    const { surcharge = 0, amount = 0, whole: likely = 0 } = relaxed?.lots[position] ?? {};
+    const { surcharge, amount, whole: likely } = relaxed.lots[position];
     const most = mostOf(problem, lot, counts, limits.maxNodes);
     return { lot, cost: problem.servers[lot.server].runCost, surcharge, amount, likely, most, copies: 0 };
   });
   const fixed = sumOf(problem.servers, ({ runCost, mustStayOn }) => (mustStayOn ? runCost : 0));
   const withOneMore = ({ copies, most, cost, surcharge }: Choice) =>
-    copies >= most ? Infinity : Math.max(fixed + (copies + 1) * cost, (relaxed?.base ?? 0) + (copies + 1) * surcharge);
+    copies >= most ? Infinity : Math.max(fixed + (copies + 1) * cost, relaxed.base + (copies + 1) * surcharge);
   allot(choices, (choice) => withOneMore(choice) < known);
   return {
     entries: choices
       .filter(({ copies }) => copies > 0)
       .map(({ lot, copies, likely }) => ({ offer: lot.offer, zone: lot.sample.purchase.zone, copies, likely })),
-    bound: relaxed?.bound ?? fixed,
+    bound: Math.max(relaxed.bound, fixed),
     boundBeyond: choices.reduce((least, choice) => Math.min(least, withOneMore(choice)), Infinity),
   };
 }
