@@ -850,7 +850,7 @@ spec:
                       - Unknown
                       type: string
                     type:
-                      description: Ready, Draining, Steering, Prices or Usage.
+                      description: Ready, Draining, Steering, Prices, Usage or Offers.
                       type: string
                   required:
                   - type
@@ -953,6 +953,49 @@ spec:
                   planId:
                     description: The plan being carried out.
                     type: string
+                  purchases:
+                    description: The nodes that it is to buy, or has bought and not
+                      yet put a pod on.
+                    items:
+                      properties:
+                        claim:
+                          description: The name of its NodeClaim, from just before that
+                            is created.
+                          type: string
+                        created:
+                          description: The NodeClaim has been seen to exist.
+                          type: boolean
+                        hourlyCost:
+                          description: Its price.
+                          type: number
+                        name:
+                          description: The plan's name for the node, which its moves
+                            use.
+                          type: string
+                        node:
+                          description: Its node, once that is initialised and has its
+                            daemons.
+                          type: string
+                        nodePool:
+                          description: The Karpenter NodePool to buy it from.
+                          type: string
+                        offer:
+                          description: The offer to buy.
+                          type: string
+                        orderTime:
+                          description: When the NodeClaim was first asked for.
+                          format: date-time
+                          type: string
+                        zone:
+                          description: The zone to buy it in.
+                          type: string
+                      required:
+                      - name
+                      - offer
+                      - hourlyCost
+                      - nodePool
+                      type: object
+                    type: array
                   startTime:
                     description: When it began.
                     format: date-time
@@ -1051,6 +1094,22 @@ spec:
                 description: The last drain's goal. While that stands and nothing changes,
                   no pod moves again for a day.
                 properties:
+                  exchange:
+                    description: For a drain that buys, the nodes that the fingerprint
+                      leaves out.
+                    properties:
+                      planId:
+                        description: The plan whose purchases are no change.
+                        type: string
+                      replaced:
+                        description: The nodes whose removal is no change.
+                        items:
+                          type: string
+                        type: array
+                    required:
+                    - planId
+                    - replaced
+                    type: object
                   fingerprint:
                     description: Identifies the policy, nodes and workloads that the
                       drain was planned for.
@@ -1168,6 +1227,74 @@ spec:
                       - hourlyCost
                       type: object
                     type: array
+                  buy:
+                    description: Nodes to buy.
+                    items:
+                      properties:
+                        hourlyCost:
+                          description: Its price.
+                          type: number
+                        name:
+                          description: The plan's name for the node, which its moves
+                            use.
+                          type: string
+                        nodePool:
+                          description: The Karpenter NodePool to buy it from.
+                          type: string
+                        offer:
+                          description: The offer to buy.
+                          type: string
+                        zone:
+                          description: The zone to buy it in.
+                          type: string
+                      required:
+                      - name
+                      - offer
+                      - hourlyCost
+                      type: object
+                    type: array
+                  buying:
+                    description: What the offers are worth.
+                    properties:
+                      advice:
+                        description: What the plan of savingWith buys, whether or not
+                          the operator may.
+                        items:
+                          properties:
+                            hourlyCost:
+                              description: Its price.
+                              type: number
+                            name:
+                              description: The plan's name for the node, which its moves
+                                use.
+                              type: string
+                            nodePool:
+                              description: The Karpenter NodePool to buy it from.
+                              type: string
+                            offer:
+                              description: The offer to buy.
+                              type: string
+                            zone:
+                              description: The zone to buy it in.
+                              type: string
+                          required:
+                          - name
+                          - offer
+                          - hourlyCost
+                          type: object
+                        type: array
+                      savingWith:
+                        description: The hourly saving of the best plan found that may
+                          buy any offer.
+                        type: number
+                      savingWithout:
+                        description: The same for the best plan found that buys nothing.
+                        type: number
+                    required:
+                    - savingWith
+                    - savingWithout
+                    - advice
+                    type: object
                   firstMoves:
                     description: The first 50 moves.
                     items:
@@ -1199,7 +1326,7 @@ spec:
                       type: object
                     type: array
                   id:
-                    description: Names the nodes to release and activate. Approving
+                    description: Names the nodes to release, activate and buy. Approving
                       a plan takes this id.
                     type: string
                   moveCount:
@@ -1332,6 +1459,42 @@ spec:
                 - missed
                 - recent
                 type: object
+              unavailableOffers:
+                description: Offers that sit out because a purchase failed.
+                items:
+                  properties:
+                    message:
+                      description: What went wrong.
+                      type: string
+                    offer:
+                      description: The offer's name.
+                      type: string
+                    until:
+                      description: When it may be bought again.
+                      format: date-time
+                      type: string
+                  required:
+                  - offer
+                  - until
+                  - message
+                  type: object
+                type: array
+              unrecovered:
+                description: Bought nodes that removals have yet to make up for. Only
+                  further removals count as removed.
+                properties:
+                  hourlyCost:
+                    description: What they cost.
+                    type: number
+                  nodes:
+                    description: How many.
+                    maximum: 2147483647
+                    minimum: 0
+                    type: integer
+                required:
+                - nodes
+                - hourlyCost
+                type: object
             type: object
         type: object
     served: true
@@ -1352,7 +1515,7 @@ rules:
     resources: [namespaces, nodes, persistentvolumeclaims, persistentvolumes, pods, replicationcontrollers]
     verbs: [get, list, watch]
   - apiGroups: [apps]
-    resources: [deployments, replicasets, statefulsets]
+    resources: [daemonsets, deployments, replicasets, statefulsets]
     verbs: [list, watch]
   # A surge would cut a pod off from those that select on its template hash.
   - apiGroups: [""]
@@ -1434,6 +1597,10 @@ rules:
   - apiGroups: [coordination.k8s.io]
     resources: [leases]
     verbs: [create]
+  - apiGroups: [""]
+    resources: [configmaps]
+    resourceNames: ["stowage-catalogue"]
+    verbs: [get]
   - apiGroups: [""]
     resources: [secrets]
     resourceNames: [stowage-steering-tls]
@@ -1752,8 +1919,15 @@ spec:
       expression: oldObject.metadata.?annotations.orValue({})
     - name: after
       expression: object.metadata.?annotations.orValue({})
+    # The marks of a bought node may outlast buying, so they can always come off.
+    - name: releases
+      expression: |-
+        'stowage.dev/reserved' in variables.before &&
+        !('stowage.dev/reserved' in variables.after) && !('karpenter.sh/do-not-disrupt' in variables.after)
     - name: ours
-      expression: "['stowage.dev/draining', 'stowage.dev/parked', 'stowage.dev/held-since', 'stowage.dev/keep-until']"
+      expression: |-
+        ['stowage.dev/draining', 'stowage.dev/parked', 'stowage.dev/held-since', 'stowage.dev/keep-until'] +
+        (variables.releases ? ['stowage.dev/reserved', 'karpenter.sh/do-not-disrupt'] : [])
     - name: wasMarked
       expression: "'stowage.dev/draining' in variables.before || 'stowage.dev/parked' in variables.before"
     - name: isMarked

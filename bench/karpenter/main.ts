@@ -1,4 +1,4 @@
-// Runs Karpenter alone, or Stowage with Karpenter removing what it parks. Prints one row for docs/benchmarks.md.
+// Runs Karpenter alone, or Stowage with Karpenter launching what it buys and removing what it parks. Prints one row for docs/benchmarks.md.
 import { loadavg } from 'node:os';
 import { basename } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -15,7 +15,7 @@ import { Karpenter } from '../../test/karpenter/karpenter.js';
 import { whyNoNamespace } from '../../test/karpenter/namespace.js';
 import { nodePool } from '../../test/karpenter/objects.js';
 import { clusterFromSnapshot } from '../operator/snapshot.js';
-import { readCatalogue } from './catalogue.js';
+import { readTypes } from './catalogue.js';
 import { readOptions } from './options.js';
 import { KarpenterAlone, StowageWithKarpenter } from './tools.js';
 
@@ -89,10 +89,10 @@ async function benchmark(options) {
   const cluster = options.snapshot
     ? await clusterFromSnapshot(options.snapshot, shape)
     : wastefulCluster({ nodes: options.nodes, ...shape });
-  const types = options.types ? readCatalogue(options.types, cluster.nodes) : [];
-  const tool = options.tool === 'stowage' ? new StowageWithKarpenter() : new KarpenterAlone();
+  const types = options.types ? await readTypes(options.types, cluster.nodes) : [];
+  const tool = options.tool === 'stowage' ? new StowageWithKarpenter(options.buying) : new KarpenterAlone();
 
-  await ensureBinaries([...SERVERS, 'kubectl']);
+  await ensureBinaries([...SERVERS, 'kubectl', 'helm']);
   await ensureKarpenter();
   const bed = await Testbed.start({ kubelets: { readyAfterMs: POD_START_MS } });
   await tool.prepare(bed, options.policy);
@@ -108,6 +108,7 @@ async function benchmark(options) {
   const { bill, ...figures } = measure(run);
   console.table({
     tool: options.tool,
+    ...(options.tool === 'stowage' && { buying: options.buying }),
     ...(options.policy && { policy: JSON.stringify(options.policy) }),
     cluster: `${options.snapshot ? basename(options.snapshot) : 'generated'}, ${cluster.nodes.length} nodes, ${pods} pods`,
     mix: `${options.mix}, seed ${options.seed}`,

@@ -22,14 +22,16 @@ export function readOptions() {
     .addOption(
       new Option('--nodes <count>', 'of a generated cluster').argParser(count).default(30).conflicts('snapshot'),
     )
-    .option('--types <csv>', 'instance types to buy, beside those already in the cluster')
+    .option('--types <file>', 'a catalogue of instance types to buy, beside those already in the cluster')
     .addOption(new Option('--mix <name>', 'of the workloads').choices(Object.keys(MIXES)).default('real'))
     .option('--seed <number>', 'of the generated cluster and the mix', count, 1)
     .option('--policy <json>', "a merge patch for the spec of Stowage's policy", jsonObject)
+    .option('--no-buying', 'Stowage gets no offers, and keeps to the nodes that there are')
     .option('--quiet-seconds <count>', 'how long nothing has to change for the run to end', count, 100)
     .option('--max-minutes <count>', 'when to stop a run that has not ended', count, 70)
     .parse();
   const options = command.opts();
   if (options.policy && options.tool !== 'stowage') command.error('error: --policy needs --tool stowage');
+  if (!options.buying && options.tool !== 'stowage') command.error('error: --no-buying needs --tool stowage');
   return options;
 }

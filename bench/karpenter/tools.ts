@@ -1,7 +1,9 @@
 // How each tool is set up, and how to tell that it has looked at the cluster again and found nothing to do.
 import { POLICIES, pathOf } from '../../src/kube/paths.js';
 import { InputError, messageOf } from '../../src/util/errors.js';
+import { allowBuying } from '../../test/control-plane/operator.js';
 import { hasEnded } from '../../test/control-plane/processes.js';
+import { offerOf } from '../../test/karpenter/instance-types.js';
 
 const POLICY = { interval: '10s', timeLimit: '10s', limits: { concurrentDrains: 8 } };
 
@@ -29,6 +31,10 @@ export class StowageWithKarpenter {
   consolidationPolicy = 'WhenEmpty';
   #planTimes = new Set();
 
+  constructor(buys) {
+    this.buys = buys;
+  }
+
   /** Strict validation refuses a misspelt field, which would otherwise be dropped from the run unnoticed. */
   async prepare(bed, spec = {}) {
     const { metadata } = await bed.applyPolicy(POLICY);
@@ -39,9 +45,14 @@ export class StowageWithKarpenter {
     });
   }
 
-  async start(bed) {
+  /** Stowage is offered exactly what Karpenter alone could buy. */
+  async start(bed, { types, zones }) {
     this.bed = bed;
-    this.operator = await bed.startOperator();
+    if (this.buys) {
+      await allowBuying(bed.plane);
+      await bed.editPolicy({ offers: types.map((type) => offerOf(type, zones)) });
+    }
+    this.operator = await bed.startOperator({ args: this.buys ? ['--buy-nodes'] : [] });
   }
 
   async passes() {
@@ -52,6 +63,7 @@ export class StowageWithKarpenter {
   }
 
   async setbacks() {
-    return { 'failed drains': (await this.operator.metric('stowage_drains_total', 'result="failed"')) ?? 0 };
+    const failed = async (what) => (await this.operator.metric(`stowage_${what}_total`, 'result="failed"')) ?? 0;
+    return { 'failed drains': await failed('drains'), 'failed purchases': await failed('purchases') };
   }
 }

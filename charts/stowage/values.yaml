@@ -30,12 +30,21 @@ steering:
   # for the kubelet. With hostNetwork the kubelet holds that port, so 10250 then means 9443.
   port: 10250
 
+# Buying the nodes that a policy's offers describe. Without it, offers are advice.
+buying:
+  # Lets the operator create Karpenter NodeClaims, and so spend money. Needs steering.
+  enabled: false
+  # The admission policy refuses NodeClaims for any other NodePool. Empty allows all.
+  nodePools: []
+  # The ConfigMaps in the release's namespace that policies may name as catalogues, whether or not buying is enabled.
+  catalogues: [stowage-catalogue]
+
 # Runs the operator on its nodes' network, for an API server that cannot reach pods, as on EKS with an overlay network.
 # The namespace must allow privileged pods, and the nodes must have steering.port and metrics.port free.
 hostNetwork: false
 
 admissionPolicy:
-  # Confines the ServiceAccount's writes to our gate, nomination, cordon and annotations.
+  # Confines the ServiceAccount's writes to our gate, nomination, cordon, annotations and NodeClaims.
   enabled: true
 
 # Gives node prices from OpenCost, and the peak use of pods. Thanos and Mimir work too.

@@ -77,6 +77,29 @@ const SAVINGS_PANELS = [
     decimals: 2,
   }),
 
+  new RowBuilder('Buying'),
+  graph(
+    'Saving with and without buying',
+    { '{{buying}} buying': totalBy('buying', 'offers_hourly_saving') },
+    {
+      description: 'An hour, for the policies that have offers.',
+      span: 8,
+      decimals: 2,
+      noValue: 'No policy has offers',
+    },
+  ),
+  ranking('Nodes to buy', perPolicy('nodes_to_buy', 'kind', 'offer', 'zone'), 'nodes', {
+    description: 'In Apply mode the operator buys the planned ones. Advice is the best plan with every offer open.',
+    span: 8,
+    decimals: 0,
+    noValue: 'Nothing to buy',
+  }),
+  graph(
+    'Purchases',
+    { '{{result}}': lastHourBy('result', 'purchases_total') },
+    { description: 'Purchases that ended in the last hour. A used node has taken a pod.', span: 8, decimals: 0 },
+  ),
+
   new RowBuilder('Drains'),
   graph(
     'Evictions',

@@ -31,6 +31,15 @@ export const DETACHED = 'stowage.dev/detached';
 /** An annotation with the name of that ReplicaSet. */
 export const DETACHED_FROM = 'stowage.dev/detached-from';
 
+/** A label with the plan's id, on a NodeClaim that Stowage made and on its node. It stays. */
+export const BOUGHT_FOR = 'stowage.dev/bought-for';
+/** An annotation on both, with the name of the offer. It stays. */
+export const OFFER = 'stowage.dev/offer';
+/** Another, with the offer's price at the time. It prices the node once the offer is withdrawn. */
+export const PRICE_PAID = 'stowage.dev/price-paid';
+/** The claim's name, on both while they wait for a drain's pods. It says that their do-not-disrupt annotation is ours. */
+export const RESERVED = 'stowage.dev/reserved';
+
 export const STEERING_GATE = 'stowage.dev/steering';
 
 /** Stowage's own pods carry this label. */

@@ -6,7 +6,7 @@ export function addResetCommand(program: Command): void {
   program
     .command('reset')
     .description(
-      'suspend the policies in Apply mode, and give back every cordon, annotation, gate and detached pod of ours',
+      'suspend the policies in Apply mode, and give back every cordon, annotation, gate, detached pod and reserved NodeClaim of ours',
     )
     .option('--kubeconfig <file>', 'instead of KUBECONFIG or the ServiceAccount')
     .option('--context <name>', "instead of the kubeconfig's current context")

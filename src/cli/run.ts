@@ -58,6 +58,7 @@ async function checkPrometheusOptions(options: PrometheusOptions): Promise<void>
 async function run(options: OperatorOptions): Promise<void> {
   await checkPrometheusOptions(options);
   if (options.steeringUrl && !options.steeringListen) throw new InputError('--steering-url needs --steering-listen');
+  if (options.buyNodes && !options.steeringListen) throw new InputError('--buy-nodes needs --steering-listen');
   const stopper = new AbortController();
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stopper.abort());
   const { runOperator } = await import('../operator/operator.js');
@@ -95,6 +96,9 @@ export function addRunCommand(program: Command): void {
         .default(parseWindow(DEFAULT_USAGE_WINDOW), DEFAULT_USAGE_WINDOW),
     )
     .addOption(new Option('--read-only', 'never writes to a Node or a Pod').default(false).conflicts('steeringListen'))
+    .addOption(
+      new Option('--buy-nodes', 'creates Karpenter NodeClaims for the offers that plans choose').conflicts('readOnly'),
+    )
     .option('--lease-seconds <n>', 'how long a silent leader keeps the lease', wholeNumberParser(3, 3600), 15)
     .option('--solver-heap-mib <n>', 'the JavaScript heap of the solver thread', wholeNumberParser(16, 65_536), 1536)
     .addOption(new Option('--log-level <level>').choices(['debug', 'info', 'warn', 'error']).default('info'))

@@ -5,9 +5,25 @@ import type { ClusterWriter } from './writer.js';
 /** All that a drain knows of a cluster, and all that it can do to one. */
 export interface ClusterAccess {
   cache: Store & { readonly staleKinds: readonly string[] };
-  live: Pick<LiveReader, 'node' | 'pod' | 'podsOn' | 'podsLike' | 'unboundPods'>;
+  live: Pick<
+    LiveReader,
+    'node' | 'pod' | 'podsOn' | 'podsLike' | 'unboundPods' | 'nodePools' | 'boughtClaims' | 'configMap'
+  >;
   writer: Pick<
     ClusterWriter,
-    'cordon' | 'park' | 'uncordon' | 'evict' | 'nominate' | 'liftGate' | 'detach' | 'reattach' | 'unmark' | 'saveStatus'
+    | 'cordon'
+    | 'park'
+    | 'uncordon'
+    | 'evict'
+    | 'nominate'
+    | 'liftGate'
+    | 'detach'
+    | 'reattach'
+    | 'unmark'
+    | 'saveStatus'
+    | 'createClaim'
+    | 'deleteClaim'
+    | 'releaseClaim'
+    | 'releaseNode'
   >;
 }

@@ -1,10 +1,11 @@
-import { DETACHED } from '../api/names.js';
+import { BOUGHT_FOR, DETACHED } from '../api/names.js';
 import { SNAPSHOT_KINDS, type SnapshotKind } from '../snapshot/kinds.js';
 import { own } from '../snapshot/labels.js';
 import type { Node, Pod } from '../snapshot/types.js';
 import type { ApiObject, Call, KubeApi } from './api.js';
 import { unless } from './api-error.js';
-import { NODES, PODS, pathOf } from './paths.js';
+import { NODE_CLAIMS, NODE_POOLS, type NodeClaim, type NodePool } from './karpenter.js';
+import { type Address, CONFIG_MAPS, NODES, PODS, pathOf } from './paths.js';
 import type { Store } from './store.js';
 import type { PodIdentity } from './writer.js';
 
@@ -56,6 +57,21 @@ export class LiveReader {
 
   detachedPods(): Promise<Pod[]> {
     return this.pods(undefined, { query: { labelSelector: DETACHED } });
+  }
+
+  /** Empty where Karpenter's CRDs are not installed. */
+  async nodePools(): Promise<NodePool[]> {
+    return (await unless([404], this.api.list<NodePool>(pathOf(NODE_POOLS), { timeoutMs: TIMEOUT_MS }))) ?? [];
+  }
+
+  /** The NodeClaims that Stowage made. */
+  async boughtClaims(): Promise<NodeClaim[]> {
+    const call = { query: { labelSelector: BOUGHT_FOR }, timeoutMs: TIMEOUT_MS };
+    return (await unless([404], this.api.list<NodeClaim>(pathOf(NODE_CLAIMS), call))) ?? [];
+  }
+
+  configMap(address: Address): Promise<ApiObject & { data?: Record<string, string> }> {
+    return this.api.get(pathOf(CONFIG_MAPS, address));
   }
 
   /** Adds the pods, ReplicaSets and Deployments of a namespace to a store. */

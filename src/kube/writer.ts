@@ -8,6 +8,7 @@ import {
   KEEP_UNTIL,
   PARKED,
   POLICY_KIND,
+  RESERVED,
   STEERING_GATE,
   TEMPLATE_HASH,
 } from '../api/names.js';
@@ -16,6 +17,7 @@ import { holdOn } from '../snapshot/holds.js';
 import type { ControllerRef, Node, Pod } from '../snapshot/types.js';
 import type { ApiObject, KubeApi } from './api.js';
 import { hasCode, unless } from './api-error.js';
+import { KARPENTER_OPT_OUT, NODE_CLAIMS, type NodeClaim } from './karpenter.js';
 import { type Address, NODES, PODS, POLICIES, pathOf, type Resource } from './paths.js';
 
 export interface WriterOptions {
@@ -34,6 +36,10 @@ export const WRITE_TIMEOUT_MS = 5000;
 const MERGE_PATCH = 'application/merge-patch+json';
 const STRATEGIC_PATCH = 'application/strategic-merge-patch+json';
 const JSON_PATCH = 'application/json-patch+json';
+
+function unreserving(resourceVersion: string | undefined): object {
+  return { metadata: { resourceVersion, annotations: { [RESERVED]: null, [KARPENTER_OPT_OUT]: null } } };
+}
 
 export class NotLeaderError extends Error {
   override readonly name = 'NotLeaderError';
@@ -110,6 +116,25 @@ export class ClusterWriter {
       annotations: { [DETACHED_FROM]: null },
       ownerReferences: isOwner ? [{ $patch: 'delete', uid: deploymentUid }] : undefined,
     });
+  }
+
+  /** A claim's name is on record before it is made, so asking twice makes one. */
+  async createClaim(claim: NodeClaim): Promise<void> {
+    await unless([409], this.create(NODE_CLAIMS, claim));
+  }
+
+  /** Fails if the claim has changed in any way since it was read. */
+  async deleteClaim({ metadata: { name, uid, resourceVersion } }: NodeClaim): Promise<void> {
+    await this.write('DELETE', pathOf(NODE_CLAIMS, { name }), { preconditions: { uid, resourceVersion } });
+  }
+
+  /** Lets Karpenter disrupt what we bought. The node has its own copy of the marks. */
+  async releaseClaim({ metadata: { name, resourceVersion } }: NodeClaim): Promise<void> {
+    await this.write('PATCH', pathOf(NODE_CLAIMS, { name }), unreserving(resourceVersion), MERGE_PATCH);
+  }
+
+  async releaseNode({ name, resourceVersion }: Node): Promise<void> {
+    await this.change(NODES, this.write('PATCH', pathOf(NODES, { name }), unreserving(resourceVersion), MERGE_PATCH));
   }
 
   /** Fails if the policy changed or vanished, which also fences a leader that has been replaced. */

@@ -31,6 +31,7 @@ export interface OperatorOptions extends Connection, PrometheusOptions {
   steeringListen?: ListenAddress;
   steeringUrl?: string;
   readOnly: boolean;
+  buyNodes?: boolean;
   leaseSeconds: number;
   solverHeapMib: number;
   logLevel: string;
@@ -88,6 +89,8 @@ export async function runOperator(options: OperatorOptions, signal: AbortSignal,
     steering,
     metrics,
     readOnly,
+    namespace,
+    buyNodes: options.buyNodes,
     events: new Events(writer, clock, log),
     clock,
     planner: new Planner({ heapMiB: options.solverHeapMib }),

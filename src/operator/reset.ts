@@ -11,6 +11,7 @@ import { isActing, readStoredPolicy } from '../policy/stored.js';
 import { holdOn, markOn } from '../snapshot/holds.js';
 import { forEachDespiteErrors } from '../util/errors.js';
 import { giveBack, type Remedy, remedyFor } from './drain/detached.js';
+import { claimOf, remedyFor as claimRemedyFor, isReserved } from './provisioning/claims.js';
 import { freePod, hasOurGate } from './steering/gate-sweeper.js';
 import { isRegistered, register } from './steering/registration.js';
 
@@ -60,7 +61,8 @@ async function leftovers(api: KubeApi): Promise<Chore[]> {
   const writer = new ClusterWriter({ api });
   const live = new LiveReader(api);
   const policies = ((await unless([404], api.list(pathOf(POLICIES)))) ?? []).map(readStoredPolicy);
-  const marked = (await live.nodes()).filter((node) => markOn(node) || KEEP_UNTIL in node.annotations);
+  const nodes = await live.nodes();
+  const marked = nodes.filter((node) => markOn(node) || KEEP_UNTIL in node.annotations);
   // An installation without steering may not read the webhook configuration, and has none.
   const hasWebhook = await unless([403], isRegistered(api));
   return [
@@ -78,7 +80,23 @@ async function leftovers(api: KubeApi): Promise<Chore[]> {
       what: `${holdOn(node) ? 'uncordon' : 'unmark'} node ${node.name}`,
       run: () => writer.uncordon(node),
     })),
+    ...(await claimChores(live, writer)),
+    ...nodes
+      .filter((node) => claimOf(node) && !node.deleting)
+      .map((node) => ({ what: `release node ${node.name}`, run: () => writer.releaseNode(node) })),
   ];
+}
+
+async function claimChores(live: LiveReader, writer: ClusterWriter): Promise<Chore[]> {
+  // An installation that may not buy may not read NodeClaims either.
+  const claims = (await unless([403], live.boughtClaims())) ?? [];
+  return Promise.all(
+    claims.filter(isReserved).map(async (claim) => {
+      const remedy = await claimRemedyFor(live, claim);
+      const what = `${remedy === 'deleteClaim' ? 'delete' : 'release'} NodeClaim ${claim.metadata.name}`;
+      return { what, run: () => writer[remedy](claim) };
+    }),
+  );
 }
 
 async function detachedPodChores(live: LiveReader, writer: ClusterWriter): Promise<Chore[]> {

@@ -6,7 +6,7 @@ const time = z.iso.datetime({ offset: true });
 const count = z.int32().min(0);
 
 const condition = z.object({
-  type: z.string().describe('Ready, Draining, Steering, Prices or Usage.'),
+  type: z.string().describe('Ready, Draining, Steering, Prices, Usage or Offers.'),
   status: z.enum(['True', 'False', 'Unknown']).describe('Whether the condition holds.'),
   reason: z.string().describe('Why, as a CamelCase code.'),
   message: z.string().describe('Why, as a sentence.'),
@@ -22,12 +22,37 @@ const move = z.object({
   method: z.enum(['evict', 'surge']).optional().describe('A surge starts the replacement first. Absent means evict.'),
 });
 
+const purchase = z.object({
+  name: z.string().describe("The plan's name for the node, which its moves use."),
+  offer: z.string().describe('The offer to buy.'),
+  zone: z.string().optional().describe('The zone to buy it in.'),
+  hourlyCost: z.number().describe('Its price.'),
+  nodePool: z.string().optional().describe('The Karpenter NodePool to buy it from.'),
+});
+
+const order = purchase.extend({
+  nodePool: z.string().describe('The Karpenter NodePool to buy it from.'),
+  claim: z.string().optional().describe('The name of its NodeClaim, from just before that is created.'),
+  orderTime: time.optional().describe('When the NodeClaim was first asked for.'),
+  created: z.boolean().optional().describe('The NodeClaim has been seen to exist.'),
+  node: z.string().optional().describe('Its node, once that is initialised and has its daemons.'),
+});
+
 const plan = z.object({
-  id: z.string().describe('Names the nodes to release and activate. Approving a plan takes this id.'),
+  id: z.string().describe('Names the nodes to release, activate and buy. Approving a plan takes this id.'),
   time: time.describe('When the plan was made.'),
   status: z.enum(['optimal', 'feasible']).describe('Optimal only when proven.'),
   release: z.array(z.string()).describe('Nodes to cordon and empty.'),
   activate: z.array(z.string()).describe('Parked nodes to uncordon.'),
+  buy: z.array(purchase).optional().describe('Nodes to buy.'),
+  buying: z
+    .object({
+      savingWith: z.number().describe('The hourly saving of the best plan found that may buy any offer.'),
+      savingWithout: z.number().describe('The same for the best plan found that buys nothing.'),
+      advice: z.array(purchase).describe('What the plan of savingWith buys, whether or not the operator may.'),
+    })
+    .optional()
+    .describe('What the offers are worth.'),
   moveCount: count.describe('Pods to move.'),
   firstMoves: z.array(move).describe('The first 50 moves.'),
   blockers: z
@@ -96,6 +121,7 @@ const drain = z.object({
     .array(z.string())
     .optional()
     .describe('The nodes that it has yet to empty, cordoned or not. Absent means those that it has cordoned.'),
+  purchases: z.array(order).optional().describe('The nodes that it is to buy, or has bought and not yet put a pod on.'),
   nodesParked: count.optional().describe('Nodes that it has emptied.'),
   nodesFailed: count.optional().describe('Nodes that it tried and failed to empty.'),
 });
@@ -119,9 +145,30 @@ export const policyStatusSchema = z.object({
       hourlyCost: z.number().describe('The cost that it was to reach.'),
       time: time.describe('When it began.'),
       keptByJobs: z.array(z.string()).optional().describe('Nodes that Job pods kept, which a later drain may empty.'),
+      exchange: z
+        .object({
+          planId: z.string().describe('The plan whose purchases are no change.'),
+          replaced: z.array(z.string()).describe('The nodes whose removal is no change.'),
+        })
+        .optional()
+        .describe('For a drain that buys, the nodes that the fingerprint leaves out.'),
     })
     .optional()
     .describe("The last drain's goal. While that stands and nothing changes, no pod moves again for a day."),
+  unavailableOffers: z
+    .array(
+      z.object({
+        offer: z.string().describe("The offer's name."),
+        until: time.describe('When it may be bought again.'),
+        message: z.string().describe('What went wrong.'),
+      }),
+    )
+    .optional()
+    .describe('Offers that sit out because a purchase failed.'),
+  unrecovered: z
+    .object({ nodes: count.describe('How many.'), hourlyCost: z.number().describe('What they cost.') })
+    .optional()
+    .describe('Bought nodes that removals have yet to make up for. Only further removals count as removed.'),
   drains: count.optional().describe('Drains started so far.'),
   lastDrainTime: time
     .optional()
@@ -181,6 +228,8 @@ export type PolicyStatus = z.infer<typeof policyStatusSchema>;
 export type Condition = z.infer<typeof condition>;
 export type Eviction = z.infer<typeof eviction>;
 
+export type PlannedPurchase = z.infer<typeof purchase>;
+export type Purchase = z.infer<typeof order>;
 export type DrainRecord = z.infer<typeof drain>;
 export type Goal = NonNullable<PolicyStatus['goal']>;
 

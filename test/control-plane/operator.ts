@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseAllDocuments } from 'yaml';
 import { freePort, hasEnded, startProcess, stopProcess, until } from './processes.js';
@@ -21,6 +21,15 @@ export async function installStowage(plane, root) {
   await plane.client.createNamespace(NAMESPACE);
   for (const object of manifestsOf(root)) await plane.client.create(object);
   await until('policies are served', () => plane.client.list('ConsolidationPolicy'));
+}
+
+/** Adds the rights and the admission policies that the chart gives an installation that may buy. */
+export async function allowBuying(plane) {
+  const chart = [join(ROOT, 'charts/stowage'), '--namespace', NAMESPACE, '--set', 'buying.enabled=true'];
+  const parts = ['rbac', 'admission-policies'].flatMap((name) => ['--show-only', `templates/${name}.yaml`]);
+  const file = join(plane.dir, 'buying.yaml');
+  writeFileSync(file, await plane.run('helm', ['template', 'stowage', ...chart, ...parts]));
+  await plane.run('kubectl', ['apply', '--server-side', '--force-conflicts', '--filename', file]);
 }
 
 /** `stowage run` as a process of its own. */

@@ -1,13 +1,18 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { NODE_CLAIMS } from '../../src/kube/karpenter.js';
 import { LiveReader } from '../../src/kube/live.js';
 import { NODES, PODS, POLICIES, pathOf, WEBHOOKS } from '../../src/kube/paths.js';
 import { ClusterWriter } from '../../src/kube/writer.js';
+import { nodeClaimFor } from '../../src/operator/provisioning/node-claim.js';
+import { reset } from '../../src/operator/reset.js';
 import { probeWebhook, register, steeringWebhook } from '../../src/operator/steering/registration.js';
 import { Release } from '../chart/release.js';
 import { ControlPlane } from '../control-plane/control-plane.js';
 import { Kubelets, registerNodes } from '../control-plane/kubelets.js';
 import { until } from '../control-plane/processes.js';
 import { app, deploy, node, podSpec, policy } from '../control-plane/workloads.js';
+import { CRDS, ensureKarpenter } from '../karpenter/binary.js';
+import { MARKS, readyPool, TYPE } from '../operator/scripted-karpenter.js';
 
 const OURS = { name: 'stowage.dev/steering' };
 const THEIRS = { name: 'example.com/quota' };
@@ -214,6 +219,86 @@ describe('the ServiceAccount', () => {
     expect(await refusal(evict({ gracePeriodSeconds: 0 }))).toMatch(/^403 .*grace period/s);
     for (const path of [POD, NODE]) expect(await refusal(api.send('DELETE', path))).toMatch(/^403 /);
     expect(await refusal(api.get('/api/v1/namespaces/tools/secrets'))).toMatch(/^403 /);
+  });
+
+  describe('with NodeClaims', () => {
+    const claimFrom = (pool, name) =>
+      nodeClaimFor(
+        readyPool({ name: pool }),
+        { labels: { [TYPE]: 'large' }, taints: [] },
+        { name, planId: 'abc', offer: 'large', hourlyCost: 1 },
+      );
+    const create = (body) => api.send('POST', pathOf(NODE_CLAIMS), { body, query: { dryRun: 'All' } });
+    const pathTo = (name) => pathOf(NODE_CLAIMS, { name });
+    const remove = (name) => api.send('DELETE', pathTo(name), { query: { dryRun: 'All' } });
+    const UNMARK = annotate(Object.fromEntries(MARKS.map((mark) => [mark, null])));
+
+    beforeAll(async () => {
+      await ensureKarpenter();
+      await plane.run('kubectl', ['apply', '--server-side', '--filename', CRDS]);
+      await plane.run('kubectl', ['wait', '--for=condition=Established', '--timeout=120s', '--filename', CRDS]);
+      // Without an owner, since the garbage collector would find that the pool does not exist.
+      const store = ({ metadata, ...claim }, more?) =>
+        plane.client.create({ ...claim, metadata: { ...metadata, ownerReferences: [], ...more } });
+      await store(claimFrom('default', 'foreign'), { labels: {}, annotations: { [MARKS[1]]: 'true' } });
+      for (const name of ['launching', 'running']) await store(claimFrom('default', name));
+      const condition = { type: 'Initialized', status: 'True', reason: 'Initialized', message: '' };
+      const body = { status: { conditions: [{ ...condition, lastTransitionTime: new Date().toISOString() }] } };
+      await plane.api.send('PATCH', `${pathTo('running')}/status`, {
+        body,
+        contentType: 'application/merge-patch+json',
+      });
+      await plane.client.patch('Node', { name: 'free' }, annotate({ [MARKS[0]]: 'running', [MARKS[1]]: 'true' }));
+      await plane.client.patch('Node', { name: 'bare' }, annotate({ [MARKS[1]]: 'true' }));
+    }, 30 * 60_000);
+
+    test('has no right by default', async () => {
+      for (const request of [() => create(claimFrom('default', 'new')), () => remove('launching')])
+        expect(await refusal(request())).toMatch(/^403 .*cannot (create|delete)/s);
+    });
+
+    test('may buy only marked claims of one type from the allowed pools', async () => {
+      await release.deploy({ buying: { enabled: true, nodePools: ['default'] } });
+      await until('the policies are in force', async () => {
+        const requests = [create(claimFrom('other', 'new')), remove('foreign'), patch(pathTo('foreign'), UNMARK)];
+        return (await Promise.all(requests.map(refusal))).every((message) => message?.includes('Stowage may'));
+      });
+      expect(await refusal(create(claimFrom('default', 'new')))).toBeUndefined();
+      for (const spoil of [
+        ({ metadata }) => delete metadata.labels['stowage.dev/bought-for'],
+        ({ metadata }) => delete metadata.annotations[MARKS[0]],
+        ({ metadata }) => delete metadata.ownerReferences,
+        ({ spec }) => spec.requirements.find(({ key }) => key === TYPE).values.push('huge'),
+      ]) {
+        const claim = claimFrom('default', 'new');
+        spoil(claim);
+        expect(await refusal(create(claim))).toMatch(/^403 .*Stowage may create only/s);
+      }
+    });
+
+    test('may take off its own marks, and delete only its own claims that are still launching', async () => {
+      for (const path of [pathTo('running'), NODE]) expect(await refusal(patch(path, UNMARK))).toBeUndefined();
+      expect(await refusal(remove('launching'))).toBeUndefined();
+      const bare = pathOf(NODES, { name: 'bare' });
+      for (const request of [
+        () => remove('running'),
+        () => patch(bare, UNMARK),
+        () => patch(bare, annotate({ [MARKS[0]]: 'foreign' })),
+        () => patch(pathTo('foreign'), annotate({ [MARKS[0]]: 'foreign' })),
+        () => patch(pathTo('running'), { metadata: { ...UNMARK.metadata, labels: { a: 'b' } } }),
+      ])
+        expect(await refusal(request())).toMatch(/^403 .*Stowage may/s);
+    });
+
+    test('gives them back in a reset', async () => {
+      const lines = [];
+      await reset({ kubeconfig: await release.kubeconfig() }, false, (line) => lines.push(line));
+      expect(lines.filter((line) => /^(delete|release)/.test(line))).toEqual([
+        'delete NodeClaim launching',
+        'release NodeClaim running',
+        'release node free',
+      ]);
+    });
   });
 
   test('may neither evict nor write to a pod or a node under the read-only install', async () => {

@@ -15,6 +15,7 @@ import { app, deploy, node, podSpec, policy } from '../control-plane/workloads.j
 const CLOUD = nodeNames(5);
 const METAL = ['metal-0', 'metal-1'];
 const OPENCOST_PRICE = 0.25;
+const SPARE_SERVER = { name: 'spare', hourly: 0, labels: { pool: 'metal' }, allocatable: { cpu: '4', memory: '16Gi' } };
 const PANELS = [SAVINGS_DASHBOARD, OPERATOR_DASHBOARD].flatMap(({ panels }) => panels.filter((panel) => panel.targets));
 const RULES = join(CHART, 'files/alerts.yaml');
 
@@ -103,7 +104,13 @@ describe('two replicas that a real Prometheus scrapes', () => {
     const recommend = (pool, more) =>
       policy({ mode: 'Recommend', interval: '2s', nodeSelector: { matchLabels: { pool } }, ...more }, pool);
     await run.plane.client.create(recommend('cloud'));
-    await run.plane.client.create(recommend('metal', { cost: { model: 'Power', perMigration: 0 } }));
+    await run.plane.client.create(
+      recommend('metal', {
+        cost: { model: 'Power', perMigration: 0 },
+        offers: [SPARE_SERVER],
+        buying: { perPurchase: 0 },
+      }),
+    );
   });
 
   afterAll(async () => {

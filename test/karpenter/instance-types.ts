@@ -38,6 +38,11 @@ export function kwokType({ name, hourly, allocatable }, zones) {
   };
 }
 
+/** The same type as an offer of a policy. */
+export function offerOf({ name, hourly, allocatable }, zones) {
+  return { name, hourly, allocatable, zones, labels: { [TYPE_LABEL]: name }, nodePool: 'default' };
+}
+
 export function requirementsOf(labels) {
   return Object.entries(labels).map(([key, value]) => ({ key, operator: 'In', values: [value] }));
 }

@@ -40,7 +40,7 @@ export class Karpenter {
       await karpenter.#install(pool);
       await inParallel(nodes, (node) => adopt(plane, karpenter.pool, node));
       const onBoot = (node) => karpenter.launched.push(node);
-      await bootNewNodes(plane, { types: karpenter.types, bootMs, signal: karpenter.#stopper.signal, onBoot });
+      await bootNewNodes(plane, { bootMs, signal: karpenter.#stopper.signal, onBoot });
       await karpenter.#run();
       return karpenter;
     } catch (error) {

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { HOURLY_COST, ZONE_LABEL } from '../../src/api/names.js';
+import { ZONE_LABEL } from '../../src/api/names.js';
 import { unless } from '../../src/kube/api-error.js';
 import { NODES, pathOf } from '../../src/kube/paths.js';
 import { follow, readyStatus } from '../control-plane/kubelets.js';
@@ -45,16 +45,14 @@ export async function adopt({ api, client }, pool, node) {
   });
 }
 
-/** The kwok provider creates Nodes with no conditions. This prices each, and makes it Ready as its kubelet would. */
-export function bootNewNodes({ api, client }, { types, bootMs, signal, onBoot }) {
+/** The kwok provider creates Nodes with no conditions. This makes each Ready as its kubelet would. */
+export function bootNewNodes({ api, client }, { bootMs, signal, onBoot }) {
   const boot = async ({ metadata, status }) => {
-    const { hourly } = types.find(({ name }) => name === metadata.labels[TYPE_LABEL]);
     const write = (body, subresource) =>
       until(
         `node ${metadata.name} is written`,
         async () => signal.aborted || unless([404], client.patch('Node', metadata, body, subresource)).then(() => true),
       );
-    await write({ metadata: { annotations: { [HOURLY_COST]: String(hourly) } } });
     await sleep(bootMs, undefined, { ref: false });
     await write({ status: { capacity: status.allocatable, phase: 'Running', ...readyStatus(true) } }, 'status');
   };

@@ -19,25 +19,26 @@ export class Scenario {
   #searches = [];
   #terms = 0;
 
-  constructor(objects, spec = {}, { steering = true, status, prices } = {}) {
+  constructor(objects, spec = {}, { steering = true, status, prices, karpenter, buyNodes } = {}) {
     const metadata = { name: 'default', uid: 'policy', generation: 1, creationTimestamp: CREATED };
     const policy = { kind: 'ConsolidationPolicy', metadata, spec: { mode: 'Apply', ...spec }, status };
     this.cluster = new ScriptedCluster(this.clock, [...objects, policy]);
     this.steering = steering ? this.#steering() : undefined;
-    this.prices = prices;
+    Object.assign(this, { prices, karpenter, buyNodes });
+    karpenter?.attach(this.cluster);
     this.failOver();
   }
 
   /** Replaces the leader by one that remembers nothing. */
   failOver() {
-    const { cluster, clock, steering, prices } = this;
+    const { cluster, clock, steering, prices, buyNodes } = this;
     const { cache, live, writer } = cluster;
     const plan = (request) => {
       this.#searches.push(request().then((asked) => planConsolidation(asked, () => performance.now())));
       return this.#searches.at(-1);
     };
     const events = { record: ({ name }, reason, message) => this.events.push({ name, reason, message }) };
-    const tools = { cache, live, writer, clock, steering, prices, events, planner: { plan } };
+    const tools = { cache, live, writer, clock, steering, prices, buyNodes, events, planner: { plan } };
     this.leader = new Leader({ ...tools, metrics: new Metrics(), readOnly: false, nudge: () => {} }, ++this.#terms);
   }
 
@@ -89,6 +90,7 @@ export class Scenario {
     this.mostCordoned = Math.max(this.mostCordoned, occupied.length);
     await this.clock.advance(TICK_MS);
     this.cluster.tick();
+    this.karpenter?.tick();
   }
 
   #steering() {

@@ -156,6 +156,8 @@ export class ScriptedCluster {
   #replace({ uid, name, controller }) {
     const object = pod(`${controller.name}-new${++this.#made}`, undefined, { owner: name, labels: { [HASH]: 'h' } });
     object.metadata.creationTimestamp = new Date(this.clock.now()).toISOString();
+    const sibling = this.cache.replicasOf(uid)[0];
+    if (sibling) object.spec.containers = this.get(sibling.name).spec.containers;
     const [key] = [...this.tickets].find(([, ticket]) => ticket.controllerUid === uid) ?? [];
     if (this.tickets.delete(key)) object.spec.schedulingGates = [GATE];
     else this.#bind(object);

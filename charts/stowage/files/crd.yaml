@@ -724,7 +724,7 @@ spec:
                     properties:
                       type:
                         type: string
-                        description: Ready, Draining, Steering, Prices or Usage.
+                        description: Ready, Draining, Steering, Prices, Usage or Offers.
                       status:
                         type: string
                         enum:
@@ -822,7 +822,7 @@ spec:
                   properties:
                     id:
                       type: string
-                      description: Names the nodes to release and activate. Approving a plan takes this id.
+                      description: Names the nodes to release, activate and buy. Approving a plan takes this id.
                     time:
                       type: string
                       format: date-time
@@ -843,6 +843,70 @@ spec:
                       items:
                         type: string
                       description: Parked nodes to uncordon.
+                    buy:
+                      description: Nodes to buy.
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          name:
+                            type: string
+                            description: The plan's name for the node, which its moves use.
+                          offer:
+                            type: string
+                            description: The offer to buy.
+                          zone:
+                            description: The zone to buy it in.
+                            type: string
+                          hourlyCost:
+                            type: number
+                            description: Its price.
+                          nodePool:
+                            description: The Karpenter NodePool to buy it from.
+                            type: string
+                        required:
+                          - name
+                          - offer
+                          - hourlyCost
+                    buying:
+                      description: What the offers are worth.
+                      type: object
+                      properties:
+                        savingWith:
+                          type: number
+                          description: The hourly saving of the best plan found that may buy any offer.
+                        savingWithout:
+                          type: number
+                          description: The same for the best plan found that buys nothing.
+                        advice:
+                          type: array
+                          items:
+                            type: object
+                            properties:
+                              name:
+                                type: string
+                                description: The plan's name for the node, which its moves use.
+                              offer:
+                                type: string
+                                description: The offer to buy.
+                              zone:
+                                description: The zone to buy it in.
+                                type: string
+                              hourlyCost:
+                                type: number
+                                description: Its price.
+                              nodePool:
+                                description: The Karpenter NodePool to buy it from.
+                                type: string
+                            required:
+                              - name
+                              - offer
+                              - hourlyCost
+                          description: What the plan of savingWith buys, whether or not the operator may.
+                      required:
+                        - savingWith
+                        - savingWithout
+                        - advice
                     moveCount:
                       type: integer
                       minimum: 0
@@ -980,6 +1044,45 @@ spec:
                       type: array
                       items:
                         type: string
+                    purchases:
+                      description: The nodes that it is to buy, or has bought and not yet put a pod on.
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          name:
+                            type: string
+                            description: The plan's name for the node, which its moves use.
+                          offer:
+                            type: string
+                            description: The offer to buy.
+                          zone:
+                            description: The zone to buy it in.
+                            type: string
+                          hourlyCost:
+                            type: number
+                            description: Its price.
+                          nodePool:
+                            type: string
+                            description: The Karpenter NodePool to buy it from.
+                          claim:
+                            description: The name of its NodeClaim, from just before that is created.
+                            type: string
+                          orderTime:
+                            description: When the NodeClaim was first asked for.
+                            type: string
+                            format: date-time
+                          created:
+                            description: The NodeClaim has been seen to exist.
+                            type: boolean
+                          node:
+                            description: Its node, once that is initialised and has its daemons.
+                            type: string
+                        required:
+                          - name
+                          - offer
+                          - hourlyCost
+                          - nodePool
                     nodesParked:
                       description: Nodes that it has emptied.
                       type: integer
@@ -1015,10 +1118,60 @@ spec:
                       type: array
                       items:
                         type: string
+                    exchange:
+                      description: For a drain that buys, the nodes that the fingerprint leaves out.
+                      type: object
+                      properties:
+                        planId:
+                          type: string
+                          description: The plan whose purchases are no change.
+                        replaced:
+                          type: array
+                          items:
+                            type: string
+                          description: The nodes whose removal is no change.
+                      required:
+                        - planId
+                        - replaced
                   required:
                     - fingerprint
                     - hourlyCost
                     - time
+                unavailableOffers:
+                  description: Offers that sit out because a purchase failed.
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      offer:
+                        type: string
+                        description: The offer's name.
+                      until:
+                        type: string
+                        format: date-time
+                        description: When it may be bought again.
+                      message:
+                        type: string
+                        description: What went wrong.
+                    required:
+                      - offer
+                      - until
+                      - message
+                unrecovered:
+                  description: Bought nodes that removals have yet to make up for. Only further removals count as removed.
+                  type: object
+                  properties:
+                    nodes:
+                      type: integer
+                      minimum: 0
+                      maximum: 2147483647
+                      description: How many.
+                    hourlyCost:
+                      type: number
+                      description: What they cost.
+                  required:
+                    - nodes
+                    - hourlyCost
                 drains:
                   description: Drains started so far.
                   type: integer

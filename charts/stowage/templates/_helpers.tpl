@@ -42,6 +42,11 @@ labels:
 {{- if and .Values.steering.enabled (not .Values.readOnly) }}true{{ end -}}
 {{- end }}
 
+{{- define "stowage.buying" -}}
+{{- if and (.Values.buying).enabled (not .Values.readOnly) }}
+{{- if not .Values.steering.enabled }}{{ fail "buying.enabled needs steering.enabled" }}{{ end }}true{{ end -}}
+{{- end }}
+
 {{/* Takes the root context, a value's name and its port. */}}
 {{- define "stowage.port" -}}
 {{- $port := int (last .) -}}

@@ -84,8 +84,15 @@
       expression: oldObject.metadata.?annotations.orValue({})
     - name: after
       expression: object.metadata.?annotations.orValue({})
+    # The marks of a bought node may outlast buying, so they can always come off.
+    - name: releases
+      expression: |-
+        'stowage.dev/reserved' in variables.before &&
+        !('stowage.dev/reserved' in variables.after) && !('karpenter.sh/do-not-disrupt' in variables.after)
     - name: ours
-      expression: "['stowage.dev/draining', 'stowage.dev/parked', 'stowage.dev/held-since', 'stowage.dev/keep-until']"
+      expression: |-
+        ['stowage.dev/draining', 'stowage.dev/parked', 'stowage.dev/held-since', 'stowage.dev/keep-until'] +
+        (variables.releases ? ['stowage.dev/reserved', 'karpenter.sh/do-not-disrupt'] : [])
     - name: wasMarked
       expression: "'stowage.dev/draining' in variables.before || 'stowage.dev/parked' in variables.before"
     - name: isMarked
@@ -123,6 +130,59 @@
         object.spec.suspend &&
         {{- include "stowage.changesOnly" (list "spec" "suspend") | nindent 8 }} &&
         {{- include "stowage.changesOnly" (list "metadata") | nindent 8 }}
+{{- if include "stowage.buying" . }}
+---
+{{ include "stowage.admissionPolicy" (list . "buy" "CREATE" "karpenter.sh" "nodeclaims") }}
+  variables:
+    - name: pool
+      expression: object.metadata.?labels[?'karpenter.sh/nodepool'].orValue('')
+  validations:
+    - message: Stowage may create only NodeClaims that are marked as its own
+      reason: Forbidden
+      expression: |-
+        object.metadata.?labels[?'stowage.dev/bought-for'].hasValue() &&
+        object.metadata.?annotations[?'stowage.dev/reserved'].orValue('') == object.metadata.name
+    - message: Stowage may create only NodeClaims that belong to a NodePool
+      reason: Forbidden
+      expression: |-
+        object.metadata.?annotations[?'karpenter.sh/nodepool-hash'].hasValue() &&
+        object.metadata.?ownerReferences.orValue([]).exists(owner, owner.kind == 'NodePool' && owner.name == variables.pool)
+    - message: Stowage may create only NodeClaims for one instance type
+      reason: Forbidden
+      expression: |-
+        object.spec.requirements.exists(rule,
+          rule.key == 'node.kubernetes.io/instance-type' && rule.operator == 'In' && size(rule.values) == 1)
+    {{- with .Values.buying.nodePools }}
+    - message: Stowage may buy only from the NodePools in the chart's buying.nodePools
+      reason: Forbidden
+      expression: {{ printf "variables.pool in %s" (toJson .) | quote }}
+    {{- end }}
+---
+{{ include "stowage.admissionPolicy" (list . "release" "UPDATE" "karpenter.sh" "nodeclaims") }}
+  variables:
+    - name: before
+      expression: oldObject.metadata.?annotations.orValue({})
+    - name: after
+      expression: object.metadata.?annotations.orValue({})
+    - name: marks
+      expression: "['stowage.dev/reserved', 'karpenter.sh/do-not-disrupt']"
+  validations:
+    - message: Stowage may change a NodeClaim only by removing its own reservation
+      reason: Forbidden
+      expression: |-
+        'stowage.dev/reserved' in variables.before && variables.marks.all(mark, !(mark in variables.after)) &&
+        object.spec == oldObject.spec &&
+        {{- include "stowage.changesOnly" (list "metadata" "annotations") | nindent 8 }} &&
+        {{- include "stowage.sameExcept" (list "variables.before" "variables.after" "variables.marks") | nindent 8 }}
+---
+{{ include "stowage.admissionPolicy" (list . "cancel" "DELETE" "karpenter.sh" "nodeclaims") }}
+  validations:
+    - message: Stowage may delete only its own NodeClaims, and only before their nodes are initialised
+      reason: Forbidden
+      expression: |-
+        oldObject.metadata.?annotations[?'stowage.dev/reserved'].orValue('') == oldObject.metadata.name &&
+        !oldObject.?status.?conditions.orValue([]).exists(each, each.type == 'Initialized' && each.status == 'True')
+{{- end }}
 {{- if include "stowage.steering" . }}
 ---
 {{ include "stowage.admissionPolicy" (list . "webhook" "UPDATE" "admissionregistration.k8s.io" "mutatingwebhookconfigurations") }}

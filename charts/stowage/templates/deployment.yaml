@@ -51,6 +51,9 @@ spec:
             {{- if include "stowage.steering" . }}
             - --steering-listen=:{{ include "stowage.steeringPort" . }}
             {{- end }}
+            {{- if include "stowage.buying" . }}
+            - --buy-nodes
+            {{- end }}
             {{- if .Values.readOnly }}
             - --read-only
             {{- end }}

@@ -16,7 +16,7 @@ rules:
     resources: [namespaces, nodes, persistentvolumeclaims, persistentvolumes, pods, replicationcontrollers]
     verbs: [get, list, watch]
   - apiGroups: [apps]
-    resources: [deployments, replicasets, statefulsets]
+    resources: [daemonsets, deployments, replicasets, statefulsets]
     verbs: [list, watch]
   # A surge would cut a pod off from those that select on its template hash.
   - apiGroups: [""]
@@ -66,6 +66,14 @@ rules:
     resourceNames: [stowage-steering]
     verbs: [get, patch]
   {{- end }}
+  {{- if include "stowage.buying" . }}
+  - apiGroups: [karpenter.sh]
+    resources: [nodepools]
+    verbs: [list]
+  - apiGroups: [karpenter.sh]
+    resources: [nodeclaims]
+    verbs: [list, create, patch, delete]
+  {{- end }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding
@@ -95,6 +103,12 @@ rules:
   - apiGroups: [coordination.k8s.io]
     resources: [leases]
     verbs: [create]
+  {{- with (.Values.buying).catalogues }}
+  - apiGroups: [""]
+    resources: [configmaps]
+    resourceNames: {{ toJson . }}
+    verbs: [get]
+  {{- end }}
   {{- if include "stowage.steering" . }}
   - apiGroups: [""]
     resources: [secrets]

@@ -21,6 +21,8 @@ export interface NodeNotes {
   passedDryRun?: boolean;
   /** When a dry run last failed while it waited for its turn. */
   refusedAt?: number;
+  /** Since when a dry run has kept the nodes for its pods from being bought. */
+  unbuyableSince?: number;
   /** How often it has had the drain planned again since its last move. */
   replans: number;
   /** Some pod has been moved off it. */
@@ -34,6 +36,9 @@ export function stepsOf({ release, moves }: Pick<Plan, 'release' | 'moves'>): St
 
 /** The moves that a drain has yet to make. They live in memory only, since a new leader gets them by planning again. */
 export class Agenda {
+  /** The plan's names for the nodes that are yet to be bought, or to become ready. */
+  awaited: ReadonlySet<string> = new Set();
+  private readonly boughtNodes = new Map<string, string>();
   private byNode = new Map<string, Step[]>();
   private roomMakers: Step[] = [];
   private readonly notes = new Map<string, NodeNotes>();
@@ -45,11 +50,24 @@ export class Agenda {
     this.replace(steps);
   }
 
-  replace(steps: readonly Step[]): void {
+  replace(planned: readonly Step[]): void {
+    const steps = planned.map((step) => ({ ...step, to: this.boughtNodes.get(step.to) ?? step.to }));
     const releasing = steps.filter((step) => step.releasesNode);
     this.byNode = groupBy(releasing, ({ from }) => from);
     this.roomMakers = steps.filter((step) => !step.releasesNode);
     for (const notes of this.notes.values()) Object.assign(notes, { passedDryRun: false, refusedAt: undefined });
+  }
+
+  /** Points the steps for a purchase at the node that it became, in this plan and in any that is being made. */
+  retarget(purchase: string, nodeName: string): void {
+    this.boughtNodes.set(purchase, nodeName);
+    for (const step of [...this.roomMakers, ...[...this.byNode.values()].flat()])
+      if (step.to === purchase) step.to = nodeName;
+  }
+
+  /** Every node that its pods are to go to is there. */
+  isSupplied(nodeName: string): boolean {
+    return this.awaited.size === 0 || this.stepsFor([nodeName]).every(({ to }) => !this.awaited.has(to));
   }
 
   notesOn(nodeName: string): NodeNotes {

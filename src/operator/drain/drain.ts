@@ -2,6 +2,7 @@ import { isDaemon } from '../../scheduling/protection.js';
 import type { Node } from '../../snapshot/types.js';
 import { durationMs } from '../../util/duration.js';
 import { forEachDespiteErrors } from '../../util/errors.js';
+import { isLaunching, purchasesOf } from '../provisioning/purchases.js';
 import { type DrainState, falseBecause, trueBecause } from '../telemetry/conditions.js';
 import { Agenda, type Step } from './agenda.js';
 import { dropNode, failDrain, failNode, finishDrain, retryTime } from './ending.js';
@@ -10,6 +11,7 @@ import { Mover } from './mover.js';
 import { pauseOf } from './pace.js';
 import { allMovesInFlight, isSteering, movesInFlight, type Pass } from './pass.js';
 import { Replanning, type Searcher } from './replanning.js';
+import { Supply } from './supply.js';
 import { isEmpty, nodesOf, reviewNodes, takeTurns } from './turns.js';
 
 /** Time for the scheduler to see a cordon, and for bindings that were already under way to show. */
@@ -27,6 +29,7 @@ export class Drain {
   private readonly agenda: Agenda;
   private readonly replanning: Replanning;
   private readonly mover: Mover;
+  private readonly supply: Supply;
   private generation: number;
 
   /** Without steps, it takes over a drain that another process began. */
@@ -34,6 +37,7 @@ export class Drain {
     this.agenda = new Agenda(cache, steps ?? []);
     this.replanning = new Replanning(searcher, !steps);
     this.mover = new Mover(this.agenda, this.replanning);
+    this.supply = new Supply(this.agenda, this.replanning);
     this.generation = policy.generation;
   }
 
@@ -63,10 +67,12 @@ export class Drain {
       return trueBecause('WaitingForSteering', pass.steering.state.message);
     if (pass.policy.generation !== this.generation) this.replanning.ask(pass, 'The policy has changed.');
     this.generation = pass.policy.generation;
+    await this.supply.follow(pass);
     const isPlacing = allMovesInFlight(pass).some(
       ({ replacementUid, time }) => !replacementUid && pass.now - Date.parse(time) < PLACING_MS,
     );
     if (this.replanning.isNeeded && !isPlacing) await this.replanning.advance(pass, this.agenda);
+    if (!this.replanning.isNeeded) await this.supply.advance(pass);
     if (this.replanning.isNeeded || !pass.record.status.drain) return undefined;
 
     let limit: DrainState | undefined;
@@ -75,7 +81,8 @@ export class Drain {
       const isSettled = (node: Node): boolean => this.isSettled(pass, node);
       // An unsteered replacement would land on a node of the batch that is not yet closed.
       if (isPlacing || (!isSteering(pass) && (queued.length > 0 || !draining.every(isSettled)))) return;
-      limit = await this.mover.moveNext(pass, draining.filter(isSettled));
+      const supplied = draining.filter(({ name }) => this.agenda.isSupplied(name));
+      limit = await this.mover.moveNext(pass, supplied.filter(isSettled));
     };
     await forEachDespiteErrors([() => takeTurns(pass, this.agenda), move], (chore) => chore());
     return limit && trueBecause(limit.reason, limit.message);
@@ -138,7 +145,11 @@ export class Drain {
     if (!drain) return falseBecause('Planning', 'The drain has ended.');
     if (this.replanning.isNeeded) return trueBecause('Replanning', 'Planning the rest of the drain again.');
     const waits = nodesOf(pass).draining.flatMap(({ name }) => this.agenda.notesOn(name).waitingFor ?? []);
-    const waitingFor = waits[0] ?? 'Waiting for the cordons to take effect.';
+    const launching = purchasesOf(pass).find(isLaunching);
+    const waitingFor =
+      waits[0] ??
+      (launching && `Waiting for the node of NodeClaim ${launching.claim}.`) ??
+      'Waiting for the cordons to take effect.';
     return trueBecause('Draining', `${drain.movesDone} of ${drain.movesPlanned} moves made. ${waitingFor}`);
   }
 }

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { HOURLY_COST } from '../../api/names.js';
+import { BOUGHT_FOR, HOURLY_COST } from '../../api/names.js';
 import type { Plan } from '../../planner/state/types.js';
 import { type Goal, timestamp } from '../../policy/status.js';
 import { CORDON_TAINT } from '../../scheduling/node-match.js';
@@ -9,7 +9,7 @@ import { holdOn } from '../../snapshot/holds.js';
 import type { Node, Pod } from '../../snapshot/types.js';
 import { durationMs } from '../../util/duration.js';
 import { counted, rounded } from '../../util/text.js';
-import type { Pass } from './pass.js';
+import { heldNodes, type Pass } from './pass.js';
 
 /**
  * A drain leaves empty nodes and new placements behind, which can open the way to a slightly cheaper plan, and that to
@@ -22,9 +22,19 @@ const COST_TOLERANCE = 1e-6;
 
 /**
  * Of all that a plan depends on, except what a drain itself changes, which is where pods are and our cordons, and what
- * comes and goes all day: Job pods, and the nodes of other policies with their daemons.
+ * comes and goes all day: Job pods, and the nodes of other policies with their daemons. A drain that buys also changes
+ * the nodes of its `exchange`.
  */
-export function fingerprint({ cache, policy, spec, governorOf }: Pass, now: number): string {
+export function fingerprint(
+  { cache, policy, spec, governorOf }: Pass,
+  now: number,
+  exchange?: Goal['exchange'],
+): string {
+  const replaced = new Set(exchange?.replaced);
+  const isCounted = ({ name, labels }: Node): boolean =>
+    governorOf.get(name) === policy.name &&
+    !replaced.has(name) &&
+    (!exchange || labels[BOUGHT_FOR] !== exchange.planId);
   const { budgets, workloads } = cache.snapshotWith({ pods: [] });
   const ofNode = (node: Node): unknown[] => [
     node.uid,
@@ -53,7 +63,7 @@ export function fingerprint({ cache, policy, spec, governorOf }: Pass, now: numb
     ];
   };
   const facts = [
-    ...cache.nodes.filter(({ name }) => governorOf.get(name) === policy.name).map(ofNode),
+    ...cache.nodes.filter(isCounted).map(ofNode),
     ...cache.replicaGroups.flatMap(ofReplicas),
     ...budgets.map(({ namespace, name, selector, disruptionsAllowed }) => [
       namespace,
@@ -69,13 +79,18 @@ export function fingerprint({ cache, policy, spec, governorOf }: Pass, now: numb
 }
 
 /** `basis` is the fingerprint of the cluster that the plan was made for. */
-export function goalOf({ spec, now }: Pass, plan: Plan, basis: string): Goal | undefined {
+export function goalOf(pass: Pass, plan: Plan, basis: string, planId = ''): Goal | undefined {
+  const { spec, now } = pass;
   // A migration limit spreads the work over several plans on purpose.
   if (spec.limits.maxMigrations !== undefined) return undefined;
   const keptByJobs = plan.kept
     .filter((kept) => [kept, ...kept.otherCauses].some(({ reason }) => reason === 'JobPod'))
     .map(({ node }) => node);
-  return { fingerprint: basis, hourlyCost: plan.plannedCost, time: timestamp(now), keptByJobs };
+  const goal = { fingerprint: basis, hourlyCost: plan.plannedCost, time: timestamp(now), keptByJobs };
+  if (!plan.buy?.length || fingerprint(pass, now) !== basis) return goal;
+  const parked = heldNodes(pass, 'parked').map(({ name }) => name);
+  const exchange = { planId, replaced: [...plan.release, ...parked.filter((name) => !plan.activate.includes(name))] };
+  return { ...goal, exchange, fingerprint: fingerprint(pass, now, exchange) };
 }
 
 /** The plan would move pods again in a cluster that is as the last drain meant to leave it. */
@@ -83,7 +98,10 @@ export function reopensGoal(pass: Pass, plan: Plan): boolean {
   const { goal } = pass.record.status;
   if (!goal || plan.moves.length === 0 || pass.now - Date.parse(goal.time) > GOAL_LASTS_MS) return false;
   if (goal.keptByJobs?.some((node) => plan.release.includes(node))) return false;
-  return plan.currentCost <= goal.hourlyCost + COST_TOLERANCE && fingerprint(pass, pass.now) === goal.fingerprint;
+  return (
+    plan.currentCost <= goal.hourlyCost + COST_TOLERANCE &&
+    fingerprint(pass, pass.now, goal.exchange) === goal.fingerprint
+  );
 }
 
 /** The plan that changes nothing, with the other's bound, so that the gap shows what is passed over. */
@@ -99,8 +117,11 @@ export function stayingPut(plan: Plan): Plan {
     watts: plan.watts && { ...plan.watts, planned: plan.watts.current },
     release: [],
     activate: [],
+    buy: plan.buy && [],
     moves: [],
-    nodes: plan.nodes.map((node) => ({ ...node, requestedAfter: node.requestedBefore })),
+    nodes: plan.nodes
+      .filter(({ bought }) => !bought)
+      .map((node) => ({ ...node, requestedAfter: node.requestedBefore })),
     warnings: [warning, ...plan.warnings],
   };
 }

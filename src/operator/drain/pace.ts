@@ -1,3 +1,4 @@
+import { BOUGHT_FOR } from '../../api/names.js';
 import { timestamp } from '../../policy/status.js';
 import { durationMs } from '../../util/duration.js';
 import { type DrainState, falseBecause } from '../telemetry/conditions.js';
@@ -27,6 +28,8 @@ export function scaleUpPause(pass: Pass): DrainState | undefined {
   const { cache, policy, governorOf } = pass;
   const [newest] = cache.nodes
     .filter((node) => node.createdAt > policy.createdAt && governorOf.get(node.name) === policy.name)
+    // Our own purchases are no sign that the cluster is growing.
+    .filter(({ labels }) => !(BOUGHT_FOR in labels))
     .sort((a, b) => b.createdAt - a.createdAt);
   return newest && coolingDown(pass, newest.createdAt, `Node ${newest.name} joined.`);
 }

@@ -5,6 +5,7 @@ import type { StoredPolicy } from '../../policy/stored.js';
 import { type Hold, holdOn } from '../../snapshot/holds.js';
 import type { Node } from '../../snapshot/types.js';
 import type { Clock } from '../../util/clock.js';
+import type { Market } from '../provisioning/market.js';
 import type { Steering } from '../steering/steering.js';
 import type { Tickets } from '../steering/tickets.js';
 import { steeringPause } from '../telemetry/landing-rate.js';
@@ -28,6 +29,7 @@ export interface Pass extends Tools {
   policy: StoredPolicy;
   spec: PolicySpec;
   record: Recorder;
+  market: Market;
   now: number;
   governorOf: ReadonlyMap<string, string>;
 }

@@ -75,7 +75,8 @@ export async function startDrain(pass: Pass, { plan, id: planId, fingerprint }: 
     return node !== undefined && holdOn(node)?.state === 'parked';
   };
   const stillFits = plan.release.every((name) => isReleasable(pass, name)) && plan.activate.every(isParked);
-  if (!stillFits || reopensGoal(pass, plan)) return { kind: 'outdated' };
+  const canBuy = !plan.buy?.length || isSteering(pass);
+  if (!stillFits || !canBuy || reopensGoal(pass, plan)) return { kind: 'outdated' };
 
   const [firstPod] = podsOf(pass, plan.moves.slice(0, 1));
   const limited = firstPod && quotaPause(pass, chargeFor(firstPod, cache));
@@ -89,7 +90,8 @@ export async function startDrain(pass: Pass, { plan, id: planId, fingerprint }: 
     selection = landable;
   }
 
-  record.drainStarted(planId, inTurn(selection), selection.steps.length, goalOf(pass, plan, fingerprint));
+  record.drainStarted(planId, inTurn(selection), selection.steps.length, goalOf(pass, plan, fingerprint, planId));
+  record.purchasesPlanned((plan.buy ?? []).filter(({ name }) => selection.steps.some(({ to }) => to === name)));
   record.condition('Draining', trueBecause('Draining', 'Cordoning the first nodes.'));
   await record.save();
   await activate(pass, plan.activate);

@@ -111,7 +111,8 @@ async function nextInTurn(
   queued: readonly Node[],
 ): Promise<{ node: Node; isReady: boolean } | undefined> {
   const refusedAt = ({ name }: Node): number => agenda.notesOn(name).refusedAt ?? 0;
-  const due = queued
+  const supplied = queued.filter(({ name }) => agenda.isSupplied(name));
+  const due = supplied
     .filter((node) => pass.now - refusedAt(node) > RETRY_MS)
     .sort((a, b) => refusedAt(a) - refusedAt(b));
   for (const node of due.slice(0, MAX_DRY_RUNS)) {
@@ -122,7 +123,7 @@ async function nextInTurn(
     await dropNode(pass, node.name, objection.message);
     return undefined;
   }
-  return queued.length > 0 && queued.every(refusedAt) ? { node: queued[0], isReady: false } : undefined;
+  return supplied.length > 0 && queued.every(refusedAt) ? { node: supplied[0], isReady: false } : undefined;
 }
 
 function cordonIfAllowed(pass: Pass, agenda: Agenda, node: Node): Promise<void> {

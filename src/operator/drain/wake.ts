@@ -144,7 +144,9 @@ export class Waker {
 /** A draining node is paid for anyway, so it comes before the cheapest parked one. */
 function wakeable(pass: Pass): Node[] {
   const costOf = (node: Node): number =>
-    holdOn(node)?.state === 'draining' ? 0 : priceOf(node, pass.spec, pass.prices?.prices).hourly;
+    holdOn(node)?.state === 'draining'
+      ? 0
+      : priceOf(node, pass.spec, pass.market.pricesOf(pass, pass.prices?.prices)).hourly;
   return heldNodes(pass)
     .filter((node) => node.ready && !foreignWork(node))
     .map((node) => ({ node, cost: costOf(node) }))

@@ -3,18 +3,22 @@ import { governors } from '../../policy/precedence.js';
 import { hasDrainUnderWay, isActing, isRunning } from '../../policy/stored.js';
 import { forEachDespiteErrors } from '../../util/errors.js';
 import { tidyNodes, tidyPods } from '../drain/upkeep.js';
+import { Claims } from '../provisioning/claims.js';
 import type { PolicyView } from '../telemetry/metrics.js';
 import { type ControllerTools, PolicyController } from './policy-controller.js';
 
 /** One term of leadership. It remembers nothing of an earlier one, since another leader may have acted in between. */
 export class Leader {
   private readonly controllers = new Map<string, { name: string; controller: PolicyController }>();
+  private readonly claims: Claims;
   private ticketHolders: string | undefined;
 
   constructor(
     private readonly tools: ControllerTools,
     readonly term: number,
-  ) {}
+  ) {
+    this.claims = new Claims(tools, tools.buyNodes === true);
+  }
 
   get isDraining(): boolean {
     return this.tools.cache.policies.some(hasDrainUnderWay);
@@ -43,6 +47,7 @@ export class Leader {
       }),
       () => this.revokeSpentTickets(),
       async () => (readOnly || cache.staleKinds.length > 0 ? undefined : tidyPods(this.tools)),
+      async () => (readOnly || cache.staleKinds.length > 0 ? undefined : this.claims.tidy()),
     ];
     await forEachDespiteErrors(chores, (chore) =>
       chore().catch((error: unknown) => {
@@ -62,7 +67,7 @@ export class Leader {
       if (!cache.policies.some((policy) => policy.uid === uid)) this.forget(uid);
     for (const { uid, name } of cache.policies) {
       if (this.controllers.has(uid)) continue;
-      this.controllers.set(uid, { name, controller: new PolicyController(this.tools) });
+      this.controllers.set(uid, { name, controller: new PolicyController(this.tools, this.claims) });
       metrics.addPolicy(name);
     }
   }

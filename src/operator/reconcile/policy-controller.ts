@@ -1,3 +1,4 @@
+import { BOUGHT_FOR } from '../../api/names.js';
 import { isRefusal } from '../../kube/api-error.js';
 import type { Plan } from '../../planner/state/types.js';
 import { countsUse } from '../../policy/policy.js';
@@ -8,7 +9,9 @@ import { holdOn } from '../../snapshot/holds.js';
 import type { Node } from '../../snapshot/types.js';
 import { messageOf } from '../../util/errors.js';
 import { rounded } from '../../util/text.js';
-import { heldNodes, type Pass, type Tools } from '../drain/pass.js';
+import { heldNodes, isSteering, type Pass, type Tools } from '../drain/pass.js';
+import type { Claims } from '../provisioning/claims.js';
+import { Market } from '../provisioning/market.js';
 import { type DrainState, falseBecause, type StateOf, trueBecause } from '../telemetry/conditions.js';
 import { inheritedFigures, liveFigures, removals } from '../telemetry/figures.js';
 import { steeringPause } from '../telemetry/landing-rate.js';
@@ -18,6 +21,9 @@ import { type PlanningTools, Rounds } from './rounds.js';
 
 export interface ControllerTools extends Tools, PlanningTools {
   readOnly: boolean;
+  buyNodes?: boolean;
+  /** The operator's own, which holds the catalogues. */
+  namespace?: string;
 }
 
 const STALE_PRICES_MS = 180_000;
@@ -32,9 +38,14 @@ const NO_FIGURES: Figures = {
 /** Everything that the leader does for one policy. Each pass starts from observed state, so repeating one is harmless. */
 export class PolicyController {
   private readonly rounds: Rounds;
+  private readonly market: Market;
   private actor: Actor | undefined;
 
-  constructor(private readonly tools: ControllerTools) {
+  constructor(
+    private readonly tools: ControllerTools,
+    claims: Claims,
+  ) {
+    this.market = new Market(claims, tools.namespace);
     this.rounds = new Rounds(tools);
   }
 
@@ -54,15 +65,17 @@ export class PolicyController {
       this.standDown(policy, record);
       return record.save();
     }
-    const pass = { ...this.tools, policy, spec: policy.spec, record, now, governorOf };
+    const pass = { ...this.tools, policy, spec: policy.spec, record, now, governorOf, market: this.market };
     record.complete = (): void => {
       record.condition('Ready', this.rounds.readyState(pass));
       record.condition('Steering', steeringState(pass));
       record.condition('Prices', pricesState(pass));
       record.condition('Usage', countsUse(pass.spec) ? usageState(this.tools) : undefined);
+      record.condition('Offers', this.market.state(pass, isSteering(pass)));
       record.figures({ ...this.rounds.figures, ...this.figuresOf(pass) });
     };
     try {
+      await this.market.refresh(pass, pass.prices?.prices);
       record.condition('Draining', await this.advance(pass));
     } catch (error) {
       const holds = record.status.drain !== undefined;
@@ -95,7 +108,7 @@ export class PolicyController {
       : falseBecause('Suspended', 'Unset spec.suspend to go on.');
     if (fault) record.invalid(fault);
     for (const type of ['Ready', 'Draining', 'Steering'] as const) record.condition(type, state);
-    for (const type of ['Prices', 'Usage'] as const) record.condition(type, undefined);
+    for (const type of ['Prices', 'Usage', 'Offers'] as const) record.condition(type, undefined);
     record.figures(NO_FIGURES);
   }
 
@@ -110,18 +123,22 @@ export class PolicyController {
   private figuresOf(pass: Pass): Figures {
     const { cache, spec, policy, governorOf, prices } = pass;
     const { status } = pass.record;
-    const price = (node: Node): number => priceOf(node, spec, prices?.prices).hourly;
+    const price = (node: Node): number => priceOf(node, spec, this.market.pricesOf(pass, prices?.prices)).hourly;
     const exists = (name: string): boolean => cache.node(name) !== undefined;
     const held = heldNodes(pass)
       .map((node) => ({ node: node.name, parked: holdOn(node)?.state === 'parked', hourlyCost: rounded(price(node)) }))
       .sort((a, b) => (a.node < b.node ? -1 : 1));
-    const governed = cache.nodes
-      .filter(({ name }) => governorOf.get(name) === policy.name)
+    const governed = cache.nodes.filter(({ name }) => governorOf.get(name) === policy.name);
+    const others = governed
+      .filter(({ labels }) => !(BOUGHT_FOR in labels))
       .map((node) => ({ createdAt: node.createdAt, hourlyCost: () => price(node) }));
+    const bought = governed
+      .filter(({ labels }) => BOUGHT_FOR in labels && labels[BOUGHT_FOR] === this.rounds.latest?.id)
+      .map((node) => ({ hourlyCost: price(node) }));
     return {
-      removed: removals(status, governed, exists),
+      ...removals(status, others, exists),
       held: held.length > 0 ? held.map(({ node, hourlyCost }) => ({ node, hourlyCost })) : undefined,
-      ...(this.plan ? liveFigures(this.plan, held, exists) : inheritedFigures(status, held)),
+      ...(this.plan ? liveFigures(this.plan, held, exists, bought) : inheritedFigures(status, held)),
     };
   }
 }

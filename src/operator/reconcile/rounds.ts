@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { Plan, PlanRequest } from '../../planner/state/types.js';
-import { countsUse } from '../../policy/policy.js';
+import { countsUse, withDefaults } from '../../policy/policy.js';
 import { governedByOthers } from '../../policy/precedence.js';
 import { timestamp } from '../../policy/status.js';
 import { durationMs } from '../../util/duration.js';
@@ -8,6 +8,7 @@ import { messageOf } from '../../util/errors.js';
 import { fingerprint, reopensGoal, stayingPut } from '../drain/goal.js';
 import { isSteering, type Pass } from '../drain/pass.js';
 import type { Proposal } from '../drain/start.js';
+import { withoutUndelivered } from '../provisioning/purchases.js';
 import { falseBecause, type StateOf, trueBecause } from '../telemetry/conditions.js';
 import { describePlan, planSummary } from '../telemetry/figures.js';
 import type { Figures } from '../telemetry/recorder.js';
@@ -38,8 +39,17 @@ const MIN_GAP_MS = 500;
 const MAX_WAIT_MS = 150_000;
 
 /** Counting the drains makes an approval good for one drain only, even if the same plan comes up again. */
-function planId({ policy, record }: Pass, { release, activate }: Plan): string {
-  const identity = [policy.uid, record.status.drains ?? 0, release.toSorted(), activate.toSorted()];
+function planId({ policy, record }: Pass, { release, activate, buy = [] }: Plan): string {
+  const purchases = buy.map(({ offer, zone, nodePool, hourlyCost }) =>
+    JSON.stringify([offer, zone, nodePool, hourlyCost]),
+  );
+  const identity = [
+    policy.uid,
+    record.status.drains ?? 0,
+    release.toSorted(),
+    activate.toSorted(),
+    ...purchases.sort(),
+  ];
   return createHash('sha256').update(JSON.stringify(identity)).digest('hex').slice(0, 10);
 }
 
@@ -70,7 +80,7 @@ export class Rounds {
 
   /** Takes in a finished plan, and starts the next if it is due. */
   advance(pass: Pass): void {
-    const basis = `${pass.policy.generation} ${pass.prices?.prices !== undefined}`;
+    const basis = `${pass.policy.generation} ${pass.prices?.prices !== undefined} ${pass.market.basis(isSteering(pass))}`;
     if (basis !== this.basis || this.hasScopeChanged(pass)) this.outdate();
     this.basis = basis;
     this.governorOf = pass.governorOf;
@@ -80,10 +90,12 @@ export class Rounds {
   }
 
   /** A plan depends on what pods use, and on whether steering works, so it waits a while to know both. */
-  private isTooEarly({ spec, steering, now }: Pass): boolean {
+  private isTooEarly({ spec, steering, market, now }: Pass): boolean {
     const awaitsUse = countsUse(spec) && this.tools.usage?.hasPolled === false;
     const awaitsSteering =
-      spec.mode === 'Apply' && spec.allow.movesBetweenKeptNodes && steering?.state.reason === 'Starting';
+      spec.mode === 'Apply' &&
+      (spec.allow.movesBetweenKeptNodes || market.isOpen) &&
+      steering?.state.reason === 'Starting';
     this.waitingSince = awaitsUse || awaitsSteering ? (this.waitingSince ?? now) : undefined;
     return this.waitingSince !== undefined && now - this.waitingSince < MAX_WAIT_MS;
   }
@@ -141,18 +153,19 @@ export class Rounds {
   }
 
   private async request(pass: Pass, overrides: Partial<PlanRequest>): Promise<PlanRequest> {
-    const { name, spec } = overrides.policy ?? { name: pass.policy.name, spec: pass.spec };
+    const { name, spec } = withDefaults(overrides.policy ?? { name: pass.policy.name, spec: pass.spec });
     const movesBetweenKeptNodes = spec.allow.movesBetweenKeptNodes && (isSteering(pass) || spec.mode === 'Recommend');
-    const { snapshot } = pass.cache;
+    const snapshot = withoutUndelivered(pass, pass.cache.snapshot);
     const usage = countsUse(pass.spec) ? await this.tools.usage?.usageOf(snapshot.pods) : undefined;
     return {
       snapshot: { ...snapshot, usage },
       now: pass.clock.now(),
       timeLimitSeconds: durationMs(spec.timeLimit) / 1000,
-      measuredPrices: pass.prices?.prices,
+      measuredPrices: pass.market.pricesOf(pass, pass.prices?.prices),
       governedElsewhere: governedByOthers(name, pass.governorOf),
+      ...pass.market.terms(pass, isSteering(pass)),
       ...overrides,
-      policy: { name, spec: { ...spec, allow: { ...spec.allow, movesBetweenKeptNodes } } },
+      policy: { name, spec: { ...pass.market.resolve(spec), allow: { ...spec.allow, movesBetweenKeptNodes } } },
     };
   }
 

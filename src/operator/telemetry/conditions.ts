@@ -34,6 +34,7 @@ export interface ConditionReasons {
     | 'LandingRateLow';
   Prices: 'PricesCurrent' | 'NoPrices' | 'PricesStale';
   Usage: 'UsageCurrent' | 'NoUsage' | 'UsageStale';
+  Offers: 'Buying' | 'AdviceOnly' | 'CatalogueInvalid' | 'NodePoolsUnreadable' | 'OffersUnavailable';
 }
 
 export type ConditionType = keyof ConditionReasons;

@@ -1,6 +1,6 @@
 import { isOn } from '../../planner/state/scope.js';
 import type { NodeSummary, Plan } from '../../planner/state/types.js';
-import { type PolicyStatus, timestamp } from '../../policy/status.js';
+import { type PlannedPurchase, type PolicyStatus, timestamp } from '../../policy/status.js';
 import { sumOf } from '../../util/collections.js';
 import { counted, rounded } from '../../util/text.js';
 
@@ -21,7 +21,7 @@ function costOf(nodes: readonly { hourlyCost: number }[]): number {
 function nodesOn(plan: Plan, stage: 'current' | 'planned'): NodeSummary[] {
   if (stage === 'current') return plan.nodes.filter(isOn);
   const [release, activate] = [new Set(plan.release), new Set(plan.activate)];
-  return plan.nodes.filter((node) => activate.has(node.name) || (isOn(node) && !release.has(node.name)));
+  return plan.nodes.filter((node) => node.bought || activate.has(node.name) || (isOn(node) && !release.has(node.name)));
 }
 
 export function requestedShare(plan: Plan, resource: string, stage: 'current' | 'planned'): number {
@@ -33,6 +33,10 @@ export function requestedShare(plan: Plan, resource: string, stage: 'current' | 
   return allocatable && requested / allocatable;
 }
 
+function purchaseSummary({ name, offer, zone, hourlyCost, nodePool }: PlannedPurchase): PlannedPurchase {
+  return { name, offer, zone, hourlyCost: rounded(hourlyCost), nodePool };
+}
+
 export function planSummary(plan: Plan, id: string, madeAt: number): PolicyStatus['plan'] {
   return {
     id,
@@ -40,6 +44,12 @@ export function planSummary(plan: Plan, id: string, madeAt: number): PolicyStatu
     status: plan.status,
     release: plan.release,
     activate: plan.activate,
+    buy: plan.buy?.length ? plan.buy.map(purchaseSummary) : undefined,
+    buying: plan.buying && {
+      savingWith: rounded(plan.currentCost - plan.buying.withCost),
+      savingWithout: rounded(plan.currentCost - plan.buying.withoutCost),
+      advice: plan.buying.advice.map(purchaseSummary),
+    },
     moveCount: plan.moves.length,
     firstMoves: plan.moves
       .slice(0, MOVES_IN_STATUS)
@@ -58,18 +68,19 @@ export function planSummary(plan: Plan, id: string, madeAt: number): PolicyStatu
   };
 }
 
-/** The plan's costs and counts, corrected for the nodes that were parked, woken or removed since it was made. */
+/** The plan's costs and counts, corrected for the nodes that were parked, woken, bought or removed since it was made. */
 export function liveFigures(
   plan: Plan,
   held: readonly HeldNode[],
   exists: (node: string) => boolean,
+  bought: readonly { hourlyCost: number }[] = [],
 ): Required<Pick<PolicyStatus, 'cost' | 'nodes'>> {
   const parked = held.filter((node) => node.parked);
   const parkedNames = new Set(parked.map(({ node }) => node));
   const onNow = plan.nodes.filter(
     (node) => node.state !== 'outOfScope' && !parkedNames.has(node.name) && exists(node.name),
   );
-  const current = plan.currentCost + costOf(onNow) - costOf(nodesOn(plan, 'current'));
+  const current = plan.currentCost + costOf(onNow) + costOf(bought) - costOf(nodesOn(plan, 'current'));
   return {
     cost: {
       current: rounded(current),
@@ -81,7 +92,7 @@ export function liveFigures(
       estimated: plan.estimated,
     },
     nodes: {
-      current: onNow.length,
+      current: onNow.length + bought.length,
       planned: nodesOn(plan, 'planned').length,
       draining: held.length - parked.length,
       parked: parked.length,
@@ -113,23 +124,27 @@ export function inheritedFigures(
   };
 }
 
-/** Adds the held nodes that vanished to the removed ones, and takes off the nodes that joined since. */
+/** Adds the held nodes that vanished to the removed ones, and takes off the nodes that were bought or joined since. */
 export function removals(
   status: PolicyStatus,
   governed: readonly { createdAt: number; hourlyCost: () => number }[],
   exists: (node: string) => boolean,
-): PolicyStatus['removed'] {
+): Pick<PolicyStatus, 'removed' | 'unrecovered'> {
   const vanished = status.held?.filter(({ node }) => !exists(node)) ?? [];
-  if (!status.removed && vanished.length === 0) return undefined;
+  if (!status.removed && vanished.length === 0) return {};
   const accounted = status.removed ? Date.parse(status.removed.newestNodeTime) : Number.POSITIVE_INFINITY;
   const joined = governed
     .filter((node) => node.createdAt > accounted)
     .map((node) => ({ hourlyCost: node.hourlyCost() }));
   const newest = governed.reduce((latest, node) => Math.max(latest, node.createdAt), status.removed ? accounted : 0);
+  const { removed, unrecovered } = status;
+  const nodes = Math.max(0, (removed?.nodes ?? 0) + vanished.length - joined.length) - (unrecovered?.nodes ?? 0);
+  const cost =
+    Math.max(0, (removed?.hourlyCost ?? 0) + costOf(vanished) - costOf(joined)) - (unrecovered?.hourlyCost ?? 0);
+  const share = (sign: number) => ({ nodes: Math.max(0, sign * nodes), hourlyCost: rounded(Math.max(0, sign * cost)) });
   return {
-    nodes: Math.max(0, (status.removed?.nodes ?? 0) + vanished.length - joined.length),
-    hourlyCost: rounded(Math.max(0, (status.removed?.hourlyCost ?? 0) + costOf(vanished) - costOf(joined))),
-    newestNodeTime: timestamp(newest),
+    removed: { ...share(1), newestNodeTime: timestamp(newest) },
+    unrecovered: nodes < 0 || rounded(cost) < 0 ? share(-1) : undefined,
   };
 }
 
@@ -139,5 +154,6 @@ export function describePlan(plan: Plan): string {
   if (plan.release.length + plan.activate.length === 0)
     return `The nodes stay as they are, at ${current} an hour. ${proof}`;
   const activation = plan.activate.length > 0 ? `, activate ${plan.activate.length}` : '';
-  return `Release ${counted(plan.release.length, 'node')}${activation} and move ${counted(plan.moves.length, 'pod')}: from ${current} to ${planned} an hour. ${proof}`;
+  const purchases = plan.buy?.length ? `, buy ${plan.buy.length}` : '';
+  return `Release ${counted(plan.release.length, 'node')}${activation}${purchases} and move ${counted(plan.moves.length, 'pod')}: from ${current} to ${planned} an hour. ${proof}`;
 }

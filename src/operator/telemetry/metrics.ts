@@ -1,7 +1,8 @@
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
 import type { Plan } from '../../planner/state/types.js';
 import type { PolicySpec } from '../../policy/spec.js';
-import type { PolicyStatus } from '../../policy/status.js';
+import type { PlannedPurchase, PolicyStatus } from '../../policy/status.js';
+import { groupBy } from '../../util/collections.js';
 import { durationMs } from '../../util/duration.js';
 import { requestedShare } from './figures.js';
 
@@ -26,6 +27,8 @@ const PLAN_RESULTS = ['optimal', 'feasible', 'failed'] as const;
 const DRAIN_RESULTS = ['finished', 'interrupted', 'failed'] as const;
 const LANDINGS = ['landed', 'missed'] as const;
 const SURGE_RESULTS = ['finished', 'undone'] as const;
+const PURCHASE_RESULTS = ['used', 'unwanted', 'failed'] as const;
+export type PurchaseResult = (typeof PURCHASE_RESULTS)[number];
 export type EvictionResult = (typeof EVICTION_RESULTS)[number];
 export type DrainResult = (typeof DRAIN_RESULTS)[number];
 
@@ -34,6 +37,14 @@ const MISNAMED_DEFAULTS = ['handles', 'requests', 'resources'].map((what) => `no
 
 function seconds(time: string | undefined): number | undefined {
   return time === undefined ? undefined : Date.parse(time) / 1000;
+}
+
+function countByOffer(purchases: readonly PlannedPurchase[] = [], kind: string): Sample[] {
+  const groups = groupBy(purchases, ({ offer, zone }) => JSON.stringify([offer, zone]));
+  return Array.from(groups.values(), (alike) => [
+    alike.length,
+    { kind, offer: alike[0].offer, zone: alike[0].zone ?? '' },
+  ]);
 }
 
 const POLICY_GAUGES: PolicyGauge[] = [
@@ -52,6 +63,24 @@ const POLICY_GAUGES: PolicyGauge[] = [
     help: 'Cost after a verified plan under each profile.',
     labels: ['profile'],
     read: ({ status }) => status.plan?.profiles?.map(({ name, plannedCost }) => [plannedCost, { profile: name }]) ?? [],
+  },
+  {
+    name: 'stowage_offers_hourly_saving',
+    help: 'What the best plans found save with and without buying nodes. Absent without offers.',
+    labels: ['buying'],
+    read: ({ status: { plan } }) => [
+      [plan?.buying?.savingWith, { buying: 'with' }],
+      [plan?.buying?.savingWithout, { buying: 'without' }],
+    ],
+  },
+  {
+    name: 'stowage_nodes_to_buy',
+    help: 'Nodes that the latest plan buys, and that the best plan with every offer buys.',
+    labels: ['kind', 'offer', 'zone'],
+    read: ({ status: { plan } }) => [
+      ...countByOffer(plan?.buy, 'planned'),
+      ...countByOffer(plan?.buying?.advice, 'advice'),
+    ],
   },
   {
     name: 'stowage_lower_bound_hourly_cost',
@@ -157,6 +186,10 @@ export class Metrics {
     'outcome',
   ]);
   readonly surges = this.counter('stowage_surges_total', 'Surges that ended, by result.', ['policy', 'result']);
+  readonly purchases = this.counter('stowage_purchases_total', 'Purchases that ended, by result.', [
+    'policy',
+    'result',
+  ]);
   readonly plans = this.counter('stowage_plans_total', 'Planning rounds, by result.', ['policy', 'result']);
   readonly drains = this.counter('stowage_drains_total', 'Drains that ended, by result.', ['policy', 'result']);
   readonly overdueGates = this.counter(
@@ -179,6 +212,7 @@ export class Metrics {
     [this.evictions, 'result', EVICTION_RESULTS],
     [this.landings, 'outcome', LANDINGS],
     [this.surges, 'result', SURGE_RESULTS],
+    [this.purchases, 'result', PURCHASE_RESULTS],
     [this.plans, 'result', PLAN_RESULTS],
     [this.drains, 'result', DRAIN_RESULTS],
   ];

@@ -1,7 +1,15 @@
 import { POLICY_KIND } from '../../api/names.js';
 import type { ClusterWriter } from '../../kube/writer.js';
 import type { Plan } from '../../planner/state/types.js';
-import { type DrainRecord, type Eviction, type Goal, type PolicyStatus, timestamp } from '../../policy/status.js';
+import {
+  type DrainRecord,
+  type Eviction,
+  type Goal,
+  type PlannedPurchase,
+  type PolicyStatus,
+  type Purchase,
+  timestamp,
+} from '../../policy/status.js';
 import type { StoredPolicy } from '../../policy/stored.js';
 import type { Node, Pod } from '../../snapshot/types.js';
 import { counted, rounded } from '../../util/text.js';
@@ -9,7 +17,7 @@ import type { ConditionType, StateOf } from './conditions.js';
 import type { EventReason, Events } from './events.js';
 import { describePlan } from './figures.js';
 import { withLanding, withStuckGate } from './landing-rate.js';
-import type { DrainResult, EvictionResult, Metrics } from './metrics.js';
+import type { DrainResult, EvictionResult, Metrics, PurchaseResult } from './metrics.js';
 import { StatusDraft } from './status-draft.js';
 
 export interface Telemetry {
@@ -18,11 +26,16 @@ export interface Telemetry {
 }
 
 /** The fields of the status that follow from the others and from the latest plan. */
-export type Figures = Pick<PolicyStatus, 'plan' | 'cost' | 'nodes' | 'nextPlanTime' | 'held' | 'removed'>;
+export type Figures = Pick<
+  PolicyStatus,
+  'plan' | 'cost' | 'nodes' | 'nextPlanTime' | 'held' | 'removed' | 'unrecovered'
+>;
 type Ledger = PolicyStatus['recentEvictions'];
 
 const DRAIN_EVENTS = { finished: 'DrainFinished', interrupted: 'DrainInterrupted', failed: 'DrainFailed' } as const;
 const BLOCKERS_ANNOUNCED = 3;
+/** How long an offer sits out after a purchase has failed. */
+const SIT_OUT_MS = 3_600_000;
 
 /**
  * The one place where what happens in a pass becomes a policy's status, conditions, Events, logs and counters.
@@ -87,6 +100,8 @@ export class Recorder {
   acting(ledger: Ledger): void {
     this.value.acting = true;
     this.value.recentEvictions = ledger;
+    const sittingOut = this.value.unavailableOffers?.filter(({ until }) => Date.parse(until) > this.now);
+    this.value.unavailableOffers = sittingOut?.length ? sittingOut : undefined;
   }
 
   stoppedActing(holdsNodes: boolean): void {
@@ -129,6 +144,7 @@ export class Recorder {
   drainEnded(result: DrainResult, message: string): void {
     const { drain } = this.value;
     if (!drain) return;
+    for (const purchase of drain.purchases ?? []) this.purchaseDropped(purchase);
     this.value.drain = undefined;
     this.value.lastDrainTime = timestamp(this.now);
     this.draft.onSaved(() => {
@@ -139,6 +155,11 @@ export class Recorder {
 
   progressed(): void {
     this.editDrain(() => ({ lastProgressTime: timestamp(this.now) }));
+  }
+
+  /** For a wait that has a timeout of its own. It keeps the drain's progress from being older than `ms`. */
+  stillWaiting(ms: number): void {
+    if (this.now - Date.parse(this.value.drain?.lastProgressTime ?? '') > ms) this.progressed();
   }
 
   /** The nodes that the drain has yet to empty. */
@@ -173,6 +194,51 @@ export class Recorder {
 
   replanned(movesLeft: number): void {
     this.editDrain(({ movesDone }) => ({ movesPlanned: movesDone + movesLeft }));
+  }
+
+  purchasesPlanned(planned: readonly PlannedPurchase[]): void {
+    const purchases = planned.flatMap(({ name, offer, zone, hourlyCost, nodePool }) =>
+      nodePool ? [{ name, offer, zone, hourlyCost, nodePool }] : [],
+    );
+    if (purchases.length > 0) this.editDrain(() => ({ purchases }));
+  }
+
+  purchaseOrdered(purchase: Purchase, claim: string): void {
+    purchase.claim = claim;
+    purchase.orderTime ??= timestamp(this.now);
+    this.progressed();
+  }
+
+  claimCreated(purchase: Purchase): void {
+    if (purchase.created) return;
+    purchase.created = true;
+    this.announce('NodeOrdered', `NodeClaim ${purchase.claim} asks for offer ${purchase.offer}.`);
+  }
+
+  purchaseDelivered(purchase: Purchase, node: Node): void {
+    purchase.node = node.name;
+    this.progressed();
+    this.announceOnNode(node, 'NodeBought', `Policy ${this.policy.name} bought it as offer ${purchase.offer}.`);
+  }
+
+  /** Its node has a pod, and is from now on a node like any other. */
+  purchaseUsed(purchase: Purchase): void {
+    const { nodes = 0, hourlyCost = 0 } = this.value.unrecovered ?? {};
+    this.value.unrecovered = { nodes: nodes + 1, hourlyCost: rounded(hourlyCost + purchase.hourlyCost) };
+    this.purchaseEnded(purchase, 'used');
+  }
+
+  purchaseDropped(purchase: Purchase): void {
+    this.purchaseEnded(purchase, purchase.claim ? 'unwanted' : undefined);
+  }
+
+  purchaseFailed(purchase: Purchase, message: string): void {
+    const { offer } = purchase;
+    const others = this.value.unavailableOffers?.filter((other) => other.offer !== offer) ?? [];
+    this.value.unavailableOffers = [...others, { offer, until: timestamp(this.now + SIT_OUT_MS), message }];
+    this.purchaseEnded(purchase, 'failed');
+    this.progressed();
+    this.announce('PurchaseFailed', `Offer ${offer} sits out. ${message}`);
   }
 
   /** Returns a function that takes the record back, for a move that turns out not to have begun. */
@@ -230,6 +296,11 @@ export class Recorder {
     else if (eviction.replacementUid) this.editDrain(({ movesDone }) => ({ movesDone: Math.max(0, movesDone - 1) }));
     if (eviction.method === 'surge')
       this.draft.onSaved(() => this.tools.metrics.surges.inc({ ...this.labels, result }));
+  }
+
+  private purchaseEnded(purchase: Purchase, result: PurchaseResult | undefined): void {
+    this.editDrain(({ purchases }) => ({ purchases: purchases?.filter((other) => other !== purchase) }));
+    if (result) this.draft.onSaved(() => this.tools.metrics.purchases.inc({ ...this.labels, result }));
   }
 
   private editDrain(change: (drain: DrainRecord) => Partial<DrainRecord>): void {
