@@ -1,8 +1,11 @@
 import { z } from 'zod';
-import { parseQuantity } from '../snapshot/quantity.js';
+import { NANO, parseQuantity } from '../snapshot/quantity.js';
 
 const QUANTITY = 'must be a quantity such as 500m, 2 or 1.5Gi';
 const PRICE = 'must be a price such as 0.25';
+
+/** Less than this is a number of MiB or GiB without its unit. */
+const LEAST_MEMORY = 2n ** 25n * NANO;
 
 const quantity = z
   .union([z.number(), z.string()], QUANTITY)
@@ -35,6 +38,9 @@ export const offerSchema = z.strictObject({
   taints: z.array(taint).max(32).optional().describe('The taints of such a node.'),
   allocatable: resources
     .superRefine((given, context) => {
+      const memory = parseQuantity(String(given.memory));
+      if (memory && memory < LEAST_MEMORY)
+        context.addIssue({ code: 'custom', path: ['memory'], message: 'is in bytes; add a unit such as Mi or Gi' });
       for (const name of ['cpu', 'memory']) {
         if (given[name] !== undefined && parseQuantity(String(given[name])) !== 0n) continue;
         context.addIssue({ code: 'custom', path: [name], message: 'must be set, and above zero' });

@@ -108,7 +108,9 @@ function readRecords(text: string): { record: string[]; info: Info }[] {
 export function priceListEntries(text: string): Entry[] {
   const [header, ...rows] = readRecords(text);
   if (!header) return [];
-  const columns = header.record.map((column) => (column.includes(':') ? column : column.toLowerCase()));
+  const columns = header.record.map((column) =>
+    column.includes(':') ? column : column.toLowerCase().replaceAll(' ', '_'),
+  );
   const missing = REQUIRED.find((names) => !names.some((name) => columns.includes(name)));
   if (missing) throw new InputError(`line ${header.info.lines}: the header has no column ${missing.join(' or ')}`);
   const fields = columns.map((column) => fieldOf(column)?.join());

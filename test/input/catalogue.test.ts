@@ -53,6 +53,7 @@ test.each([
   [`${HEADER}\nm,2,8Gi,1\nn,2,8Gi,$1`, 'line 3, column hourly: "$1" is not a price'],
   [`${HEADER}\nm,2,8Gi,`, 'line 2, column hourly: must be a price'],
   [`${HEADER}\nm,2,8 GB,1`, 'line 2, column allocatable_memory: must be a quantity'],
+  [`${HEADER}\nm,2,8192,1`, 'line 2, column allocatable_memory: is in bytes'],
   [`${HEADER}\nm,,8Gi,1`, 'line 2, column allocatable_cpu: must be set'],
   [`${HEADER},taints\nm,2,8Gi,1,gpu:Never`, 'line 2, column taints: '],
   [`${HEADER}\nm,2,8Gi,1\nm,2,8Gi,2`, 'line 3: an earlier offer is named "m" too'],

@@ -74,7 +74,7 @@ it(
       const names = new Candidates(snapshot);
       const pods = snapshot.pods.filter(({ nodeName }) => nodeName && nodeName !== 'z').length;
       const candidates = policy.spec.offers.flatMap((offer) => {
-        const length = Math.min(pods, Math.floor(result.objective / offer.hourly));
+        const length = Math.min(pods, spec.buying.maxNodes ?? pods, Math.floor(result.objective / offer.hourly));
         return Array.from({ length }, () => names.next(offer, offer.zones[0]));
       });
       const market = { candidates, limits: { maxNodes: spec.buying.maxNodes } };

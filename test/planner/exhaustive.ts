@@ -46,9 +46,25 @@ function* allDrafts(cluster, ceiling) {
     });
     for (const steps of product([...choices, ...incoming.map((pod) => targets.map((to) => ({ pod, to })))])) {
       const moves = steps.filter(({ from, to }) => from && from !== to);
+      if ([...activate].some((host) => host.purchase && !moves.some(({ to }) => to === host))) continue;
       yield { release, activate, moves, placements: steps.filter(({ from }) => !from) };
     }
   }
+}
+
+/** Whether the verifier accepts the draft with its moves in some order that keeps the first `settled` in place. */
+function hasOrder(cluster, draft, settled = 0) {
+  const { moves } = draft;
+  const violations = verify(cluster, draft);
+  if (violations.length === 0) return true;
+  // Only the check of a move itself depends on their order.
+  const isFinal = ({ step, rule, cause }) =>
+    rule || !moves.slice(settled).includes(step) || cause.reason === 'PurchaseLimit';
+  if (violations.some(isFinal)) return false;
+  const [done, rest] = [moves.slice(0, settled), moves.slice(settled)];
+  return rest.some((move, n) =>
+    hasOrder(cluster, { ...draft, moves: [...done, move, ...rest.toSpliced(n, 1)] }, settled + 1),
+  );
 }
 
 /** The lowest objective under `ceiling` of any draft that the verifier accepts in some order. */
@@ -56,9 +72,7 @@ export function cheapestBelow(request, ceiling) {
   const { snapshot, nominations } = prepare(request.snapshot);
   const { cluster } = admitPending(surveyCluster({ ...request, snapshot }), nominations);
   const passes = (draft) =>
-    product([permutations(draft.moves), permutations(draft.placements)]).some(
-      ([moves, placements]) => verify(cluster, { ...draft, moves, placements }).length === 0,
-    );
+    permutations(draft.placements).some((placements) => hasOrder(cluster, { ...draft, placements }));
   // A draft that overfills a node in the end fails in every order.
   const fits = ({ moves, placements }) =>
     [...moves, ...placements].every(({ to }) => {

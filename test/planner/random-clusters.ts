@@ -107,7 +107,7 @@ export function tinyCluster(random) {
 export function withOffers(random, { objects, spec }) {
   const offers = ['first', 'second'].map((name) => ({
     name,
-    hourly: random.pick([0.08, 0.12, 0.18]),
+    hourly: random.pick([0.07, 0.09, 0.14]),
     zones: [random.pick(['x', 'x', 'y', 'v'])],
     allocatable: { cpu: random.pick([2, 3, 6]), memory: '16Gi' },
   }));

@@ -155,7 +155,7 @@ export function relax(question: Question, highs: Highs, startTimer: () => Deadli
       : undefined;
   const isComplete = columns.size === existing + lots.length && whole?.status !== 'infeasible';
   return {
-    bound: Math.max(base, whole && isComplete ? whole.bound * (1 - TOLERANCE) : 0),
+    bound: Math.max(base, whole && isComplete ? whole.bound : 0),
     base,
     lots: lots.map(({ server }) => {
       const column = columns.get(server) ?? -1;
