@@ -87,7 +87,8 @@ export function goalOf(pass: Pass, plan: Plan, basis: string, planId = ''): Goal
     .filter((kept) => [kept, ...kept.otherCauses].some(({ reason }) => reason === 'JobPod'))
     .map(({ node }) => node);
   const goal = { fingerprint: basis, hourlyCost: plan.plannedCost, time: timestamp(now), keptByJobs };
-  if (!plan.buy?.length || fingerprint(pass, now) !== basis) return goal;
+  if (!plan.buy?.length) return goal;
+  // Which nodes to leave out is known only now, so this fingerprint is of the cluster as the drain finds it.
   const parked = heldNodes(pass, 'parked').map(({ name }) => name);
   const exchange = { planId, replaced: [...plan.release, ...parked.filter((name) => !plan.activate.includes(name))] };
   return { ...goal, exchange, fingerprint: fingerprint(pass, now, exchange) };
