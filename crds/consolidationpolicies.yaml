@@ -504,18 +504,12 @@ spec:
                         type: object
                         additionalProperties:
                           x-kubernetes-int-or-string: true
-                          type:
-                            - number
-                            - string
                         description: What such a node has for pods, daemons included. It needs cpu and memory; pods is 110 unless set.
                       capacity:
                         description: What such a node counts for against its NodePool's limits, where that is more than allocatable.
                         type: object
                         additionalProperties:
                           x-kubernetes-int-or-string: true
-                          type:
-                            - number
-                            - string
                       nodePool:
                         description: The Karpenter NodePool to buy it from. Without one, the offer is advice.
                         type: string

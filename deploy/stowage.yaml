@@ -660,18 +660,12 @@ spec:
                   properties:
                     allocatable:
                       additionalProperties:
-                        type:
-                        - number
-                        - string
                         x-kubernetes-int-or-string: true
                       description: What such a node has for pods, daemons included.
                         It needs cpu and memory; pods is 110 unless set.
                       type: object
                     capacity:
                       additionalProperties:
-                        type:
-                        - number
-                        - string
                         x-kubernetes-int-or-string: true
                       description: What such a node counts for against its NodePool's
                         limits, where that is more than allocatable.

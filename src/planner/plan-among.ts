@@ -127,6 +127,8 @@ export async function planAmong(
     ...(partial && { partial }),
     ...summarise(own.cluster, own.targets, { ...result, lowerBound: widenBound(result.lowerBound) }, partial),
     ...(hasProfiles && { profiles }),
+    algorithm: policy.spec.algorithm,
+    statistics: result.statistics,
     solveSeconds,
   };
 }

@@ -38,7 +38,7 @@ const FIELDS_SINCE_FIRST_RELEASE = [
 /** Rewrites JSON Schema into the structural subset that the API server takes. */
 function structural(source: Schema): Schema {
   const { $schema: _, propertyNames: __, ...schema } = source;
-  if (schema['x-kubernetes-int-or-string']) delete schema.anyOf;
+  if (schema['x-kubernetes-int-or-string']) for (const key of ['anyOf', 'type']) delete schema[key];
   if (schema.format === 'date-time') delete schema.pattern;
   if (schema.items) schema.items = structural(schema.items as Schema);
   if (schema.properties) {

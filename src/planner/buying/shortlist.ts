@@ -90,7 +90,7 @@ export async function shortlist(wanted: ShortlistRequest): Promise<Shortlist> {
   if (samples.length === 0) return { entries: [], bound: 0, boundBeyond: Infinity };
   const market = { candidates: samples.map(({ sample }) => sample), limits };
   const { cluster } = admitPending(surveyCluster({ ...request, market }), nominations);
-  const { problem } = new Mapping(cluster, new Targets(cluster), new Restrictions(false));
+  const { problem } = new Mapping(cluster, new Targets(cluster), new Restrictions());
   const existing = problem.servers.length - samples.length;
   const lots = undominated(
     cluster,
