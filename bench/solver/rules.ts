@@ -1,6 +1,7 @@
 import { Command } from 'commander';
+// The second thread needs the built script.
+import { consolidateOnTwoCores } from '../../dist/solver/two-cores.js';
 import { parseSeconds } from '../../src/cli/options.js';
-import { consolidate } from '../../src/solver/consolidate.js';
 import { judge } from '../../test/solver/checker.js';
 import { fleet, unchanged } from '../../test/solver/problems.js';
 import { markdown } from './tables.js';
@@ -22,7 +23,7 @@ const rows: string[][] = [];
 for (const shape of FLEETS) {
   const problem = fleet(seed, shape);
   const start = unchanged(problem);
-  const plan = await consolidate(problem, {
+  const plan = await consolidateOnTwoCores(problem, {
     timeLimitSeconds: timeLimit,
     clock: () => performance.now(),
     starts: [start],

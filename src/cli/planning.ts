@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { type ClusterInput, readClusterFiles } from '../input/files.js';
 import { whyPartial } from '../input/gaps.js';
 import { choosePolicy, readPolicyFile } from '../input/policies.js';
@@ -5,6 +6,7 @@ import { readPreviousPlan } from '../input/previous.js';
 import { planConsolidation } from '../planner/plan.js';
 import type { Plan } from '../planner/state/types.js';
 import type { Snapshot } from '../snapshot/types.js';
+import { consolidateOnTwoCores } from '../solver/two-cores.js';
 import { durationMs } from '../util/duration.js';
 import { InputError } from '../util/errors.js';
 import { counted, someOf } from '../util/text.js';
@@ -66,7 +68,8 @@ export async function planFromOptions(
   const configMap = spec.buying.catalogue?.configMap;
   if (configMap && !catalogue)
     warnings.push(`Only the operator reads the offers in ConfigMap ${configMap}. Pass them with --offers.`);
-  const plan = await planConsolidation(request, () => performance.now());
+  const solver = availableParallelism() >= 2 ? consolidateOnTwoCores : undefined;
+  const plan = await planConsolidation({ ...request, solver }, () => performance.now());
   return { plan: { ...plan, warnings: [...new Set([...choice.warnings, ...warnings, ...plan.warnings])] }, snapshot };
 }
 

@@ -4,7 +4,7 @@ import { polish } from './polish/polish.js';
 import { prepareRequest } from './prepare.js';
 import { revive } from './previous.js';
 import { groupProfiles } from './profiles.js';
-import { type SearchRequest, type SearchResult, search } from './search.js';
+import { type SearchRequest, type SearchResult, type SolverChoice, search } from './search.js';
 import { type Draft, isCheaper } from './state/draft.js';
 import type { Market } from './state/purchases.js';
 import { type Survey, surveyCluster } from './state/survey.js';
@@ -51,7 +51,7 @@ export interface AmongOptions {
 
 /** Plans for the nodes of the snapshot and those of the market. */
 export async function planAmong(
-  given: PlanRequest,
+  given: PlanRequest & SolverChoice,
   clock: () => number,
   options: AmongOptions = {},
 ): Promise<FullPlan> {
@@ -116,6 +116,7 @@ export async function planAmong(
     incumbent,
     seeds: seedsFor(own),
     timeLimitSeconds: ownSeconds,
+    solver: given.solver,
     clock,
   });
   record(groups[position].names, own, result.draft);

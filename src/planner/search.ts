@@ -1,4 +1,4 @@
-import { type Consolidation, consolidate, type Problem } from '../solver/consolidate.js';
+import { type Consolidation, consolidate, type Problem, type Solver } from '../solver/consolidate.js';
 import { learn } from './learn.js';
 import { Mapping } from './mapping/mapping.js';
 import { Restrictions } from './mapping/restrictions.js';
@@ -8,7 +8,12 @@ import type { Cluster } from './state/cluster.js';
 import { type Draft, isCheaper } from './state/draft.js';
 import type { Violation } from './verify/verify.js';
 
-export interface SearchRequest {
+export interface SolverChoice {
+  /** Runs the search in place of `consolidate`, which uses the calling thread alone. */
+  solver?: Solver;
+}
+
+export interface SearchRequest extends SolverChoice {
   cluster: Cluster;
   targets: Targets;
   /** A verified draft that releases nothing. */
@@ -63,7 +68,7 @@ class PlanSearch {
 
   /** Solves, repairs what the verifier rejects, and solves again around it while time lasts. */
   async run(): Promise<void> {
-    const { cluster, targets, baseline, clock, timeLimitSeconds: seconds } = this.request;
+    const { cluster, targets, baseline, clock, timeLimitSeconds: seconds, solver = consolidate } = this.request;
     const { algorithm } = cluster.spec;
     const restrictions = new Restrictions();
     const { result } = this;
@@ -78,7 +83,7 @@ class PlanSearch {
       const leftMs = Math.max(0, deadline - clock());
       const usableMs = Math.max(leftMs - overheadMs, leftMs * LEAST_SEARCH_SHARE);
       const timeLimitSeconds = (cautious ? Math.min(usableMs, leftMs * CAUTIOUS_SHARE) : usableMs) / 1000;
-      const solution = await consolidate(mapping.problem, { algorithm, timeLimitSeconds, clock, starts });
+      const solution = await solver(mapping.problem, { algorithm, timeLimitSeconds, clock, starts });
       result.statistics.levels += solution.statistics.levels;
       result.statistics.cuts += solution.statistics.cuts;
       if (restrictions.isEmpty) result.lowerBound = Math.max(result.lowerBound, solution.lowerBound);

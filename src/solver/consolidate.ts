@@ -17,11 +17,11 @@ const STAYING_SHARE = 0.5;
  * Throws if it finds none, which cannot happen when one of the starts is feasible.
  */
 export async function consolidate(problem: Problem, options: ConsolidateOptions): Promise<Consolidation> {
-  const { timeLimitSeconds, clock, starts, algorithm = 'auto' } = options;
+  const { timeLimitSeconds, clock, starts, algorithm = 'auto', isSecond } = options;
   const deadline = Deadline.after(timeLimitSeconds, clock);
   const statistics = { levels: 0, cuts: 0 };
   const search = async (model: Model, until: Deadline, known?: Layout): Promise<Incumbent> => {
-    const pipeline = new Pipeline(model, until, algorithm);
+    const pipeline = new Pipeline(model, until, algorithm, isSecond);
     const { incumbent } = pipeline;
     pipeline.begin(starts, known);
     if (!pipeline.isFinished) pipeline.run(await loadHighs());

@@ -16,6 +16,7 @@ import { adopt, presentLayout, toLayout } from './model/layouts.js';
 import type { Model } from './model/model.js';
 import { type Layout, Placement } from './model/placement.js';
 import type { Algorithm, Assignment } from './problem.js';
+import { Random } from './random.js';
 
 /** Types times servers up to which `auto` tries the compact model at once, after the relaxations, and between trees. */
 const TINY = 120;
@@ -75,6 +76,7 @@ export class Pipeline {
     private readonly model: Model,
     private readonly deadline: Deadline,
     private readonly algorithm: Algorithm,
+    private readonly isSecond = false,
   ) {
     this.size = compactSize(model);
     this.incumbent = new Incumbent(model);
@@ -113,11 +115,10 @@ export class Pipeline {
   run(highs: Highs): void {
     const { model, incumbent, deadline, placement, guidance } = this;
     const search = { model, incumbent, highs, deadline };
-    const local: LocalSearch = new LocalSearch(search, placement, guidance, (until) => {
+    const random = new Random(this.isSecond ? 2 : 1);
+    const local = new LocalSearch(search, placement, guidance, random, (until) => {
       const brief = { ...search, deadline: until.share(SHARES.neighbourhood) };
-      solveNeighbourhood(brief, placement, { ...guidance, random: local.random }, (part, maxNodes) =>
-        this.solvePart(part, maxNodes),
-      );
+      solveNeighbourhood(brief, placement, { ...guidance, random }, (part, maxNodes) => this.solvePart(part, maxNodes));
     });
     if (this.algorithm === 'auto') this.runAuto(search, local);
     else this.runNamed(search, local);
@@ -153,7 +154,7 @@ export class Pipeline {
     } finally {
       tree?.dispose();
     }
-    if (tree && model.problem.finalOnly) return;
+    if (this.isSecond || (tree && model.problem.finalOnly)) return;
     this.inTurn(
       () => size > SMALL && size <= MEDIUM && local.anneal(deadline.share(SHARES.start), ROUNDS_BEFORE_LARGER),
       () => size <= MEDIUM && this.cutAndSolve({ ...search, deadline: deadline.share(SHARES.exact) }),

@@ -132,7 +132,11 @@ export interface ConsolidateOptions {
    * unless the search beats it on cost, then on servers switched on, then on migrations.
    */
   starts: readonly Assignment[];
+  /** Another thread solves the same problem. This one makes other random choices, and leaves cut-and-solve to that one. */
+  isSecond?: boolean;
 }
+
+export type Solver = (problem: Problem, options: ConsolidateOptions) => Promise<Consolidation>;
 
 /**
  * The objective is run costs, plus unit costs in the final placement, plus arrival costs, plus

@@ -4,7 +4,7 @@ import type { Relaxation } from '../bounds/relaxation.js';
 import type { Deadline } from '../deadline.js';
 import { beats, type Search } from '../model/incumbent.js';
 import type { Layout, Placement } from '../model/placement.js';
-import { Random } from '../random.js';
+import type { Random } from '../random.js';
 import { Annealer, type Mode } from './annealer.js';
 import { Greedy } from './greedy.js';
 import { honourPreferences } from './preferences.js';
@@ -40,7 +40,6 @@ export interface Guidance {
 
 /** Anneals in rounds, from rounded relaxations and from the best plan in turn. */
 export class LocalSearch {
-  readonly random = new Random(1);
   private readonly greedy: Greedy;
 
   /** `onStall` may improve the best plan, which it finds in the placement. */
@@ -48,6 +47,7 @@ export class LocalSearch {
     private readonly search: Search,
     private readonly placement: Placement,
     private readonly guidance: Guidance,
+    private readonly random: Random,
     private readonly onStall: (deadline: Deadline) => void,
   ) {
     this.greedy = new Greedy(placement);
