@@ -12,7 +12,7 @@ import { type Cluster, generateCluster, objectsOf } from './cluster.js';
 const STOWAGE = fileURLToPath(new URL('../../bin/stowage.js', import.meta.url));
 const REPORT_USAGE = new URL('report-usage.mjs', import.meta.url).href;
 const GRACE_SECONDS = 20;
-const MEMORY_TARGET_MIB = 2048;
+const MEMORY_TARGET_MIB = 1024;
 
 const options = new Command('npm run bench:scale --')
   .description('Time `stowage plan` on generated clusters with 30 pods a node. Exits with 1 if a target is missed.')

@@ -130,5 +130,12 @@ export class Karpenter {
       () => hasEnded(this.process) || this.metric('karpenter_cluster_state_synced'),
     );
     this.assertRunning();
+    await plane.run('kubectl', [
+      'wait',
+      '--for=condition=Ready',
+      '--timeout=120s',
+      'nodepool',
+      this.pool.metadata.name,
+    ]);
   }
 }

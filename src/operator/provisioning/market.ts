@@ -99,7 +99,7 @@ export class Market {
 
   /** A plan is out of date once this changes. */
   basis(isSteering: boolean): string {
-    return `${this.catalogue?.revision} ${this.isOpen && isSteering}`;
+    return JSON.stringify([this.catalogue?.revision, this.isOpen && isSteering, [...this.refusals.keys()]]);
   }
 
   /** The spec, with all its offers listed as they can be bought. */
