@@ -158,6 +158,14 @@ describe('a purchase that fails', () => {
     expect(run.karpenter.marked).toEqual([]);
   });
 
+  it('is planned as soon as its NodePool is Ready, without waiting for the interval', async () => {
+    const run = scenario({ spec: { interval: '1h' }, karpenter: { pools: [] } });
+    await run.until(() => run.status.plan);
+    run.karpenter.pools = [readyPool()];
+    await run.until(() => run.karpenter.claims.size > 0, 60);
+    expect(run.written('createClaim')).toHaveLength(1);
+  });
+
   it('is not asked for again once admission has refused it', async () => {
     const run = scenario();
     run.cluster.fault = (verb) => (verb === 'createClaim' ? refusal() : undefined);
