@@ -4,7 +4,7 @@ import { own } from '../snapshot/labels.js';
 import type { Node, Pod } from '../snapshot/types.js';
 import type { ApiObject, Call, KubeApi } from './api.js';
 import { unless } from './api-error.js';
-import { NODE_CLAIMS, NODE_POOLS, type NodeClaim, type NodePool } from './karpenter.js';
+import { KARPENTER_API, NODE_CLAIMS, NODE_POOLS, type NodeClaim, type NodePool } from './karpenter.js';
 import { type Address, CONFIG_MAPS, NODES, PODS, pathOf } from './paths.js';
 import type { Store } from './store.js';
 import type { PodIdentity } from './writer.js';
@@ -57,6 +57,11 @@ export class LiveReader {
 
   detachedPods(): Promise<Pod[]> {
     return this.pods(undefined, { query: { labelSelector: DETACHED } });
+  }
+
+  /** Anyone may ask this, whereas a list that RBAC refuses shows up in the audit log. */
+  async servesKarpenter(): Promise<boolean> {
+    return (await unless([404], this.api.get(`/apis/${KARPENTER_API}`))) !== undefined;
   }
 
   /** Empty where Karpenter's CRDs are not installed. */

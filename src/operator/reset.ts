@@ -88,6 +88,7 @@ async function leftovers(api: KubeApi): Promise<Chore[]> {
 }
 
 async function claimChores(live: LiveReader, writer: ClusterWriter): Promise<Chore[]> {
+  if (!(await live.servesKarpenter())) return [];
   // An installation that may not buy may not read NodeClaims either.
   const claims = (await unless([403], live.boughtClaims())) ?? [];
   return Promise.all(
