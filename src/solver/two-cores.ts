@@ -69,6 +69,8 @@ export async function consolidateOnTwoCores(
     return other ? betterOf(first, other) : first;
   } finally {
     stopper.abort();
+    // An exchange that is still open would let go of the thread, and the process could exit while that ends.
+    await second;
     await thread.end();
   }
 }

@@ -1,4 +1,8 @@
-import { expect, it } from 'vitest';
+import { execFileSync } from 'node:child_process';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { expect, it, onTestFinished } from 'vitest';
 import { betterOf, consolidateOnTwoCores } from '../../dist/solver/two-cores.js';
 import { judge } from './checker.js';
 import { fleet, unchanged } from './problems.js';
@@ -11,6 +15,22 @@ it.each([
   [answer('first', 10, 9), answer('second', 9, 7), { name: 'second', lowerBound: 9, status: 'optimal' }],
 ])('takes the cheaper plan and the higher bound of two: %#', (first, second, expected) => {
   expect(betterOf(first, second)).toMatchObject(expected);
+});
+
+it('lets its process finish when the first thread proves its plan early', () => {
+  const script = `
+    import { consolidateOnTwoCores } from '${new URL('../../dist/solver/two-cores.js', import.meta.url)}';
+    const server = { capacity: [1], reserved: [0], runCost: 1, residents: [], mustStayOn: false, off: false };
+    const servers = Array(1500).fill(server);
+    const types = Array(2).fill({ demand: [1], incoming: 0, allowed: 0 });
+    const serverSets = [new Uint8Array(1500).fill(1)];
+    const problem = { types, servers, serverSets, topologies: [], rules: [], minActive: [], migrationCost: 0, residentsStay: true };
+    const options = { timeLimitSeconds: 600, clock: () => performance.now(), starts: [] };
+    console.log((await consolidateOnTwoCores(problem, options)).status);`;
+  const file = join(mkdtempSync(join(tmpdir(), 'stowage-')), 'early.mjs');
+  onTestFinished(() => rmSync(dirname(file), { recursive: true }));
+  writeFileSync(file, script);
+  expect(execFileSync(process.execPath, [file], { encoding: 'utf8' })).toBe('optimal\n');
 });
 
 it("returns the second thread's plan when the first has no time to find one", async () => {
