@@ -8,14 +8,14 @@ import { parsePolicy } from '../../src/policy/policy.js';
 import { isDaemon } from '../../src/scheduling/protection.js';
 import { SNAPSHOT_KINDS } from '../../src/snapshot/kinds.js';
 import { Random } from '../../src/solver/random.js';
-import { generateCluster, objectsOf } from '../scale/cluster.js';
+import { generateCluster, sentObjectsOf } from '../scale/cluster.js';
 
 const { values } = parseArgs({
   options: { nodes: { type: 'string', default: '5000' }, checks: { type: 'string', default: '1000' } },
 });
 const kindOf = (name) => SNAPSHOT_KINDS.find(({ kind }) => kind === name);
 const cache = new Store();
-for (const object of objectsOf(generateCluster(Number(values.nodes), 1))) {
+for (const object of sentObjectsOf(generateCluster(Number(values.nodes), 1))) {
   const kind = kindOf(object.kind);
   if (kind) cache.set(kind, object.metadata.namespace ?? '', object.metadata.name, kind.reduce(object));
 }

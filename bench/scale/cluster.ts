@@ -112,3 +112,8 @@ export function* objectsOf({ machines, services, pods }: Cluster): Iterable<obje
   for (const service of services) yield* [deploymentObject(service), replicaSetObject(service)];
   for (const service of services) if (service.maxUnavailable !== undefined) yield budgetObject(service);
 }
+
+/** The objects as an API server would send them, without the fields that are undefined. */
+export function* sentObjectsOf(cluster: Cluster): Iterable<object> {
+  for (const object of objectsOf(cluster)) yield JSON.parse(JSON.stringify(object));
+}

@@ -3,10 +3,10 @@ import { parseArgs } from 'node:util';
 import { Planner } from '../../dist/operator/reconcile/planner.js';
 import { parsePolicy } from '../../src/policy/policy.js';
 import { buildSnapshot } from '../../src/snapshot/build.js';
-import { generateCluster, objectsOf } from './cluster.js';
+import { generateCluster, sentObjectsOf } from './cluster.js';
 
 const { values } = parseArgs({ options: { nodes: { type: 'string', default: '5000' } } });
-const snapshot = buildSnapshot([[...objectsOf(generateCluster(Number(values.nodes), 1))]]);
+const snapshot = buildSnapshot([[...sentObjectsOf(generateCluster(Number(values.nodes), 1))]]);
 const policy = parsePolicy({ metadata: { name: 'default' }, spec: { profile: 'Balanced' } });
 const planner = new Planner({ heapMiB: 1024 });
 
