@@ -199,7 +199,8 @@ describe('a release', () => {
   test('that is read-only brings the CRD and a policy at once, only recommends, and leaves only the CRD', async () => {
     await deploy(run.plane.client, cluster);
     const release = new Release(run.plane, 'look', 'audit');
-    expect(await release.deploy({ ...applying, readOnly: true, replicas: 0 })).toContain('read-only');
+    const notes = await release.deploy({ ...applying, readOnly: true, replicas: 0 }, { args: ['--wait'] });
+    expect(notes).toContain('read-only');
     // As under a GitOps tool that skips Leases.
     await run.plane.client.delete('Lease', { namespace: 'audit', name: 'stowage' });
     run.operators.push(await release.startOperator());
