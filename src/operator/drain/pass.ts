@@ -2,6 +2,7 @@ import type { ClusterAccess } from '../../kube/cluster.js';
 import type { PolicySpec } from '../../policy/spec.js';
 import type { Eviction } from '../../policy/status.js';
 import type { StoredPolicy } from '../../policy/stored.js';
+import { priceOf } from '../../scheduling/prices.js';
 import { type Hold, holdOn } from '../../snapshot/holds.js';
 import type { Node } from '../../snapshot/types.js';
 import type { Clock } from '../../util/clock.js';
@@ -61,4 +62,9 @@ export function heldNodes({ cache, policy }: Pick<Pass, 'cache' | 'policy'>, sta
 export async function uncordon({ writer, events }: Tools, node: Node, why: string, keepUntil?: number): Promise<void> {
   await writer.uncordon(node, keepUntil);
   events.record({ kind: 'Node', name: node.name, uid: node.uid }, holdOn(node) ? 'Uncordoned' : 'CordonLifted', why);
+}
+
+/** By the measured prices, and for a node that we bought by its offer. */
+export function hourlyPrice(pass: Pass, node: Node): number {
+  return priceOf(node, pass.spec, pass.market.pricesOf(pass, pass.prices?.prices)).hourly;
 }

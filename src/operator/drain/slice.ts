@@ -6,7 +6,7 @@ import { SnapshotIndex } from '../../scheduling/snapshot-index.js';
 import { detach } from '../../scheduling/surge.js';
 import { matchesSelector } from '../../snapshot/labels.js';
 import type { Claim, Pod, PodAffinityTerm, Snapshot, Workload } from '../../snapshot/types.js';
-import { groupBy } from '../../util/collections.js';
+import { cached, groupBy } from '../../util/collections.js';
 
 /** What a check is about. */
 export interface Focus {
@@ -67,8 +67,7 @@ const indexes = new WeakMap<Snapshot, SnapshotIndex>();
 
 /** The several questions that a check asks of one slice share its index. */
 export function indexOf(slice: Snapshot): SnapshotIndex {
-  if (!indexes.has(slice)) indexes.set(slice, new SnapshotIndex(slice));
-  return indexes.get(slice) as SnapshotIndex;
+  return cached(indexes, slice, () => new SnapshotIndex(slice));
 }
 
 /** The pod's controller, that one's owner, and the owner's other revisions. */
@@ -123,8 +122,7 @@ function withEveryLoad(cache: Store, related: ReadonlySet<Pod>, detailed: boolea
       pods.push(...summarise(others, detailed));
       continue;
     }
-    if (!known.has(residents)) known.set(residents, summarise(residents, detailed));
-    pods.push(...(known.get(residents) as Pod[]));
+    pods.push(...cached(known, residents, () => summarise(residents, detailed)));
   }
   return pods;
 }

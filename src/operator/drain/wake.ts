@@ -1,7 +1,6 @@
 import type { Store } from '../../kube/store.js';
 import { nameOf } from '../../scheduling/causes.js';
 import { foreignWork } from '../../scheduling/nodes.js';
-import { priceOf } from '../../scheduling/prices.js';
 import { isDaemon } from '../../scheduling/protection.js';
 import { holdOn } from '../../snapshot/holds.js';
 import type { Node, Pod } from '../../snapshot/types.js';
@@ -9,7 +8,7 @@ import { cached, groupBy } from '../../util/collections.js';
 import { forEachDespiteErrors } from '../../util/errors.js';
 import { dropNode } from './ending.js';
 import { nodesNeeded, type Shape } from './needed-nodes.js';
-import { heldNodes, type Pass, uncordon } from './pass.js';
+import { heldNodes, hourlyPrice, type Pass, uncordon } from './pass.js';
 import { sliceOf } from './slice.js';
 
 /** A pod that the scheduler goes on refusing, though we see room, has a rule that we cannot see. */
@@ -31,14 +30,11 @@ const shapeKeys = new WeakMap<Pod, string>();
 
 /** Equal for pods that the scheduler would treat alike, even if different Jobs made them. */
 function shapeKeyOf(pod: Pod): string {
-  let key = shapeKeys.get(pod);
-  if (key === undefined) {
+  return cached(shapeKeys, pod, () => {
     const labels = Object.entries(pod.labels).filter(([name]) => !INSTANCE_LABEL.test(name));
     const volumes = pod.volumes.map((volume) => (volume.kind === 'ephemeral' ? volume.name : volume));
-    key = JSON.stringify([pod.namespace, pod.requests, pod.scheduling, labels, volumes]);
-    shapeKeys.set(pod, key);
-  }
-  return key;
+    return JSON.stringify([pod.namespace, pod.requests, pod.scheduling, labels, volumes]);
+  });
 }
 
 /** The scheduler then waits for a volume, which no node can help with. */
@@ -143,10 +139,7 @@ export class Waker {
 
 /** A draining node is paid for anyway, so it comes before the cheapest parked one. */
 function wakeable(pass: Pass): Node[] {
-  const costOf = (node: Node): number =>
-    holdOn(node)?.state === 'draining'
-      ? 0
-      : priceOf(node, pass.spec, pass.market.pricesOf(pass, pass.prices?.prices)).hourly;
+  const costOf = (node: Node): number => (holdOn(node)?.state === 'draining' ? 0 : hourlyPrice(pass, node));
   return heldNodes(pass)
     .filter((node) => node.ready && !foreignWork(node))
     .map((node) => ({ node, cost: costOf(node) }))

@@ -4,12 +4,11 @@ import type { Plan } from '../../planner/state/types.js';
 import { countsUse } from '../../policy/policy.js';
 import { timestamp } from '../../policy/status.js';
 import { isRunning, type StoredPolicy } from '../../policy/stored.js';
-import { priceOf } from '../../scheduling/prices.js';
 import { holdOn } from '../../snapshot/holds.js';
 import type { Node } from '../../snapshot/types.js';
 import { messageOf } from '../../util/errors.js';
 import { rounded } from '../../util/text.js';
-import { heldNodes, isSteering, type Pass, type Tools } from '../drain/pass.js';
+import { heldNodes, hourlyPrice, isSteering, type Pass, type Tools } from '../drain/pass.js';
 import type { Claims } from '../provisioning/claims.js';
 import { Market } from '../provisioning/market.js';
 import { type DrainState, falseBecause, type StateOf, trueBecause } from '../telemetry/conditions.js';
@@ -121,9 +120,9 @@ export class PolicyController {
   }
 
   private figuresOf(pass: Pass): Figures {
-    const { cache, spec, policy, governorOf, prices } = pass;
+    const { cache, policy, governorOf } = pass;
     const { status } = pass.record;
-    const price = (node: Node): number => priceOf(node, spec, this.market.pricesOf(pass, prices?.prices)).hourly;
+    const price = (node: Node): number => hourlyPrice(pass, node);
     const exists = (name: string): boolean => cache.node(name) !== undefined;
     const held = heldNodes(pass)
       .map((node) => ({ node: node.name, parked: holdOn(node)?.state === 'parked', hourlyCost: rounded(price(node)) }))

@@ -1,5 +1,6 @@
 import type { Cause } from '../../api/reasons.js';
 import type { Node, Pod, Scheduling } from '../../snapshot/types.js';
+import { cached } from '../../util/collections.js';
 import { podCause } from '../causes.js';
 import type { DomainCounts, NodeInfo } from '../domain-counts.js';
 import type { Domains } from '../domains.js';
@@ -14,8 +15,8 @@ export function specRule(
 ): NodeRule {
   const keys = new WeakMap<Scheduling, string>();
   const condition = (pod: Pod, scheduling: Scheduling) => {
-    if (!keys.has(scheduling)) keys.set(scheduling, `${name} ${JSON.stringify(fields(scheduling))}`);
-    return { key: keys.get(scheduling) as string, whyNot: (node: Node) => whyNot(node, scheduling, pod) };
+    const key = cached(keys, scheduling, () => `${name} ${JSON.stringify(fields(scheduling))}`);
+    return { key, whyNot: (node: Node) => whyNot(node, scheduling, pod) };
   };
   return {
     conditions: ({ pod, template }) =>

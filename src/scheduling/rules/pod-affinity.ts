@@ -62,8 +62,7 @@ export const podAffinity: PodRuleKind = {
 
   targets(plan, { pod }, rule) {
     if (pod.nodeName === undefined) return [inSomeDomain(rule.domains)];
-    const known = reachByPlan.get(plan) ?? new Map<PodRule, NodeSet[]>();
-    reachByPlan.set(plan, known);
+    const known = cached(reachByPlan, plan, () => new Map<PodRule, NodeSet[]>());
     return [inSomeDomain(rule.domains), ...cached(known, rule, () => withinReach(plan, rule))];
   },
 
