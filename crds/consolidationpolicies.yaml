@@ -572,6 +572,16 @@ spec:
                       x-kubernetes-validations:
                         - rule: duration(self) >= duration('1s')
                           message: must be at least 1s
+                    removalTimeout:
+                      default: 30m
+                      description: How long a drain that may buy no more waits for a parked node to be removed. Keep it above the NodePool's
+                        consolidateAfter.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('1s')
+                          message: must be at least 1s
                 exclude:
                   description: Pods to leave alone. They keep their nodes on.
                   default: {}
@@ -1151,6 +1161,27 @@ spec:
                       - offer
                       - until
                       - message
+                outlay:
+                  description: What a drain's purchases add to the hourly bill. It outlasts the drain while removals are owed.
+                  type: object
+                  properties:
+                    planId:
+                      type: string
+                      description: The plan that the purchases are for.
+                    limit:
+                      type: number
+                      description: Nothing is ordered that would take net above this.
+                    net:
+                      type: number
+                      description: The price of the nodes that were ordered, less removed.
+                    removed:
+                      type: number
+                      description: The price of the emptied nodes that have been deleted since the drain began.
+                  required:
+                    - planId
+                    - limit
+                    - net
+                    - removed
                 unrecovered:
                   description: Bought nodes that removals have yet to make up for. Only further removals count as removed.
                   type: object

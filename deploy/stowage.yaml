@@ -253,6 +253,16 @@ spec:
                     maximum: 1000000000
                     minimum: 0
                     type: number
+                  removalTimeout:
+                    default: 30m
+                    description: How long a drain that may buy no more waits for a parked
+                      node to be removed. Keep it above the NodePool's consolidateAfter.
+                    maxLength: 32
+                    pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be at least 1s
+                      rule: duration(self) >= duration('1s')
                 type: object
               cooldown:
                 default: 10m
@@ -1181,6 +1191,29 @@ spec:
               observedGeneration:
                 description: The generation of the spec that this status describes.
                 type: number
+              outlay:
+                description: What a drain's purchases add to the hourly bill. It outlasts
+                  the drain while removals are owed.
+                properties:
+                  limit:
+                    description: Nothing is ordered that would take net above this.
+                    type: number
+                  net:
+                    description: The price of the nodes that were ordered, less removed.
+                    type: number
+                  planId:
+                    description: The plan that the purchases are for.
+                    type: string
+                  removed:
+                    description: The price of the emptied nodes that have been deleted
+                      since the drain began.
+                    type: number
+                required:
+                - planId
+                - limit
+                - net
+                - removed
+                type: object
               plan:
                 description: The latest plan.
                 properties:

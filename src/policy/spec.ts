@@ -157,6 +157,11 @@ const buying = z.strictObject({
     .optional()
     .describe('A list of further offers. The command line takes it from --offers.'),
   launchTimeout: atLeastOneSecond.default('10m').describe('A purchase that is not ready for pods by then is given up.'),
+  removalTimeout: atLeastOneSecond
+    .default('30m')
+    .describe(
+      "How long a drain that may buy no more waits for a parked node to be removed. Keep it above the NodePool's consolidateAfter.",
+    ),
 });
 
 const percent = z.int32().min(0).max(99).default(0);

@@ -126,6 +126,13 @@ const drain = z.object({
   nodesFailed: count.optional().describe('Nodes that it tried and failed to empty.'),
 });
 
+const outlay = z.object({
+  planId: z.string().describe('The plan that the purchases are for.'),
+  limit: z.number().describe('Nothing is ordered that would take net above this.'),
+  net: z.number().describe('The price of the nodes that were ordered, less removed.'),
+  removed: z.number().describe('The price of the emptied nodes that have been deleted since the drain began.'),
+});
+
 export const policyStatusSchema = z.object({
   observedGeneration: z.number().optional().describe('The generation of the spec that this status describes.'),
   conditions: z
@@ -165,6 +172,9 @@ export const policyStatusSchema = z.object({
     )
     .optional()
     .describe('Offers that sit out because a purchase failed.'),
+  outlay: outlay
+    .optional()
+    .describe("What a drain's purchases add to the hourly bill. It outlasts the drain while removals are owed."),
   unrecovered: z
     .object({ nodes: count.describe('How many.'), hourlyCost: z.number().describe('What they cost.') })
     .optional()
@@ -230,6 +240,7 @@ export type Eviction = z.infer<typeof eviction>;
 
 export type PlannedPurchase = z.infer<typeof purchase>;
 export type Purchase = z.infer<typeof order>;
+export type Outlay = z.infer<typeof outlay>;
 export type DrainRecord = z.infer<typeof drain>;
 export type Goal = NonNullable<PolicyStatus['goal']>;
 

@@ -1,10 +1,11 @@
-import { HOURLY_COST, IDLE_WATTS, PEAK_WATTS } from '../api/names.js';
+import { HOURLY_COST, IDLE_WATTS, OFFER, PEAK_WATTS, PRICE_PAID } from '../api/names.js';
 import type { PolicySpec } from '../policy/spec.js';
 import { hasLabels, own } from '../snapshot/labels.js';
 import type { Node } from '../snapshot/types.js';
+import { cached } from '../util/collections.js';
 import { isSpot } from './node-kinds.js';
 
-export type PriceSource = 'annotation' | 'opencost' | 'table' | 'estimate' | 'power';
+export type PriceSource = 'annotation' | 'offer' | 'opencost' | 'table' | 'estimate' | 'power';
 
 export interface Price {
   /** Under the Power model, the cost of the idle node. */
@@ -50,7 +51,17 @@ function estimate(node: Node, rates: PolicySpec['cost']['rates']): number {
   return (cpu / 1000) * perCpu + (memory / GIB) * perGiB + gpus * rates.gpu;
 }
 
-/** The annotation beats everything. Then comes the Power model, or else OpenCost, the table and the rates. */
+const priceLists = new WeakMap<PolicySpec['offers'], Map<string, number>>();
+
+/** For a node that Stowage bought. Under any other price, swapping it for another of its kind could look like a saving. */
+function priceAsOffered(node: Node, { offers }: PolicySpec): number | undefined {
+  const offer = own(node.annotations, OFFER);
+  if (offer === undefined) return undefined;
+  const prices = cached(priceLists, offers, () => new Map(offers.map(({ name, hourly }) => [name, hourly])));
+  return prices.get(offer) ?? annotatedAmount(node, PRICE_PAID);
+}
+
+/** The annotation beats everything. Then comes the Power model, or else the offer, OpenCost, the table and the rates. */
 export function priceOf(node: Node, spec: PolicySpec, measuredPrices?: ReadonlyMap<string, number>): Price {
   const flat = (hourly: number, source: PriceSource) => ({ hourly, source, perMillicore: 0 });
   const annotated = annotatedAmount(node, HOURLY_COST);
@@ -61,6 +72,8 @@ export function priceOf(node: Node, spec: PolicySpec, measuredPrices?: ReadonlyM
     const source = estimated ? 'estimate' : 'power';
     return { hourly: idleWatts * perWatt, source, perMillicore: wattsPerMillicore * perWatt };
   }
+  const offered = priceAsOffered(node, spec);
+  if (offered !== undefined) return flat(offered, 'offer');
   const measured = measuredPrices?.get(node.name);
   if (measured !== undefined && Number.isFinite(measured) && measured >= 0) return flat(measured, 'opencost');
   const entry = spec.cost.prices.find(({ matchLabels }) => hasLabels(node.labels, matchLabels));

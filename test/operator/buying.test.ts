@@ -1,4 +1,8 @@
 import { describe, expect, it } from 'vitest';
+import { HOURLY_COST, PRICE_PAID } from '../../src/api/names.js';
+import { sumOf } from '../../src/util/collections.js';
+import { rounded } from '../../src/util/text.js';
+import { ManualClock } from '../support/manual-clock.js';
 import { node, pod, ZONE } from '../support/objects.js';
 import { Scenario } from './scenario.js';
 import { deployment, refusal } from './scripted-cluster.js';
@@ -11,6 +15,7 @@ const OFFER = {
   allocatable: { cpu: '8', memory: '16Gi', pods: '110' },
   nodePool: 'default',
 };
+const CHEAPER = { ...OFFER, name: 'cheaper', hourly: 0.1 };
 
 const CATALOGUE = { catalogue: { configMap: 'types' } };
 const catalogueOf = (offer) => ({ types: { 'offers.yaml': JSON.stringify([offer]) } });
@@ -73,25 +78,27 @@ describe('a drain that buys', () => {
   });
 
   it('does not take its own purchases and their removals for a change of the cluster', async () => {
-    const spec = { interval: '10s', minNodeAge: '0s', buying: CATALOGUE };
-    const run = scenario({ spec, karpenter: { configMaps: catalogueOf(OFFER) } });
+    // A cheaper plan turns up once this offer has sat out.
+    const until = new Date(new ManualClock().now() + 40_000).toISOString();
+    const status = { unavailableOffers: [{ offer: 'cheaper', until, message: '' }] };
+    const run = scenario({ spec: { interval: '10s', minNodeAge: '0s', offers: [OFFER, CHEAPER] }, status });
     await run.untilDrainEnds();
-    run.karpenter.configMaps = catalogueOf({ ...OFFER, name: 'cheaper', hourly: 0.1 });
-    await run.wait(40);
+    await run.wait(60);
     expect(run.status.drains).toBe(1);
     expect(run.status.plan.warnings[0]).toContain('waits until the cluster changes');
   });
 
-  it('buys only a few nodes ahead of need', async () => {
-    const run = scenario({ count: 8 });
-    let most = 0;
-    await run.until(() => {
-      most = Math.max(most, run.cluster.cache.nodes.length);
-      return run.status.lastDrainTime;
-    }, 600);
-    expect(run.written('createClaim')).toHaveLength(8);
-    expect(run.written('park')).toHaveLength(16);
-    expect(most).toBeLessThanOrEqual(16 + 3);
+  it.each([
+    ['the catalogue is edited', (karpenter) => Object.assign(karpenter, { configMaps: catalogueOf(CHEAPER) })],
+    ['a NodePool appears', (karpenter) => karpenter.pools.push(readyPool({ name: 'other' }))],
+  ])('is followed by another when %s, even under a new leader', async (_, change) => {
+    const spec = { interval: '10s', minNodeAge: '0s', buying: CATALOGUE };
+    const run = scenario({ spec, karpenter: { configMaps: catalogueOf({ ...CHEAPER, nodePool: 'other' }) } });
+    await run.untilDrainEnds();
+    change(run.karpenter);
+    run.failOver();
+    await run.until(() => run.status.drains === 2);
+    expect(run.status.drain.purchases).toMatchObject([{ offer: 'cheaper' }]);
   });
 
   it('waits for the daemons of a new node, even for longer than drainTimeout', async () => {
@@ -129,6 +136,93 @@ describe('a drain that buys', () => {
     expect(run.status.plan.release).toEqual(release);
     expect(run.status.plan.id).not.toBe(id);
     expect(verbsOf(run)).toEqual([]);
+  });
+});
+
+describe('the bill', () => {
+  /** Claims count from their creation, and nodes until they are gone. */
+  function billOf({ cluster, karpenter }) {
+    const own = cluster.cache.nodes.filter(({ labels }) => !labels[TYPE]);
+    return (
+      sumOf(own, ({ annotations }) => Number(annotations[HOURLY_COST])) +
+      sumOf([...karpenter.claims.values()], ({ metadata }) => Number(metadata.annotations[PRICE_PAID]))
+    );
+  }
+
+  async function highestRise(run, { seconds = 900, until = () => run.status.lastDrainTime } = {}) {
+    const before = billOf(run);
+    let highest = before;
+    await run.until(() => {
+      highest = Math.max(highest, billOf(run));
+      return until();
+    }, seconds);
+    return rounded(highest - before);
+  }
+
+  // One purchase for the first node, and two nodes to spare.
+  const LIMIT = 0.55;
+
+  it.each([1, 16])('rises by a few nodes at most, with slow removals and %i drains at a time', async (drains) => {
+    const spec = { limits: { concurrentDrains: drains }, drainTimeout: '30s' };
+    const run = scenario({ count: 8, spec, karpenter: { removalMs: 120_000 } });
+    expect(await highestRise(run)).toBeLessThanOrEqual(LIMIT);
+    expect(run.written('createClaim')).toHaveLength(8);
+    expect(run.written('park')).toHaveLength(16);
+  });
+
+  it('keeps to the same limit through failovers', async () => {
+    const run = scenario({ count: 8, spec: { limits: { concurrentDrains: 16 } }, karpenter: { removalMs: 60_000 } });
+    let ticks = 0;
+    const until = () => {
+      if (++ticks % 70 === 0) run.failOver();
+      return run.status.lastDrainTime;
+    };
+    expect(await highestRise(run, { until })).toBeLessThanOrEqual(LIMIT);
+    expect(run.written('park')).toHaveLength(16);
+  });
+
+  it('rises by what one node needs, where that is several purchases, and the drain goes on', async () => {
+    const names = ['x', 'y', 'z'];
+    const nodes = names.map((name) => node(name, { cpu: 36, cost: 1 }));
+    const apps = [0, 1, 2, 3, 4].map((index) => deployment(`app${index}`, names, { cpu: 7 }));
+    const karpenter = Object.assign(new ScriptedKarpenter(), { removalMs: 60_000 });
+    const spec = { offers: [OFFER], limits: { concurrentDrains: 3 } };
+    const run = new Scenario([nodes, apps], spec, { karpenter, buyNodes: true });
+    await run.until(() => run.status.outlay);
+    expect(run.status.outlay).toMatchObject({ net: 0.75, limit: 2.75 });
+    await run.untilDrainEnds(600);
+    expect(run.written('park')).toHaveLength(3);
+  });
+
+  it('stops rising while nothing removes parked nodes, in this drain and the next, and says why', async () => {
+    const spec = { interval: '10s', limits: { concurrentDrains: 16 }, buying: { removalTimeout: '2m' } };
+    const run = scenario({ count: 8, spec, karpenter: { removalMs: Number.POSITIVE_INFINITY } });
+    await run.until(() => run.condition('Draining')?.reason === 'WaitingForRemoval');
+    expect(run.condition('Draining').message).toMatch(/added 0.45 an hour.*removed: [ab]\d/);
+    await run.untilDrainEnds(180);
+    expect(run.events.find(({ reason }) => reason === 'DrainInterrupted').message).toContain('within 2m');
+    run.failOver();
+    await run.wait(60);
+    expect(run.written('createClaim')).toHaveLength(3);
+    expect(run.nodesThatAre('draining')).toEqual([]);
+    expect(run.condition('Offers')).toMatchObject({ status: 'False', reason: 'WaitingForRemoval' });
+
+    run.karpenter.removalMs = 0;
+    await run.until(() => run.written('park').length === 16 && !run.status.outlay, 300);
+    expect(run.written('createClaim')).toHaveLength(8);
+  });
+
+  it('stops rising when the nodes that were to pay for the purchases stay', async () => {
+    const run = scenario({ count: 8, spec: { limits: { concurrentDrains: 16 } } });
+    // A pod that cannot move comes to each node as its last one leaves.
+    run.cluster.fault = (verb, name) => {
+      const nodeName = verb === 'evict' && run.cluster.cache.pod('apps', name).nodeName;
+      if (nodeName) run.cluster.put(pod(`bare-${nodeName}`, nodeName, { kind: null, cpu: 0.1 }));
+    };
+    expect(await highestRise(run)).toBeLessThanOrEqual(LIMIT);
+    expect(run.events.find(({ reason }) => reason === 'DrainInterrupted').message).toContain('more than 0.55 an hour');
+    await run.wait(2);
+    expect(run.karpenter.marked).toEqual([]);
   });
 });
 

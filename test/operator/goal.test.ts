@@ -25,7 +25,12 @@ function viewOf(objects) {
 /** A drain from BEFORE was to reach a cost of 1, and a Job kept node b. */
 function reopens(objects, { plan, limits, ...more } = {}) {
   const { spec } = defaultPolicy();
-  const pass = { policy: { name: 'default', generation: 1 }, spec: { ...spec, limits: { ...limits } }, now: NOW };
+  const pass = {
+    policy: { name: 'default', generation: 1 },
+    spec: { ...spec, limits: { ...limits } },
+    now: NOW,
+    market: {},
+  };
   const kept = [{ node: 'b', reason: 'JobPod', otherCauses: [] }];
   const goal = goalOf(pass, { plannedCost: 1, kept }, fingerprint({ ...pass, ...viewOf(BEFORE) }, NOW));
   return reopensGoal({ ...pass, ...viewOf(objects), record: { status: { goal } }, ...more }, { ...FOLLOW_UP, ...plan });

@@ -47,7 +47,7 @@ export class Scenario {
   }
 
   condition(type) {
-    return this.status.conditions.find((condition) => condition.type === type);
+    return this.status.conditions?.find((condition) => condition.type === type);
   }
 
   nodesThatAre(state) {

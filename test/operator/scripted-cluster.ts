@@ -92,7 +92,12 @@ export class ScriptedCluster {
 
   writer = {
     cordon: this.#write('cordon', 'Node', (node, policy) => this.#mark(node, true, { 'stowage.dev/draining': policy })),
-    park: this.#write('park', 'Node', (node, policy) => this.#mark(node, true, { 'stowage.dev/parked': policy })),
+    park: this.#write('park', 'Node', (node, policy) =>
+      this.#mark(node, true, {
+        'stowage.dev/parked': policy,
+        'stowage.dev/held-since': new Date(this.clock.now()).toISOString(),
+      }),
+    ),
     uncordon: this.#write('uncordon', 'Node', (node, until) =>
       this.#mark(node, false, until && { 'stowage.dev/keep-until': new Date(until).toISOString() }),
     ),

@@ -1,3 +1,4 @@
+import { HELD_SINCE, PARKED } from '../../src/api/names.js';
 import { isDaemon } from '../../src/scheduling/protection.js';
 import { nodePool } from '../karpenter/objects.js';
 import { node } from '../support/objects.js';
@@ -25,7 +26,8 @@ export class ScriptedKarpenter {
   cpu = 8;
   /** Called with each node that it launches, before the node is stored. */
   onLaunch = () => {};
-  removesEmptyNodes = true;
+  /** How long a parked node stays. */
+  removalMs = 0;
 
   attach(cluster) {
     this.cluster = cluster;
@@ -63,8 +65,9 @@ export class ScriptedKarpenter {
     const { cluster } = this;
     for (const claim of this.claims.values())
       if (!claim.status && cluster.clock.now() >= claim.at + this.launchMs) this.#launch(claim);
-    for (const { name, annotations } of this.removesEmptyNodes ? cluster.cache.nodes : []) {
-      if (annotations['stowage.dev/parked'] && cluster.cache.podsOn(name).every(isDaemon)) cluster.remove(name, 'Node');
+    for (const { name, annotations } of cluster.cache.nodes) {
+      const isDue = cluster.clock.now() >= Date.parse(annotations[HELD_SINCE]) + this.removalMs;
+      if (annotations[PARKED] && isDue && cluster.cache.podsOn(name).every(isDaemon)) cluster.remove(name, 'Node');
     }
   }
 

@@ -64,6 +64,20 @@ describe('a plan with offers', () => {
     expect(result).not.toHaveProperty('buying');
   });
 
+  test.each([
+    ['what was paid, if the offer is gone', {}, {}, 0.07],
+    ['its offer in the policy', { offers: [SMALL] }, {}, 0.12],
+    ['its offer in the catalogue', {}, { catalogue: [SMALL] }, 0.12],
+  ])('prices a node that was bought by %s', async (_, spec, rest, hourlyCost) => {
+    const annotations = { 'stowage.dev/offer': 'small', 'stowage.dev/price-paid': '0.07' };
+    const result = await plan(trio({}, { cost: null, annotations }), spec, {
+      ...rest,
+      measuredPrices: new Map([['a', 9]]),
+    });
+    expect(result.nodes[0]).toMatchObject({ hourlyCost, priceSource: 'offer' });
+    expect(result).toMatchObject({ buy: [], estimated: false });
+  });
+
   test('proves its choice among hundreds of offers', async () => {
     const catalogue = Array.from({ length: 400 }, (_, n) => offer(`type-${n}`, 1 + n / 10, 0.05 + n / 250));
     expect(await plan(trio(), {}, { catalogue })).toMatchObject({ status: 'optimal', buy: [{ offer: 'type-65' }] });

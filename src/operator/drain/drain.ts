@@ -2,7 +2,8 @@ import { isDaemon } from '../../scheduling/protection.js';
 import type { Node } from '../../snapshot/types.js';
 import { durationMs } from '../../util/duration.js';
 import { forEachDespiteErrors } from '../../util/errors.js';
-import { isLaunching, purchasesOf } from '../provisioning/purchases.js';
+import { purchasesOf } from '../provisioning/customer.js';
+import { isLaunching } from '../provisioning/purchases.js';
 import { type DrainState, falseBecause, trueBecause } from '../telemetry/conditions.js';
 import { Agenda, type Step } from './agenda.js';
 import { dropNode, failDrain, failNode, finishDrain, retryTime } from './ending.js';
@@ -74,6 +75,8 @@ export class Drain {
     if (this.replanning.isNeeded && !isPlacing) await this.replanning.advance(pass, this.agenda);
     if (!this.replanning.isNeeded) await this.supply.advance(pass);
     if (this.replanning.isNeeded || !pass.record.status.drain) return undefined;
+    const { shortage } = this.supply;
+    if (shortage) return shortage.holds ? shortage : this.windDown(pass, shortage);
 
     let limit: DrainState | undefined;
     const move = async (): Promise<void> => {

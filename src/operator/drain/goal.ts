@@ -26,7 +26,7 @@ const COST_TOLERANCE = 1e-6;
  * the nodes of its `exchange`.
  */
 export function fingerprint(
-  { cache, policy, spec, governorOf }: Pass,
+  { cache, policy, spec, governorOf, market }: Pass,
   now: number,
   exchange?: Goal['exchange'],
 ): string {
@@ -72,6 +72,9 @@ export function fingerprint(
       disruptionsAllowed,
     ]),
     ...workloads.filter(({ rollingOut }) => rollingOut).map(({ uid }) => uid),
+    ...(market.conditions ? [market.conditions] : []),
+    // The pause that follows a drain's own purchases is no change, but the end of one that a plan was made in is.
+    ...(market.isPaused && !exchange ? ['paused'] : []),
   ];
   const hash = createHash('sha256').update(String(policy.generation));
   for (const fact of facts.map((each) => JSON.stringify(each)).sort()) hash.update(fact);

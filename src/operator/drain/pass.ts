@@ -66,5 +66,5 @@ export async function uncordon({ writer, events }: Tools, node: Node, why: strin
 
 /** By the measured prices, and for a node that we bought by its offer. */
 export function hourlyPrice(pass: Pass, node: Node): number {
-  return priceOf(node, pass.spec, pass.market.pricesOf(pass, pass.prices?.prices)).hourly;
+  return priceOf(node, pass.market.resolve(pass.spec), pass.prices?.prices).hourly;
 }

@@ -75,7 +75,7 @@ export async function startDrain(pass: Pass, { plan, id: planId, fingerprint }: 
     return node !== undefined && holdOn(node)?.state === 'parked';
   };
   const stillFits = plan.release.every((name) => isReleasable(pass, name)) && plan.activate.every(isParked);
-  const canBuy = !plan.buy?.length || isSteering(pass);
+  const canBuy = !plan.buy?.length || (isSteering(pass) && !record.status.outlay);
   if (!stillFits || !canBuy || reopensGoal(pass, plan)) return { kind: 'outdated' };
 
   const [firstPod] = podsOf(pass, plan.moves.slice(0, 1));

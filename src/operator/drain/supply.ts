@@ -1,18 +1,20 @@
 import type { Purchase } from '../../policy/status.js';
-import type { Node } from '../../snapshot/types.js';
-import { sumOf } from '../../util/collections.js';
 import { durationMs } from '../../util/duration.js';
-import { followPurchase, hasPods, isLaunching, order, purchasesOf } from '../provisioning/purchases.js';
+import { forEachDespiteErrors } from '../../util/errors.js';
+import { rounded, someOf } from '../../util/text.js';
+import { hasPods, purchasesOf } from '../provisioning/customer.js';
+import { awaitingRemoval, awaitingSince, currentOutlay, describeDebt } from '../provisioning/outlay.js';
+import { followPurchase, isLaunching, order } from '../provisioning/purchases.js';
+import { type DrainState, falseBecause, trueBecause } from '../telemetry/conditions.js';
 import type { Agenda } from './agenda.js';
 import { dropNode, retryTime } from './ending.js';
-import { isSteering, movesInFlight, type Pass } from './pass.js';
+import { cheapestFirst, type Need, needOf, outlayLimit } from './needs.js';
+import { hourlyPrice, isSteering, movesInFlight, type Pass, uncordon } from './pass.js';
 import type { Replanning } from './replanning.js';
 import { dryRunNode, type Objection } from './safety.js';
 import { situationOf } from './situation.js';
-import { isEmpty, nodesOf } from './turns.js';
+import { isEmpty, isIdle, nodesOf } from './turns.js';
 
-/** No more is bought while this many bought nodes have no pod, unless the drain could not go on otherwise. */
-const MAX_UNUSED = 3;
 const REVIEW_MS = 500;
 /** These two bound the work of a review. */
 const MAX_DRY_RUNS = 3;
@@ -21,14 +23,10 @@ const MAX_REPLANS = 3;
 /** A node that cannot be emptied leaves the drain before the drain itself times out. */
 const SHARE_OF_TIMEOUT = 0.5;
 
-/** A node that the drain has yet to empty, with the purchases for its pods that are not yet ordered. */
-interface Need {
-  node: Node;
-  missing: Purchase[];
-}
-
-/** Buys the nodes of a drain just ahead of the moves that need them. */
+/** Buys the nodes of a drain just ahead of the moves that need them, and never beyond the limit in `status.outlay`. */
 export class Supply {
+  /** Set while that limit is all that holds the drain up. If the state does not hold, waiting will not help. */
+  shortage: DrainState | undefined;
   private reviewedAt = 0;
 
   constructor(
@@ -54,8 +52,10 @@ export class Supply {
 
   /** Gives up what no move needs any longer, and orders what the next node needs. The agenda must be current. */
   async advance(pass: Pass): Promise<void> {
-    if (purchasesOf(pass).length === 0 || pass.now - this.reviewedAt < REVIEW_MS) return;
+    if (pass.now - this.reviewedAt < REVIEW_MS) return;
     this.reviewedAt = pass.now;
+    this.shortage = undefined;
+    if (purchasesOf(pass).length === 0) return;
     const { draining, queued } = nodesOf(pass);
     const steps = this.agenda.stepsFor([...draining, ...queued].map(({ name }) => name));
     const targets = new Set([...steps, ...movesInFlight(pass)].map(({ to }) => to));
@@ -67,32 +67,54 @@ export class Supply {
     if (launching) pass.record.stillWaiting(durationMs(pass.spec.drainTimeout) * SHARE_OF_TIMEOUT);
     for (const { name } of draining.filter((node) => launching && !this.agenda.isSupplied(node.name)))
       this.agenda.notesOn(name).progressAt = pass.now;
-    const occupied = [...draining, ...queued].filter(({ name }) => !isEmpty(pass, name));
-    await this.buyAhead(
-      pass,
-      occupied.map((node) => this.needOf(pass, node)),
-    );
+    const unordered = new Map(purchasesOf(pass).flatMap((each) => (each.claim ? [] : [[each.name, each] as const])));
+    if (unordered.size === 0) return;
+    const needs = [...draining, ...queued].map((node) => {
+      const ownTargets = new Set(this.agenda.stepsFor([node.name]).map(({ to }) => to));
+      const missing = [...ownTargets].flatMap((name) => unordered.get(name) ?? []);
+      return needOf(node, hourlyPrice(pass, node), missing);
+    });
+    if (!pass.record.status.outlay) pass.record.outlayLimited(outlayLimit(needs));
+    await this.keepToLimit(pass, needs);
   }
 
-  private needOf(pass: Pass, node: Node): Need {
-    const targets = new Set(this.agenda.stepsFor([node.name]).map(({ to }) => to));
-    return { node, missing: purchasesOf(pass).filter(({ name, claim }) => !claim && targets.has(name)) };
+  private async keepToLimit(pass: Pass, needs: readonly Need[]): Promise<void> {
+    const { limit = 0, net = 0 } = currentOutlay(pass, (node) => hourlyPrice(pass, node)) ?? {};
+    const isAffordable = ({ missing, outlay }: Need): boolean => missing.length === 0 || rounded(net + outlay) <= limit;
+    const [affordable, beyond] = [needs.filter(isAffordable), needs.filter((need) => !isAffordable(need))];
+    const closed = beyond.filter(({ node }) => node.cordoned && isIdle(pass, node.name));
+    await forEachDespiteErrors(closed, ({ node }) => {
+      this.agenda.notesOn(node.name).progressAt = undefined;
+      return uncordon(pass, node, 'It stays open until the nodes for its pods can be bought.');
+    });
+
+    const removalMs = durationMs(pass.spec.buying.removalTimeout);
+    const expectsRemoval =
+      beyond.length > 0 && awaitingRemoval(pass).some((node) => pass.now - awaitingSince(node) < removalMs);
+    if (expectsRemoval) pass.record.stillWaiting(durationMs(pass.spec.drainTimeout) * SHARE_OF_TIMEOUT);
+    if (beyond.length > 0 && affordable.length === 0) {
+      this.shortage = expectsRemoval ? trueBecause('WaitingForRemoval', describeDebt(pass)) : deadEnd(pass, limit);
+      return;
+    }
+    const inHand = affordable.filter((need) => this.isInHand(pass, need)).length;
+    const isLastResort = inHand === 0 && !expectsRemoval;
+    // Blocked nodes are forced on only once all others have been refused, and these have no other way to be.
+    if (isLastResort) for (const { node } of beyond) this.agenda.notesOn(node.name).refusedAt ??= pass.now;
+    if (inHand <= pass.spec.limits.concurrentDrains) await this.buyAhead(pass, affordable, isLastResort);
   }
 
-  private async buyAhead(pass: Pass, needs: readonly Need[]): Promise<void> {
+  /** Nothing more has to be ordered for it, and nothing is known to block it. */
+  private isInHand(pass: Pass, { node, missing }: Need): boolean {
+    const { name, cordoned } = node;
+    const isBlocked = this.agenda.notesOn(name).refusedAt && this.agenda.isSupplied(name) && !isEmpty(pass, name);
+    return missing.length === 0 && (cordoned || !isBlocked);
+  }
+
+  private async buyAhead(pass: Pass, needs: readonly Need[], isLastResort: boolean): Promise<void> {
     const notesOn = ({ node }: Need) => this.agenda.notesOn(node.name);
-    const isUnblocked = (need: Need): boolean =>
-      need.node.cordoned || !notesOn(need).refusedAt || !this.agenda.isSupplied(need.node.name);
-    const inHand = needs.filter((need) => need.missing.length === 0 && isUnblocked(need)).length;
-    if (inHand > pass.spec.limits.concurrentDrains) return;
-    const unused = purchasesOf(pass).filter(({ claim }) => claim).length;
-    const isAffordable = ({ node, missing }: Need): boolean =>
-      inHand === 0 || node.cordoned || unused + missing.length <= MAX_UNUSED;
-    const outlay = ({ missing }: Need): number => sumOf(missing, ({ hourlyCost }) => hourlyCost);
     const due = needs
-      .filter((need) => need.missing.length > 0 && isAffordable(need))
-      .filter((need) => pass.now - (notesOn(need).refusedAt ?? 0) > RETRY_MS)
-      .sort((a, b) => Number(b.node.cordoned) - Number(a.node.cordoned) || outlay(a) - outlay(b));
+      .filter((need) => need.missing.length > 0 && pass.now - (notesOn(need).refusedAt ?? 0) > RETRY_MS)
+      .sort((a, b) => Number(b.node.cordoned) - Number(a.node.cordoned) || cheapestFirst(a, b));
 
     for (const need of due.slice(0, MAX_DRY_RUNS)) {
       const objection = this.rehearse(pass, need.node.name);
@@ -100,7 +122,7 @@ export class Supply {
       const notes = notesOn(need);
       Object.assign(notes, { refusedAt: pass.now, waitingFor: objection.message });
       notes.unbuyableSince ??= pass.now;
-      const isLastHope = inHand === 0 && needs.every((each) => notesOn(each).refusedAt);
+      const isLastHope = isLastResort && needs.every((each) => notesOn(each).refusedAt);
       if (isLastHope && objection.kind === 'replan' && notes.replans++ < MAX_REPLANS)
         return this.replanning.ask(pass, objection.message);
       const isOverdue = pass.now - notes.unbuyableSince > durationMs(pass.spec.drainTimeout) * SHARE_OF_TIMEOUT;
@@ -134,4 +156,12 @@ export class Supply {
     pass.record.purchaseFailed(purchase, failure);
     this.replanning.ask(pass, failure);
   }
+}
+
+/** The drain cannot go on within its limit, because nothing is removed or because it has lost nodes that it counted on. */
+function deadEnd(pass: Pass, limit: number): DrainState {
+  const stayers = someOf(awaitingRemoval(pass).map(({ name }) => name));
+  const why =
+    stayers && ` Nothing has removed these empty nodes within ${pass.spec.buying.removalTimeout}: ${stayers}.`;
+  return falseBecause('OutlayLimit', `Buying on would add more than ${rounded(limit, 4)} an hour to the bill.${why}`);
 }

@@ -88,7 +88,7 @@ export async function takeTurns(pass: Pass, agenda: Agenda): Promise<void> {
 }
 
 /** No pod of the node is on its way out, so uncordoning it interrupts nothing. */
-function isIdle(pass: Pass, nodeName: string): boolean {
+export function isIdle(pass: Pass, nodeName: string): boolean {
   const residents = pass.cache.podsOn(nodeName).filter((pod) => !isDaemon(pod));
   return residents.some((pod) => !pod.terminating) && !movesInFlight(pass).some(({ from }) => from === nodeName);
 }

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import type { ClusterAccess } from '../../kube/cluster.js';
 import { parseCatalogue } from '../../policy/catalogue.js';
 import { firstRepeat, type Offer } from '../../policy/offer.js';
@@ -7,8 +8,8 @@ import { messageOf } from '../../util/errors.js';
 export class Catalogue {
   offers: readonly Offer[] = [];
   fault: string | undefined;
-  /** Counts the changes of `offers`. */
-  revision = 0;
+  /** Changes with `offers`, and not with a comment or the layout. */
+  digest: string | undefined;
   private contents: string | undefined;
 
   constructor(
@@ -33,6 +34,6 @@ export class Catalogue {
     if (repeat >= 0) throw new Error(`two of its keys have an offer named ${offers[repeat].name}`);
     this.offers = offers;
     this.contents = JSON.stringify(data);
-    this.revision++;
+    this.digest = createHash('sha256').update(JSON.stringify(offers)).digest('hex');
   }
 }

@@ -1,29 +1,19 @@
-import { OFFER, PRICE_PAID } from '../../api/names.js';
-import type { ClusterAccess } from '../../kube/cluster.js';
 import type { NodePool } from '../../kube/karpenter.js';
 import type { PlanRequest } from '../../planner/state/types.js';
 import type { PolicySpec } from '../../policy/spec.js';
 import type { Purchase } from '../../policy/status.js';
-import type { StoredPolicy } from '../../policy/stored.js';
 import { NewNodes } from '../../scheduling/new-nodes.js';
 import { offersFor, type ZonedOffer } from '../../scheduling/offers.js';
 import type { Node } from '../../snapshot/types.js';
 import { messageOf } from '../../util/errors.js';
 import { counted } from '../../util/text.js';
 import { falseBecause, type StateOf, trueBecause } from '../telemetry/conditions.js';
-import type { Recorder } from '../telemetry/recorder.js';
 import { Catalogue } from './catalogue.js';
 import type { Claims } from './claims.js';
+import type { Customer } from './customer.js';
 import { whyRefused } from './node-claim.js';
+import { describeDebt, isInDebt } from './outlay.js';
 import { roomIn } from './pool-limits.js';
-
-/** One look at a policy that may have offers. */
-export interface Customer extends ClusterAccess {
-  policy: StoredPolicy;
-  spec: PolicySpec;
-  record: Recorder;
-  now: number;
-}
 
 type Prices = ReadonlyMap<string, number>;
 type Terms = Pick<PlanRequest, 'unavailable' | 'purchases' | 'poolLimits' | 'expected'>;
@@ -36,6 +26,8 @@ function hasOffers({ offers, buying }: PolicySpec): boolean {
 
 /** What one policy could buy, and what its NodePools would let it. It asks nothing for a policy without offers. */
 export class Market {
+  /** Plans buy nothing until the last drain's purchases have been made up for. */
+  isPaused = false;
   private offers: ZonedOffer[] = [];
   private catalogue: Catalogue | undefined;
   private newNodes: NewNodes | undefined;
@@ -44,7 +36,6 @@ export class Market {
   private poolsFault: string | undefined;
   private readonly refusals = new Map<string, string>();
   private read = { at: Number.NEGATIVE_INFINITY, generation: Number.NaN };
-  private priced: { nodes: readonly Node[]; read: object; measured?: Prices; prices?: Prices } | undefined;
 
   constructor(
     readonly claims: Claims,
@@ -59,6 +50,7 @@ export class Market {
   /** A drain keeps the offers that it was planned with, until the policy changes. */
   async refresh(customer: Customer, measured?: Prices): Promise<void> {
     const { cache, live, policy, spec, record, now } = customer;
+    this.isPaused = isInDebt(customer);
     const isCurrent = now - this.read.at < REFRESH_MS || record.status.drain;
     if (policy.generation === this.read.generation && isCurrent) return;
     const name = spec.buying.catalogue?.configMap;
@@ -66,7 +58,7 @@ export class Market {
     await this.catalogue?.read(live);
     this.read = { at: now, generation: policy.generation };
     const { snapshot } = cache;
-    const offers = offersFor(spec, snapshot, this.catalogue?.offers, this.pricesOf(customer, measured));
+    const offers = offersFor(spec, snapshot, this.catalogue?.offers, measured);
     await this.readPools(customer, offers);
     this.newNodes = this.pools && new NewNodes(snapshot);
     this.refusals.clear();
@@ -79,27 +71,21 @@ export class Market {
     return offer?.zones.includes(zone) ? this.newNodes?.describe(offer, { name, zone }).node : undefined;
   }
 
-  /**
-   * The measured prices, with each node that we bought at the price of its offer. Under any other price, swapping the
-   * node for another of its kind could look like a saving.
-   */
-  pricesOf({ cache: { nodes }, spec }: Customer, measured?: Prices): Prices | undefined {
-    const { priced, read } = this;
-    if (priced?.nodes === nodes && priced.read === read && priced.measured === measured) return priced.prices;
-    const listed = [...spec.offers, ...(this.catalogue?.offers ?? [])];
-    const bought = nodes.flatMap(({ name, annotations }): [string, number][] => {
-      if (!(OFFER in annotations)) return [];
-      const hourly = listed.find((offer) => offer.name === annotations[OFFER])?.hourly;
-      return [[name, hourly ?? Number.parseFloat(annotations[PRICE_PAID])]];
-    });
-    const prices = bought.length > 0 ? new Map([...(measured ?? []), ...bought]) : measured;
-    this.priced = { nodes, read, measured, prices };
-    return prices;
+  pricesOf(_: Customer, measured?: Prices): Prices | undefined {
+    return measured;
   }
 
   /** A plan is out of date once this changes. */
   basis(isSteering: boolean): string {
-    return JSON.stringify([this.catalogue?.revision, this.isOpen && isSteering, [...this.refusals.keys()]]);
+    return JSON.stringify([this.conditions, this.isOpen && isSteering, this.isPaused]);
+  }
+
+  /** What decides which purchases are possible, beside the policy. Every leader gives the same answer. */
+  get conditions(): string | undefined {
+    const { catalogue, pools, refusals } = this;
+    if (!catalogue && !pools) return undefined;
+    const limits = pools?.flatMap(({ metadata, spec }) => (spec.limits ? [[metadata.name, spec.limits]] : []));
+    return JSON.stringify([catalogue?.digest, limits, [...refusals.keys()]]);
   }
 
   /** The spec, with all its offers listed as they can be bought. */
@@ -111,7 +97,7 @@ export class Market {
     const { cache, spec, record } = customer;
     if (!hasOffers(spec)) return {};
     const awaited = record.status.drain?.purchases?.filter(({ node }) => !node);
-    const acting = this.isOpen && isSteering ? 'throughNodePools' : 'none';
+    const acting = this.isOpen && isSteering && !this.isPaused ? 'throughNodePools' : 'none';
     const limited = this.pools?.filter((pool) => pool.spec.limits) ?? [];
     return {
       purchases: spec.mode === 'Apply' ? acting : 'any',
@@ -135,6 +121,7 @@ export class Market {
       return falseBecause('CatalogueInvalid', `${catalogue.fault}. ${kept}`);
     }
     if (this.poolsFault) return falseBecause('NodePoolsUnreadable', this.poolsFault);
+    if (isInDebt(customer)) return falseBecause('WaitingForRemoval', describeDebt(customer));
     const unavailable = this.unavailable(customer);
     const all = counted(this.offers.length, 'offer');
     for (const [name, why] of unavailable)

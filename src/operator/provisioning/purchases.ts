@@ -5,12 +5,12 @@ import { conditionOn, type NodeClaim } from '../../kube/karpenter.js';
 import type { Purchase } from '../../policy/status.js';
 import { daemonsOf, runsOn } from '../../scheduling/daemons.js';
 import { foreignWork } from '../../scheduling/nodes.js';
-import { isDaemon } from '../../scheduling/protection.js';
 import type { Node, Snapshot } from '../../snapshot/types.js';
 import { durationMs } from '../../util/duration.js';
 import { messageOf } from '../../util/errors.js';
 import { claimOf, isReserved } from './claims.js';
-import type { Customer, Market } from './market.js';
+import { type Customer, hasPods, purchasesOf } from './customer.js';
+import type { Market } from './market.js';
 import { nodeClaimFor, whyRefused } from './node-claim.js';
 import { exceededLimit, roomIn } from './pool-limits.js';
 
@@ -21,16 +21,8 @@ const NAME = { poolLength: 40, hashLength: 6 };
 /** A node with less than this share of what its offer promised shows that the offer is wrong. */
 const LEAST_SHARE_OF_OFFER = 0.98;
 
-export function purchasesOf({ record }: Pick<Customer, 'record'>): readonly Purchase[] {
-  return record.status.drain?.purchases ?? [];
-}
-
 export function isLaunching({ claim, node }: Purchase): boolean {
   return claim !== undefined && node === undefined;
-}
-
-export function hasPods({ cache }: Customer, nodeName: string): boolean {
-  return !cache.podsOn(nodeName).every(isDaemon);
 }
 
 /** The node of a purchase, from the moment when it registers. */

@@ -11,6 +11,7 @@ import { rounded } from '../../util/text.js';
 import { heldNodes, hourlyPrice, isSteering, type Pass, type Tools } from '../drain/pass.js';
 import type { Claims } from '../provisioning/claims.js';
 import { Market } from '../provisioning/market.js';
+import { currentOutlay } from '../provisioning/outlay.js';
 import { type DrainState, falseBecause, type StateOf, trueBecause } from '../telemetry/conditions.js';
 import { inheritedFigures, liveFigures, removals } from '../telemetry/figures.js';
 import { steeringPause } from '../telemetry/landing-rate.js';
@@ -32,6 +33,7 @@ const NO_FIGURES: Figures = {
   nodes: undefined,
   nextPlanTime: undefined,
   held: undefined,
+  outlay: undefined,
 };
 
 /** Everything that the leader does for one policy. Each pass starts from observed state, so repeating one is harmless. */
@@ -136,6 +138,7 @@ export class PolicyController {
       .map((node) => ({ hourlyCost: price(node) }));
     return {
       ...removals(status, others, exists),
+      outlay: currentOutlay(pass, price),
       held: held.length > 0 ? held.map(({ node, hourlyCost }) => ({ node, hourlyCost })) : undefined,
       ...(this.plan ? liveFigures(this.plan, held, exists, bought) : inheritedFigures(status, held)),
     };

@@ -19,6 +19,8 @@ export interface ConditionReasons {
     | 'Planning'
     | 'Settling'
     | 'WaitingForSteering'
+    | 'WaitingForRemoval'
+    | 'OutlayLimit'
     | 'NeedsSteering'
     | 'DrainFailed'
     | 'RequestRefused';
@@ -34,7 +36,13 @@ export interface ConditionReasons {
     | 'LandingRateLow';
   Prices: 'PricesCurrent' | 'NoPrices' | 'PricesStale';
   Usage: 'UsageCurrent' | 'NoUsage' | 'UsageStale';
-  Offers: 'Buying' | 'AdviceOnly' | 'CatalogueInvalid' | 'NodePoolsUnreadable' | 'OffersUnavailable';
+  Offers:
+    | 'Buying'
+    | 'AdviceOnly'
+    | 'CatalogueInvalid'
+    | 'NodePoolsUnreadable'
+    | 'OffersUnavailable'
+    | 'WaitingForRemoval';
 }
 
 export type ConditionType = keyof ConditionReasons;

@@ -28,7 +28,7 @@ export interface Telemetry {
 /** The fields of the status that follow from the others and from the latest plan. */
 export type Figures = Pick<
   PolicyStatus,
-  'plan' | 'cost' | 'nodes' | 'nextPlanTime' | 'held' | 'removed' | 'unrecovered'
+  'plan' | 'cost' | 'nodes' | 'nextPlanTime' | 'held' | 'removed' | 'unrecovered' | 'outlay'
 >;
 type Ledger = PolicyStatus['recentEvictions'];
 
@@ -201,6 +201,11 @@ export class Recorder {
       nodePool ? [{ name, offer, zone, hourlyCost, nodePool }] : [],
     );
     if (purchases.length > 0) this.editDrain(() => ({ purchases }));
+  }
+
+  outlayLimited(limit: number): void {
+    const { drain } = this.value;
+    this.value.outlay = drain && { planId: drain.planId, limit, net: 0, removed: 0 };
   }
 
   purchaseOrdered(purchase: Purchase, claim: string): void {

@@ -78,12 +78,21 @@ async function planBuying({ request, offers, start, deadline, profiles }: Round)
   });
 }
 
+/** A node that was bought is priced by its offer, which may be one of the catalogue's. */
+function listing(request: PlanRequest, offers: readonly ZonedOffer[]): PlanRequest {
+  const { name, spec } = request.policy;
+  const names = new Set(offers.map((offer) => offer.name));
+  const others = spec.offers?.filter((offer) => !names.has(offer.name)) ?? [];
+  return { ...request, policy: { name, spec: { ...spec, offers: [...others, ...offers] } } };
+}
+
 /** Plans without buying, then with what the plan may buy, and then for advice with every offer. */
 export async function planWithOffers(
-  request: PlanRequest,
+  asked: PlanRequest,
   given: readonly ZonedOffer[],
   clock: () => number,
 ): Promise<FullPlan> {
+  const request = listing(asked, given);
   const { purchases = 'any', timeLimitSeconds } = request;
   const started = clock();
   const deadline = Deadline.after(timeLimitSeconds, clock);
@@ -138,5 +147,5 @@ export function planExpecting(
 ): Promise<FullPlan> {
   const { expected = [], snapshot } = request;
   const candidates = expected.length > 0 ? stillOffered(expected, offers, new Candidates(snapshot)) : [];
-  return planAmong(request, clock, { market: { candidates, limits: {} } });
+  return planAmong(listing(request, offers), clock, { market: { candidates, limits: {} } });
 }
