@@ -106,6 +106,8 @@ async function benchmark(options) {
   const run = { witness, karpenter, cluster };
   const ending = await untilQuiet(run, tool, options);
   const { bill, ...figures } = measure(run);
+  const allowed = before + (tool.allowedRise ?? Number.POSITIVE_INFINITY);
+  if (Number(ending['highest bill']) > Number(allowed.toFixed(3))) process.exitCode = 1;
   console.table({
     tool: options.tool,
     ...(options.tool === 'stowage' && { buying: options.buying }),
@@ -118,6 +120,7 @@ async function benchmark(options) {
     'bill after': bill,
     ...figures,
     ...(await tool.setbacks()),
+    ...(options.tool === 'stowage' && { 'highest bill allowed': allowed.toFixed(3) }),
     ...ending,
   });
   await karpenter.stop();

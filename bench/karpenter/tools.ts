@@ -30,6 +30,7 @@ export class KarpenterAlone {
 export class StowageWithKarpenter {
   consolidationPolicy = 'WhenEmpty';
   #planTimes = new Set();
+  #limits = new Map();
 
   constructor(buys) {
     this.buys = buys;
@@ -57,9 +58,15 @@ export class StowageWithKarpenter {
 
   async passes() {
     if (hasEnded(this.operator.process)) throw new Error(`The operator ended:\n${this.operator.log.slice(-2000)}`);
-    const { plan } = await this.bed.status();
+    const { plan, outlay } = await this.bed.status();
+    if (outlay) this.#limits.set(outlay.planId, outlay.limit);
     if (plan) this.#planTimes.add(plan.time);
     return this.#planTimes.size;
+  }
+
+  /** How far the drains so far have said that they may raise the bill. */
+  get allowedRise() {
+    return Math.max(0, ...this.#limits.values());
   }
 
   async setbacks() {

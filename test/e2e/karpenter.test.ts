@@ -3,6 +3,7 @@ import { smallCluster } from '../control-plane/clusters.js';
 import { allowBuying } from '../control-plane/operator.js';
 import { useTestbed } from '../control-plane/suite.js';
 import { harmDone } from '../control-plane/witness.js';
+import { runFault } from '../faults/run.js';
 import { offerOf, TYPE_LABEL } from '../karpenter/instance-types.js';
 import { Karpenter } from '../karpenter/karpenter.js';
 import { needKarpenter } from '../karpenter/suite.js';
@@ -10,7 +11,10 @@ import { needKarpenter } from '../karpenter/suite.js';
 needKarpenter();
 const bed = useTestbed();
 let karpenter = null;
-afterEach(() => karpenter?.stop());
+afterEach(async () => {
+  await karpenter?.stop();
+  karpenter = null;
+});
 
 const LARGE = { name: 'large', hourly: 0.25, allocatable: { cpu: '8', memory: '32Gi', pods: '110' } };
 
@@ -47,4 +51,15 @@ it('buys a node, which Karpenter launches, and parks the others, which Karpenter
   const evictions = witness.evictions.filter(({ app }) => app !== 'agent');
   expect(evictions).not.toEqual([]);
   expect(harmDone({ evictions }, cluster.apps)).toEqual([]);
+});
+
+// `npm run test:faults` has each of these blows at every step of a purchase.
+it.each([
+  ['buying-kill-with-node', 2],
+  ['buying-failover-never-launched', 6],
+  ['buying-suspension-at-order', 7],
+  ['buying-reset-without-operator-with-node', 17],
+  ['buying-launch-timeout', 19],
+])('leaves no claim or mark without an owner after %s (seed %i)', async (fault, seed) => {
+  expect((await runFault(bed, fault, seed)).violations).toEqual([]);
 });

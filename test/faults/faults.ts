@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { OPT_OUT } from '../control-plane/clusters.js';
 import { podSpec } from '../control-plane/workloads.js';
 import { BUSY_FAULTS } from './busy.js';
+import { BUYING_FAULTS } from './buying.js';
 import { at, atAnyStep, STEPS } from './steps.js';
 import { SURGE_FAULTS } from './surge.js';
 
@@ -26,6 +27,7 @@ const givenBack = (strike) => ({
  * `inject` starts before the policy exists and ends when the fault is over. After it the cluster has to end
  * consolidated, unless `outcome` says otherwise. `steering`, and whether the cluster has `singles` that move by
  * surge, are seeded unless a fault needs them. `cluster` changes the cluster before it is deployed.
+ * `prepare` runs after that and `cleanUp` last, and `leftovers` lists what else must not remain.
  */
 export const FAULTS = {
   ...Object.fromEntries(Object.keys(STEPS).map((step) => [`kill-at-${step}`, killAt(step)])),
@@ -151,4 +153,5 @@ export const FAULTS = {
 
   ...SURGE_FAULTS,
   ...BUSY_FAULTS,
+  ...BUYING_FAULTS,
 };

@@ -2,6 +2,8 @@ import { parseArgs } from 'node:util';
 import { ensureBinaries, SERVERS } from '../control-plane/binaries.js';
 import { buildRelease } from '../control-plane/released.js';
 import { Testbed } from '../control-plane/testbed.js';
+import { ensureKarpenter } from '../karpenter/binary.js';
+import { whyNoNamespace } from '../karpenter/namespace.js';
 import { FAULTS } from './faults.js';
 import { runFault } from './run.js';
 
@@ -15,14 +17,21 @@ const { values } = parseArgs({
     clusters: { type: 'string', default: '2' },
   },
 });
-const names = Object.keys(FAULTS).filter((name) => values.fault.split(',').some((part) => name.includes(part)));
-if (names.length === 0) throw new Error(`--fault must be part of one of: ${Object.keys(FAULTS).join(', ')}`);
+const chosen = Object.keys(FAULTS).filter((name) => values.fault.split(',').some((part) => name.includes(part)));
+if (chosen.length === 0) throw new Error(`--fault must be part of one of: ${Object.keys(FAULTS).join(', ')}`);
+const needsKarpenter = (name) => FAULTS[name].needsKarpenter;
+const obstacle =
+  chosen.some(needsKarpenter) && (values.released ? 'The first release buys nothing.' : whyNoNamespace());
+if (obstacle && chosen.every(needsKarpenter)) throw new Error(obstacle);
+if (obstacle) console.error(`NOT TESTED WITH KARPENTER: ${chosen.filter(needsKarpenter).join(', ')}\n${obstacle}`);
+const names = chosen.filter((name) => !obstacle || !needsKarpenter(name));
 const runs = Array.from({ length: Number(values.runs) }, (_, index) => [
   names[index % names.length],
   Number(values.seed) + index,
 ]);
 
 await ensureBinaries(SERVERS);
+if (names.some(needsKarpenter)) await ensureBinaries(['kubectl', 'helm']).then(() => ensureKarpenter());
 const root = values.released ? buildRelease() : undefined;
 const queue = runs.values();
 let failed = 0;

@@ -74,6 +74,19 @@ export async function runFault(bed, name, seed) {
     violations: [],
     startOperator: (server) => bed.startOperator({ steering, server, args }),
   };
+  try {
+    await fault.prepare?.(run);
+    await suffer(run, fault, cluster);
+  } finally {
+    await Promise.all(bed.operators.map((operator) => operator.stop('SIGKILL')));
+    await fault.cleanUp?.(run);
+  }
+  return { notes: run.notes, evictions: witness.evictions.length, violations: run.violations };
+}
+
+async function suffer(run, fault, cluster) {
+  const { bed, witness, proxy, random, steering, singles } = run;
+  const allLeftovers = async () => [...leftovers(witness), ...((await fault.leftovers?.(run)) ?? [])];
   run.operator = await run.startOperator(proxy.url);
   await bed.until('the first replica leads', async () => (await run.operator.metric('stowage_leader')) === 1);
   if (fault.replicas === 2) await run.startOperator();
@@ -95,17 +108,19 @@ export async function runFault(bed, name, seed) {
     const reached = OUTCOMES[fault.outcome ?? 'consolidated'];
     await bed.until(
       'the cluster has recovered',
-      async () => (await reached(bed, witness)) && leftovers(witness).length === 0,
+      async () => (await reached(bed, witness)) && (await allLeftovers()).length === 0,
     );
   } catch (error) {
-    run.violations.push(...leftovers(witness), error.message);
+    run.violations.push(...(await allLeftovers()), error.message);
   }
-  run.violations.push(...harmDone(witness, cluster.apps));
+  // Karpenter evicts the daemons of a node whose claim is deleted.
+  const isOwnNode = (name) => cluster.nodes.some(({ metadata }) => metadata.name === name);
+  const evictions = witness.evictions.filter(({ app, node }) => app !== 'agent' || isOwnNode(node));
+  run.violations.push(...harmDone({ evictions }, cluster.apps));
   const dark = [...witness.dark].filter((service) => !run.mayGoDark.has(service));
   run.violations.push(...dark.map((service) => `Service ${service} had no ready endpoint`));
   if (witness.mostDraining > 2 * policy.limits.concurrentDrains && steering && !fault.losesSteering) {
     run.violations.push(`${witness.mostDraining} nodes with pods were cordoned at once`);
   }
   if (witness.uncordoned.has(FOREIGN)) run.violations.push("somebody else's cordon was lifted");
-  return { notes: run.notes, evictions: witness.evictions.length, violations: run.violations };
 }

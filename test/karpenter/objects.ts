@@ -16,7 +16,12 @@ export const NODE_CLASS = {
 };
 
 /** A pool of on-demand nodes of any type, which Karpenter disrupts with no delay and no budget. */
-export function nodePool({ name = 'default', consolidationPolicy = 'WhenEmpty', limits } = {}) {
+export function nodePool({
+  name = 'default',
+  consolidationPolicy = 'WhenEmpty',
+  consolidateAfter = '0s',
+  limits,
+} = {}) {
   const requirements = requirementsOf({ [CAPACITY_TYPE_LABEL]: 'on-demand' });
   return {
     apiVersion: API_VERSION,
@@ -24,7 +29,7 @@ export function nodePool({ name = 'default', consolidationPolicy = 'WhenEmpty', 
     metadata: { name },
     spec: {
       template: { spec: { nodeClassRef, requirements, expireAfter: 'Never' } },
-      disruption: { consolidationPolicy, consolidateAfter: '0s', budgets: [{ nodes: '100%' }] },
+      disruption: { consolidationPolicy, consolidateAfter, budgets: [{ nodes: '100%' }] },
       limits,
     },
   };

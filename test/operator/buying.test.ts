@@ -344,11 +344,14 @@ describe('offers', () => {
     expect(run.status.drain.purchases).toMatchObject([{ zone: 'b' }]);
   });
 
-  it('cost no request where there are none, beyond one look for claims by a leader that may buy', async () => {
+  it('cost no request where there are none, once a new leader that may buy has stopped looking for late claims', async () => {
     for (const buyNodes of [false, true]) {
       const run = scenario({ buyNodes, spec: { offers: undefined } });
+      await run.wait(130);
+      const { reads } = run.karpenter;
+      expect(reads > 0).toBe(buyNodes);
       await run.wait(70);
-      expect(run.karpenter.reads).toBe(Number(buyNodes));
+      expect(run.karpenter.reads).toBe(reads);
       expect(run.condition('Offers')).toBeUndefined();
     }
   });

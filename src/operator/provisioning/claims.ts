@@ -9,8 +9,8 @@ import type { Clock } from '../../util/clock.js';
 import { forEachDespiteErrors } from '../../util/errors.js';
 
 const POLL_MS = 1000;
-/** A request that got no answer may still create its claim. */
-const LATE_CREATION_MS = 120_000;
+/** A request that got no answer, perhaps from the last leader, may still create its claim. */
+const LATE_CREATION = { withinMs: 120_000, pollMs: 10_000 };
 
 export function isReserved({ metadata }: NodeClaim): boolean {
   return metadata.annotations?.[RESERVED] === metadata.name && !metadata.deletionTimestamp;
@@ -39,16 +39,18 @@ function wantedClaims({ policies }: Store): Set<string | undefined> {
   return new Set(purchases.map(({ claim }) => claim));
 }
 
-/** The NodeClaims that Stowage made. They are read when a leader takes over, and then only while some are reserved. */
+/** The NodeClaims that Stowage made. They are read for a while after a takeover or a creation, and while some are reserved. */
 export class Claims {
   private known: NodeClaim[] | undefined;
   private readAt = Number.NEGATIVE_INFINITY;
-  private createdAt = Number.NEGATIVE_INFINITY;
+  private createdAt: number;
 
   constructor(
     private readonly tools: ClusterAccess & { clock: Clock },
     readonly mayBuy: boolean,
-  ) {}
+  ) {
+    this.createdAt = tools.clock.now();
+  }
 
   async get(name: string): Promise<NodeClaim | undefined> {
     return (await this.list()).find(({ metadata }) => metadata.name === name);
@@ -65,7 +67,9 @@ export class Claims {
     const { cache, live, writer, clock } = this.tools;
     const wanted = wantedClaims(cache);
     const settleClaims = async (): Promise<void> => {
-      const isQuiet = this.known?.some(isReserved) === false && clock.now() - this.createdAt > LATE_CREATION_MS;
+      const { withinMs, pollMs } = LATE_CREATION;
+      const isDue = this.readAt - this.createdAt < withinMs && clock.now() - this.readAt >= pollMs;
+      const isQuiet = this.known?.some(isReserved) === false && !isDue;
       if (!this.mayBuy || isQuiet) return;
       const unwanted = (await this.list()).filter((claim) => isReserved(claim) && !wanted.has(claim.metadata.name));
       if (unwanted.length > 0) this.known = undefined;

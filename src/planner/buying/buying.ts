@@ -7,6 +7,7 @@ import { planAmong } from '../plan-among.js';
 import { beyondLimits, type Candidate } from '../state/purchases.js';
 import type { FullPlan, PlanRequest, Purchase } from '../state/types.js';
 import { Candidates } from './candidates.js';
+import { regrouped } from './regroup.js';
 import { shortlist } from './shortlist.js';
 
 /** The share of the time that is left for a plan that is only there to compare with, or to give advice. */
@@ -23,7 +24,8 @@ interface Round {
   /** A verified plan that buys no more than `offers` allows. */
   start: FullPlan;
   deadline: Deadline;
-  profiles: boolean;
+  /** False for a plan that only gives advice. */
+  isActedOn: boolean;
 }
 
 /** The purchases that are still on offer, under the names that they have. */
@@ -36,7 +38,7 @@ function stillOffered(purchases: readonly Purchase[], offers: readonly ZonedOffe
 }
 
 /** The best plan found that may buy from some offers, with a bound that holds for all that they allow. */
-async function planBuying({ request, offers, start, deadline, profiles }: Round): Promise<FullPlan> {
+async function planBuying({ request, offers, start, deadline, isActedOn }: Round): Promise<FullPlan> {
   const { snapshot, policy, poolLimits } = request;
   const { clock } = deadline;
   const limits = { maxNodes: policy.spec.buying?.maxNodes, pools: poolLimits };
@@ -52,7 +54,7 @@ async function planBuying({ request, offers, start, deadline, profiles }: Round)
     clock,
   });
 
-  if (list.entries.length === 0 && !profiles) return start;
+  if (list.entries.length === 0 && !isActedOn) return start;
   const previous = request.previous?.buy?.length ? request.previous : start;
   const names = new Candidates(snapshot, newNodes);
   const candidates = stillOffered([...(previous.buy ?? []), ...start.buy], offers, names);
@@ -70,12 +72,13 @@ async function planBuying({ request, offers, start, deadline, profiles }: Round)
     const market = { candidates: likely, limits };
     seeds.push(await planAmong({ ...request, previous: start, timeLimitSeconds }, clock, { market, profiles: false }));
   }
-  return planAmong({ ...request, previous, timeLimitSeconds: deadline.secondsLeft() }, clock, {
+  const plan = await planAmong({ ...request, previous, timeLimitSeconds: deadline.secondsLeft() }, clock, {
     market: { candidates, limits },
     seeds,
-    profiles,
+    profiles: isActedOn,
     widenBound: (amongCandidates) => Math.max(list.bound, Math.min(amongCandidates, list.boundBeyond)),
   });
+  return isActedOn ? regrouped(plan, request, candidates, clock) : plan;
 }
 
 /** A node that was bought is priced by its offer, which may be one of the catalogue's. */
@@ -107,11 +110,11 @@ export async function planWithOffers(
   const withoutSeconds = ownDeadline.secondsLeft() * (mayBuy ? SIDE_SHARE.without : 1);
   const without = await planAmong({ ...request, timeLimitSeconds: withoutSeconds }, clock, { profiles: !mayBuy });
   const plan = mayBuy
-    ? await planBuying({ request, offers: permitted, start: without, deadline: ownDeadline, profiles: true })
+    ? await planBuying({ request, offers: permitted, start: without, deadline: ownDeadline, isActedOn: true })
     : without;
   const best =
     permitted.length < offers.length
-      ? await planBuying({ request, offers, start: plan, deadline, profiles: false })
+      ? await planBuying({ request, offers, start: plan, deadline, isActedOn: false })
       : plan;
   const withoutCost = plan.buy.length > 0 ? without.plannedCost : plan.plannedCost;
   return {
@@ -140,12 +143,14 @@ function warningsAbout(offers: readonly ZonedOffer[]): string[] {
 }
 
 /** Finishes a plan that is under way, with or without the purchases that it has yet to launch. */
-export function planExpecting(
-  request: PlanRequest,
+export async function planExpecting(
+  asked: PlanRequest,
   offers: readonly ZonedOffer[],
   clock: () => number,
 ): Promise<FullPlan> {
+  const request = listing(asked, offers);
   const { expected = [], snapshot } = request;
   const candidates = expected.length > 0 ? stillOffered(expected, offers, new Candidates(snapshot)) : [];
-  return planAmong(listing(request, offers), clock, { market: { candidates, limits: {} } });
+  const plan = await planAmong(request, clock, { market: { candidates, limits: {} } });
+  return regrouped(plan, request, candidates, clock);
 }
