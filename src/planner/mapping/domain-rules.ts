@@ -1,6 +1,6 @@
 import type { Domains } from '../../scheduling/domains.js';
 import { NODE_RULES } from '../../scheduling/rules/index.js';
-import type { DomainLimit, PlanView, PodRule } from '../../scheduling/rules/rule.js';
+import type { Bound, DomainLimit, PlanView, PodRule } from '../../scheduling/rules/rule.js';
 import type { Pod } from '../../snapshot/types.js';
 import type { Rule, Topology } from '../../solver/problem.js';
 import { append, cached } from '../../util/collections.js';
@@ -24,6 +24,12 @@ function limitsOf(cluster: Cluster, view: PlanView, free: ReadonlySet<Pod>): Dom
   ];
 }
 
+/** Such as the rules of a single replica about its own kind. Each rule that stays makes its pods a type of their own. */
+function cannotBind(bound: Bound, arriving: readonly Pod[], counted: readonly Pod[]): boolean {
+  if (bound.kind === 'spread') return counted.length <= bound.maxSkew;
+  return bound.kind === 'antiAffinity' && counted.every((rival) => arriving.every((pod) => pod === rival));
+}
+
 /** The limits that the scheduling rules state, in the solver's terms. `free` are the pods of the problem. */
 export function domainRules(
   cluster: Cluster,
@@ -34,7 +40,7 @@ export function domainRules(
   const topologyIds = new Map<Domains, number>();
   const rules = limitsOf(cluster, view, free).flatMap(({ bound, domains, ...pods }) => {
     const arriving = pods.arriving.filter((pod) => free.has(pod));
-    if (arriving.length === 0 || (pods.counted.length === 0 && bound.kind !== 'affinity')) return [];
+    if (arriving.length === 0 || cannotBind(bound, arriving, pods.counted)) return [];
     // The daemons of a node for sale count only if it is bought, which a fixed count cannot say. Leaving them out
     // weakens an anti-affinity. Any other rule is left to the verifier, unless the node is a domain of its own.
     const isUncertain = (pod: Pod) => {

@@ -57,3 +57,7 @@ export function otherPodNear(
 export function inSomeDomain({ id, domainOf }: Domains): NodeSet {
   return { key: `in ${id}`, has: (position) => domainOf[position] >= 0 };
 }
+
+export function outsideDomain({ id, domainOf }: Domains, domain: number): NodeSet {
+  return { key: `outside ${id} ${domain}`, has: (position) => domainOf[position] !== domain };
+}

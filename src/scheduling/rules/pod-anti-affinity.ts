@@ -1,7 +1,7 @@
 import type { PodAffinityTerm, Scheduling } from '../../snapshot/types.js';
 import { nameOf } from '../causes.js';
 import { matches } from '../selection.js';
-import { otherPodNear, ruleCause, selectedPredecessor } from './helpers.js';
+import { otherPodNear, outsideDomain, ruleCause, selectedPredecessor } from './helpers.js';
 import type { DomainLimit, PodRuleKind } from './rule.js';
 
 function termsIn(scheduling: Scheduling): Record<'hard' | 'soft', readonly PodAffinityTerm[]> {
@@ -53,10 +53,10 @@ export const podAntiAffinity: PodRuleKind = {
   },
 
   /** The old pod keeps its own replacement out of its domain. */
-  targets(plan, { pod, predecessor }, { matcher, domains: { id, domainOf, sizes } }) {
-    const home = predecessor ? domainOf[plan.homeOf(pod)] : -1;
-    if (home < 0 || sizes[home] === 1 || !matches(matcher, pod)) return [];
-    return [{ key: `outside ${id} ${home}`, has: (position) => domainOf[position] !== home }];
+  targets(plan, { pod, predecessor }, { matcher, domains }) {
+    const home = predecessor ? domains.domainOf[plan.homeOf(pod)] : -1;
+    if (home < 0 || domains.sizes[home] === 1 || !matches(matcher, pod)) return [];
+    return [outsideDomain(domains, home)];
   },
 
   limits({ index }, _, { matcher, domains }, owners) {

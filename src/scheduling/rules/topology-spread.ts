@@ -4,7 +4,7 @@ import type { Domains, Eligibility } from '../domains.js';
 import { CORDON_TAINT, matchesNodeAffinity, tolerates, untoleratedTaint } from '../node-match.js';
 import { matches, NO_PODS, type PodMatcher, podMatcher, requirementsOf } from '../selection.js';
 import { labelKeyRequirements } from '../term-matchers.js';
-import { inSomeDomain, ruleCause, selectedPredecessor } from './helpers.js';
+import { inSomeDomain, outsideDomain, ruleCause, selectedPredecessor } from './helpers.js';
 import type { Arrival, Filter, PlanView, PodRule, PodRuleKind, StateView } from './rule.js';
 
 interface SpreadRule extends PodRule {
@@ -79,6 +79,15 @@ function existingDomains({ nodes }: PlanView, { domainOf, sizes }: Domains): { l
   return existing.size < sizes.length ? { lastingDomains: [...existing] } : {};
 }
 
+/** In a surge both copies count, which is one too many for the old pod's domain while another domain is empty. */
+function shutsOwnDomain(plan: PlanView, arrival: Arrival, rule: SpreadRule): boolean {
+  const { domains, maxSkew, minDomains, matcher, newcomers } = rule;
+  const bothCount = selectedPredecessor(arrival, rule)?.terminating === false && matches(newcomers, arrival.pod);
+  if (!bothCount || maxSkew > 1 || domains.dropsCordoned) return false;
+  const certain = existingDomains(plan, domains).lastingDomains?.length ?? domains.sizes.length;
+  return domains.sizes.length < minDomains || plan.index.pods.select(matcher).length < certain;
+}
+
 /** No domain gets more than `maxSkew` selected pods above the emptiest one. */
 export const topologySpread: PodRuleKind<SpreadRule> = {
   name: 'a topology spread constraint',
@@ -115,7 +124,12 @@ export const topologySpread: PodRuleKind<SpreadRule> = {
     return views.map((counts) => skewFilter(state, arrival, rule, counts));
   },
 
-  targets: (_plan, _arrival, { domains }) => [inSomeDomain(domains)],
+  targets(plan, arrival, rule) {
+    const { domains } = rule;
+    const home = domains.domainOf[plan.homeOf(arrival.pod)];
+    const isShut = domains.sizes[home] > 1 && shutsOwnDomain(plan, arrival, rule);
+    return isShut ? [inSomeDomain(domains), outsideDomain(domains, home)] : [inSomeDomain(domains)];
+  },
 
   limits(plan, free, { matcher, domains, maxSkew, minDomains }, owners) {
     if (!owners.some((pod) => free.has(pod))) return [];
