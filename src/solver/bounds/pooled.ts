@@ -117,15 +117,16 @@ type Measure = (amountOf: (q: number) => number) => number;
  * Sizes by the shorter of the two scarcest resources, at several rates of exchange. They see that a server with little
  * memory left cannot sell its CPU, because there are only so many VMs that need little memory.
  */
-function balancedMeasures({ problem, scarcity, totalDemand, typeOf, vms }: Model): Measure[] {
+function balancedMeasures({ problem, scarcity, totalDemand, typeOf }: Model): Measure[] {
   const [a, b] = range(scarcity.length).sort((p, q) => scarcity[q] * totalDemand[q] - scarcity[p] * totalDemand[p]);
   if (b === undefined) return [];
-  const ratios = Float64Array.from(
-    typeOf,
-    (type) => problem.types[type].demand[a] / problem.types[type].demand[b],
-  ).sort();
-  const rates = new Set(range(RATES + 1).map((step) => ratios[Math.floor((step * (vms - 1)) / RATES)]));
-  return [...rates].flatMap((rate) => (rate > 0 && rate < Infinity ? (of) => Math.min(of(a), rate * of(b)) : []));
+  const ratios = Float64Array.from(typeOf, (type) => problem.types[type].demand[a] / problem.types[type].demand[b])
+    // VMs that need only one of the two, or neither, would hide the extremes of the others.
+    .filter((ratio) => ratio > 0 && ratio < Infinity)
+    .sort();
+  if (ratios.length === 0) return [];
+  const rates = new Set(range(RATES + 1).map((step) => ratios[Math.floor((step * (ratios.length - 1)) / RATES)]));
+  return [...rates].map((rate) => (of) => Math.min(of(a), rate * of(b)));
 }
 
 /** Pools for the VMs that may arrive only within each of the main server sets, and for all VMs. */
