@@ -19,7 +19,7 @@ export class Greedy {
   private readonly model: Model;
   private readonly sizes: Float64Array;
   private cursor = 0;
-  private cheapestFirst: number[] | undefined;
+  private byCost: number[] | undefined;
 
   constructor(private readonly placement: Placement) {
     this.model = placement.model;
@@ -55,6 +55,20 @@ export class Greedy {
     }
   }
 
+  /** Switches on further servers for the VMs that found none, those of least reduced cost first. */
+  overflow(reducedCosts: Float64Array, deadline: Deadline): void {
+    const { placement, model } = this;
+    const reserve = placement.inactive.items.toSorted((a, b) => reducedCosts[a] - reducedCosts[b] || a - b);
+    const opened: number[] = [];
+    for (const [index, vm] of this.largestFirst().entries()) {
+      if (index % 256 === 0 && deadline.expired()) return;
+      if (placement.at[vm] !== NOWHERE || this.place(vm)) continue;
+      const server = opened.find((candidate) => placement.accepts(model.typeOf[vm], candidate));
+      if (server !== undefined) placement.move(vm, server);
+      else if (this.openFor(vm, reserve)) opened.push(placement.at[vm]);
+    }
+  }
+
   /** Switches servers on until there are enough of them and few enough migrations. */
   meetLimits(): void {
     const { placement, model } = this;
@@ -78,7 +92,7 @@ export class Greedy {
         const home = this.refugeOf(vm);
         if (placement.at[vm] !== NOWHERE || ((pass < FREE_PASSES || home === NOWHERE) && this.place(vm))) continue;
         if (home !== NOWHERE) this.reopen(home);
-        else if (!this.openFor(vm) && !this.place(vm, Infinity)) return false;
+        else if (!this.openFor(vm, this.cheapestFirst) && !this.place(vm, Infinity)) return false;
       }
     }
     return placement.isComplete();
@@ -104,16 +118,21 @@ export class Greedy {
     return (this.model.problem.servers[server].runCost + this.model.tolerance) / this.model.residentCount(server);
   }
 
-  /** Switches on the cheapest server that can take an incoming VM. */
-  private openFor(vm: number): boolean {
+  private get cheapestFirst(): number[] {
+    const { servers } = this.model.problem;
+    this.byCost ??= [...servers.keys()].sort((a, b) => servers[a].runCost - servers[b].runCost);
+    return this.byCost;
+  }
+
+  /** Switches on the first of the servers that can take the VM. */
+  private openFor(vm: number, servers: readonly number[]): boolean {
     const { placement, model } = this;
-    const { servers } = model.problem;
     const type = model.typeOf[vm];
-    this.cheapestFirst ??= [...servers.keys()].sort((a, b) => servers[a].runCost - servers[b].runCost);
-    for (const server of this.cheapestFirst) {
+    for (const server of servers) {
       if (placement.on[server] || !model.allows(type, server) || !model.fits(type, server, model.spare)) continue;
       const mark = placement.mark();
       placement.open(server);
+      if (placement.at[vm] === server) return true;
       if (placement.accepts(type, server)) {
         placement.move(vm, server);
         return true;

@@ -148,6 +148,7 @@ export class LocalSearch {
       return;
     }
     // The relaxation was too hopeful for annealing to make up the difference.
+    greedy.overflow(relaxation.reducedCosts, deadline);
     if (greedy.complete(deadline)) {
       greedy.descend(deadline);
       incumbent.offer(placement);
