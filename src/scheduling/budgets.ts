@@ -25,6 +25,7 @@ function budgetCause(reason: Reason, budget: Budget, predicate: string): Cause {
 
 /** The disruption budgets of a snapshot. */
 export class Budgets {
+  readonly of: (pod: Pod) => readonly Budget[];
   private readonly index = new MatcherIndex<{ matcher: PodMatcher; budget: Budget }>();
   private readonly derived = new Map<Budget, number>();
 
@@ -34,11 +35,10 @@ export class Budgets {
     private readonly workloads: Workloads,
   ) {
     for (const budget of budgets) if (budget.selector) this.index.add({ matcher: matcherOf(budget), budget });
-  }
-
-  of(pod: Pod): Budget[] {
-    const budgets = this.index.matching(pod).map(({ budget }) => budget);
-    return budgets.sort((a, b) => compareText(a.name, b.name));
+    this.of = workloads.equivalence.memoise((pod) => {
+      const covering = this.index.matching(pod).map(({ budget }) => budget);
+      return covering.sort((a, b) => compareText(a.name, b.name));
+    });
   }
 
   /** Evictions that the budget allows now. Without a status, it is worked out from the pods. */

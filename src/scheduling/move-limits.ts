@@ -13,6 +13,7 @@ import type { Simulation } from './simulation.js';
 import { workloadKey } from './workloads.js';
 
 const PLATFORM_LABELS = ['kubernetes.io/os', 'kubernetes.io/arch'];
+const preferenceKeys = new WeakMap<Scheduling, string>();
 
 function mentions({ nodeSelector, nodeAffinity = [], tolerations }: Scheduling, key: string): boolean {
   return (
@@ -23,13 +24,16 @@ function mentions({ nodeSelector, nodeAffinity = [], tolerations }: Scheduling, 
 }
 
 /** A pod keeps its node preferences if it meets no discouraging taint, matches a term, and loses no weight. */
-export function preferenceCondition(pod: Pod, from: Node | undefined, schedulingId: number): Condition {
+export function preferenceCondition(pod: Pod, from: Node | undefined): Condition {
   const { scheduling } = pod;
   const hasTerms = scheduling.preferredNodeAffinity.length > 0;
   const least = hasTerms ? Math.max(1, from ? preferenceScore(from, scheduling) : 0) : 0;
+  const terms = cached(preferenceKeys, scheduling, () =>
+    JSON.stringify([scheduling.preferredNodeAffinity, scheduling.tolerations]),
+  );
   const broken = (fault: string) => podCause('Preference', pod, `${fault} The policy makes preferences Required.`);
   return {
-    key: `preference ${schedulingId} ${least}`,
+    key: `preference ${terms} ${least}`,
     whyNot(node) {
       const taint = discouragingTaint(node, scheduling);
       if (taint) return broken(`does not tolerate the taint ${describeTaint(taint)} of node ${node.name}.`);

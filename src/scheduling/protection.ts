@@ -67,6 +67,8 @@ function whyOtherScheduler(pod: Pod, allowed: Allowances): Obstacle | undefined 
 /** Decides which pods Stowage may move, and how. */
 export class Protections {
   private readonly budgets: Budgets;
+  /** How a pod moves if nothing in its spec or its workload keeps it. */
+  private readonly freeWayOf: (pod: Pod) => Movable | undefined;
   private readonly allowed: Allowances;
   private readonly widerProfiles: { profile: Profile; allowed: Allowances }[];
   private readonly minPodAgeMs: number;
@@ -84,6 +86,10 @@ export class Protections {
     const { spec } = policy;
     this.budgets = new Budgets(snapshot.budgets, index.pods, index.workloads);
     this.allowed = allowancesOf(spec);
+    this.freeWayOf = index.workloads.equivalence.memoise((pod) => {
+      const { way, obstacles } = this.assess(pod, this.allowed);
+      return obstacles.length === 0 ? way : undefined;
+    });
     const wider = PROFILES.slice(PROFILES.indexOf(spec.profile) + 1);
     this.widerProfiles = wider.map((profile) => ({ profile, allowed: allowancesOf({ ...spec, profile }) }));
     this.minPodAgeMs = durationMs(spec.minPodAge);
@@ -101,7 +107,9 @@ export class Protections {
     if (pod.detached) {
       return immovable(podCause('Surging', pod, 'is being moved, and ends once its replacement is Ready.'), true);
     }
-    const { way, obstacles } = this.assess(pod, this.allowed);
+    // An opt-out can expire, and so differ between replicas.
+    const free = podOptOut(pod, this.now, false) ? undefined : this.freeWayOf(pod);
+    const { way, obstacles } = free ? { way: free, obstacles: [] } : this.assess(pod, this.allowed);
     if (obstacles.length > 0) {
       const isEnough = ({ allowed }: { allowed: Allowances }) => this.assess(pod, allowed).obstacles.length === 0;
       const profile = obstacles.every(({ setting }) => setting)
@@ -113,7 +121,7 @@ export class Protections {
     return delay ? immovable(delay, true) : way;
   }
 
-  budgetsOf(pod: Pod): Budget[] {
+  budgetsOf(pod: Pod): readonly Budget[] {
     return this.budgets.of(pod);
   }
 

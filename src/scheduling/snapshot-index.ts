@@ -41,10 +41,11 @@ export class SnapshotIndex implements Lookups {
   readonly templates: Templates;
   readonly topologies: Topologies;
   readonly termMatchers: TermMatchers;
+  readonly rulesOf: (pod: Pod) => readonly PodRule[];
+  /** The rules in the snapshot that select a pod and bind it, as anti-affinity does. */
+  readonly rulesAgainst: (pod: Pod) => readonly PodRule[];
   private positions?: Map<string, number>;
   private binding?: { owners: Map<PodRule, Pod[]>; rules: MatcherIndex<PodRule> };
-  private readonly rulesAgainstPod = new Map<Pod, readonly PodRule[]>();
-  private readonly rulesByPod = new Map<Pod, readonly PodRule[]>();
   private readonly rulesByTemplate = new Map<string, readonly PodRule[]>();
   private readonly terms = new Map<Scheduling, Terms>();
   private readonly idsByObject = new Map<Scheduling, number>();
@@ -58,29 +59,17 @@ export class SnapshotIndex implements Lookups {
     this.templates = new Templates(this.workloads, (pod) => this.hardRulesSelecting(pod));
     this.topologies = new Topologies(snapshot.nodes);
     this.termMatchers = new TermMatchers(snapshot);
+    this.rulesOf = this.workloads.equivalence.memoise((pod) => this.findRules(pod));
+    this.rulesAgainst = this.workloads.equivalence.memoise((pod) => {
+      const rules = this.indexBindingRules().rules.matching(pod);
+      return rules.length > 0 ? rules : NO_RULES;
+    });
   }
 
   /** A pod's position in the snapshot, or -1. */
   positionOf(uid: string): number {
     this.positions ??= new Map(this.snapshot.pods.map((pod, position) => [pod.uid, position]));
     return this.positions.get(uid) ?? -1;
-  }
-
-  rulesOf(pod: Pod): readonly PodRule[] {
-    const { any, labelKeys } = this.termsOf(pod);
-    if (!any) return NO_RULES;
-    return cached(this.rulesByPod, pod, () => {
-      const labels = labelKeys.map((label) => own(pod.labels, label));
-      const standing = [pod.namespace, pod.controller?.kind, pod.nodeName === undefined];
-      const key = JSON.stringify([this.schedulingId(pod.scheduling), standing, labels]);
-      return cached(this.rulesByTemplate, key, () => this.compile(pod));
-    });
-  }
-
-  /** The rules in the snapshot that select a pod and bind it, as anti-affinity does. */
-  rulesAgainst(pod: Pod): readonly PodRule[] {
-    const { owners, rules } = this.indexBindingRules();
-    return owners.size === 0 ? NO_RULES : cached(this.rulesAgainstPod, pod, () => rules.matching(pod));
   }
 
   /** The pods of the snapshot that carry one of those rules. */
@@ -93,6 +82,15 @@ export class SnapshotIndex implements Lookups {
     return cached(this.idsByObject, scheduling, () =>
       cached(this.idsByContent, JSON.stringify(scheduling), () => this.idsByContent.size),
     );
+  }
+
+  private findRules(pod: Pod): readonly PodRule[] {
+    const { any, labelKeys } = this.termsOf(pod);
+    if (!any) return NO_RULES;
+    const labels = labelKeys.map((label) => own(pod.labels, label));
+    const standing = [pod.namespace, pod.controller?.kind, pod.nodeName === undefined];
+    const key = JSON.stringify([this.schedulingId(pod.scheduling), standing, labels]);
+    return cached(this.rulesByTemplate, key, () => this.compile(pod));
   }
 
   private hardRulesSelecting(pod: Pod): PodRule[] {

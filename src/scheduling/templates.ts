@@ -2,7 +2,6 @@ import type { Cause } from '../api/reasons.js';
 import { hasLabels } from '../snapshot/labels.js';
 import { exceeds, maxOfResources, sumOfResources } from '../snapshot/resources.js';
 import type { Pod, PodTemplate, Resources, Scheduling } from '../snapshot/types.js';
-import { cached } from '../util/collections.js';
 import { podCause } from './causes.js';
 import { POD_RULE_KINDS } from './rules/index.js';
 import type { PodRule, Term } from './rules/rule.js';
@@ -52,23 +51,17 @@ function admittedTolerations({ scheduling, requests }: Pod): Scheduling['tolerat
 
 /** Compares pods with the templates that their replacements come from. */
 export class Templates {
-  private readonly replacements = new Map<Pod, Replacement>();
-  /** Replicas share these objects, so each pair is compared once. */
-  private readonly nodeRules = new Map<PodTemplate, Map<Scheduling, { scheduling?: Scheduling }>>();
-  private readonly additions = new Map<PodTemplate, Map<Scheduling, string>>();
+  readonly replacementOf: (pod: Pod) => Replacement;
+  private readonly additionFor: (pod: Pod) => string | undefined;
 
   constructor(
     private readonly workloads: Workloads,
     private readonly hardRulesSelecting: (pod: Pod) => readonly PodRule[],
-  ) {}
-
-  replacementOf(pod: Pod): Replacement {
-    return cached(this.replacements, pod, () => {
+  ) {
+    this.replacementOf = workloads.equivalence.memoise((pod) => replacementFrom(this.templateOf(pod), pod));
+    this.additionFor = workloads.equivalence.memoise((pod) => {
       const template = this.templateOf(pod);
-      if (!template) return { requests: pod.requests };
-      const fresh = freshRequests(pod, template);
-      const requests = exceeds(fresh, pod.requests) ? maxOfResources([fresh, pod.requests]) : pod.requests;
-      return { requests, scheduling: this.nodeRulesOf(pod, template) };
+      return template && this.additionIn(template, pod);
     });
   }
 
@@ -81,7 +74,7 @@ export class Templates {
       const fault = 'was resized in place, so its replacement may request something else.';
       return podCause('Resized', pod, `${fault} Put the size in its template.`);
     }
-    const addition = template && this.additionIn(template, pod);
+    const addition = this.additionFor(pod);
     if (!addition) return undefined;
     const fault = `lacks ${addition} that its template now has, so its replacement would be placed differently.`;
     return podCause('TemplateChanged', pod, `${fault} Restart the workload.`);
@@ -91,19 +84,8 @@ export class Templates {
     return this.workloads.ownersOf(pod)[0]?.template;
   }
 
-  private nodeRulesOf(pod: Pod, template: PodTemplate): Scheduling | undefined {
-    const byPod = cached(this.nodeRules, template, () => new Map<Scheduling, { scheduling?: Scheduling }>());
-    return cached(byPod, pod.scheduling, () => {
-      const given = template.scheduling.tolerations;
-      const admitted = admittedTolerations(pod).filter(({ key }) => !given.some((other) => other.key === key));
-      const scheduling = { ...template.scheduling, tolerations: [...given, ...admitted] };
-      return nodeRulesKey(scheduling) === nodeRulesKey(pod.scheduling) ? {} : { scheduling };
-    }).scheduling;
-  }
-
   private additionIn(template: PodTemplate, pod: Pod): string | undefined {
-    const byPod = cached(this.additions, template, () => new Map<Scheduling, string>());
-    const rule = cached(byPod, pod.scheduling, () => addedRule(template.scheduling, pod.scheduling) ?? '');
+    const rule = template.scheduling !== pod.scheduling && addedRule(template.scheduling, pod.scheduling);
     if (rule) return rule;
     // A StatefulSet's claim templates replace volumes of its pod template.
     const claims = pod.controller?.kind === 'StatefulSet' ? [] : template.claimNames;
@@ -118,6 +100,17 @@ export class Templates {
     const [before, after] = [pod, relabelled].map((each) => this.hardRulesSelecting(each));
     return before.length !== after.length || after.some((rule) => !before.includes(rule));
   }
+}
+
+function replacementFrom(template: PodTemplate | undefined, pod: Pod): Replacement {
+  if (!template) return { requests: pod.requests };
+  const fresh = freshRequests(pod, template);
+  const requests = exceeds(fresh, pod.requests) ? maxOfResources([fresh, pod.requests]) : pod.requests;
+  if (template.scheduling === pod.scheduling) return { requests };
+  const given = template.scheduling.tolerations;
+  const admitted = admittedTolerations(pod).filter(({ key }) => !given.some((other) => other.key === key));
+  const scheduling = { ...template.scheduling, tolerations: [...given, ...admitted] };
+  return nodeRulesKey(scheduling) === nodeRulesKey(pod.scheduling) ? { requests } : { requests, scheduling };
 }
 
 function addedRule(template: Scheduling, pod: Scheduling): string | undefined {

@@ -4,6 +4,7 @@ import { own } from '../snapshot/labels.js';
 import type { ControllerRef, Pod, Snapshot, Workload } from '../snapshot/types.js';
 import { cached } from '../util/collections.js';
 import { nameOf, podCause } from './causes.js';
+import { EquivalenceGroups } from './equivalence.js';
 
 /** The pods of one controller. */
 interface Replicas {
@@ -45,8 +46,14 @@ export function groupOf({ apiVersion }: ControllerRef): string {
 
 /** The controllers of a snapshot, and whether each can spare a pod. */
 export class Workloads {
+  readonly equivalence = new EquivalenceGroups();
+  /** The pod's controller and that one's Deployment, as far as the snapshot has them. */
+  readonly ownersOf = this.equivalence.memoise((pod): readonly Workload[] => this.findOwners(pod));
+  private readonly inRollout = this.equivalence.memoise((pod) => this.showsRollout(pod));
+  private readonly replicasOf = this.equivalence.memoise(
+    (pod): Replicas => this.counts().replicas.get(workloadKey(pod)) ?? { pods: [], ready: 0, terminating: 0 },
+  );
   private readonly byName = new Map<string, Workload>();
-  private readonly owners = new Map<Pod, readonly Workload[]>();
   private counted?: {
     replicas: Map<string, Replicas>;
     /** The controllers with live pods, by what they are revisions of: how a rollout shows in the pods alone. */
@@ -57,11 +64,6 @@ export class Workloads {
 
   constructor(private readonly snapshot: Snapshot) {
     for (const workload of snapshot.workloads) this.byName.set(`${workload.kind} ${nameOf(workload)}`, workload);
-  }
-
-  /** The pod's controller and that one's Deployment, as far as the snapshot has them. */
-  ownersOf(pod: Pod): readonly Workload[] {
-    return cached(this.owners, pod, () => this.findOwners(pod));
   }
 
   private findOwners({ namespace, controller }: Pod): Workload[] {
@@ -86,7 +88,8 @@ export class Workloads {
     if (this.ownersOf(pod).some(({ replicas }) => replicas === 0)) {
       return podCause('Rollout', pod, 'belongs to a workload that is scaled to zero. Wait for it to end.');
     }
-    const leaving = this.counts().detached.get(`${pod.namespace}/${pod.controller?.name}`);
+    const { detached } = this.counts();
+    const leaving = detached.size > 0 && detached.get(`${pod.namespace}/${pod.controller?.name}`);
     if (leaving && pod.controller?.kind === 'ReplicaSet') {
       return podCause('Surging', pod, `belongs to a workload whose pod ${leaving.name} is being moved. Wait for that.`);
     }
@@ -122,7 +125,7 @@ export class Workloads {
     );
   }
 
-  private inRollout(pod: Pod): boolean {
+  private showsRollout(pod: Pod): boolean {
     const owners = this.ownersOf(pod);
     if (owners.some((owner) => owner.rollingOut)) return true;
     const wanted = owners[0]?.updateRevision;
@@ -147,18 +150,17 @@ export class Workloads {
     return undefined;
   }
 
-  private replicasOf(pod: Pod): Replicas {
-    return this.counts().replicas.get(workloadKey(pod)) ?? { pods: [], ready: 0, terminating: 0 };
-  }
-
   private counts(): NonNullable<Workloads['counted']> {
     if (this.counted) return this.counted;
     this.counted = { replicas: new Map(), revisions: new Map(), detached: new Map() };
     const { replicas, revisions, detached } = this.counted;
+    const siblingsOf = this.equivalence.memoise((pod) =>
+      cached(replicas, workloadKey(pod), (): Replicas => ({ pods: [], ready: 0, terminating: 0 })),
+    );
     for (const pod of this.snapshot.pods) {
       if (pod.detached && !pod.terminating) detached.set(`${pod.namespace}/${pod.detached.replicaSet}`, pod);
       if (!pod.controller) continue;
-      const siblings = cached(replicas, workloadKey(pod), (): Replicas => ({ pods: [], ready: 0, terminating: 0 }));
+      const siblings = siblingsOf(pod);
       siblings.terminating += Number(pod.terminating);
       if (pod.terminating) continue;
       siblings.pods.push(pod);

@@ -30,9 +30,12 @@ export class Mapping {
     const { servers } = targets;
     const residentsStay = !cluster.spec.allow.movesBetweenKeptNodes;
     this.serverOf = new Map(servers.map((host, server) => [host, server]));
-    for (const host of servers) {
-      if (host.sealed || (residentsStay && this.mustStayOn(host))) continue;
-      for (const pod of host.movable.keys()) if (!restrictions.pinned.has(pod)) this.homes.set(pod, host);
+    const sources = servers.filter((host) => !host.sealed && !(residentsStay && this.mustStayOn(host)));
+    const byName = new Map<string | undefined, Host>(sources.map((host) => [host.name, host]));
+    // In the snapshot's order replicas follow each other, which makes every pass over them much faster.
+    for (const pod of cluster.index.snapshot.pods) {
+      const host = byName.get(pod.nodeName);
+      if (host?.movable.has(pod) && !restrictions.pinned.has(pod)) this.homes.set(pod, host);
     }
     for (const pod of cluster.pending.incoming) this.homes.set(pod, undefined);
 
@@ -79,11 +82,12 @@ export class Mapping {
   /** The moves are in no useful order yet. */
   decode({ active, transfers }: Assignment): Draft {
     const { servers } = this.targets;
-    const waiting = groupBy(this.homes.keys(), (pod) => `${this.typeOf.get(pod)} ${this.server(this.homes.get(pod))}`);
+    const keyOf = (type: number, from: number) => type * (servers.length + 1) + from + 1;
+    const waiting = groupBy(this.homes, ([pod, home]) => keyOf(this.typeOf.get(pod) as number, this.server(home)));
     const moves: Migration[] = [];
     const placements: Step[] = [];
     for (const { type, from, to, count } of transfers) {
-      for (const pod of waiting.get(`${type} ${from}`)?.splice(0, count) ?? []) {
+      for (const [pod] of waiting.get(keyOf(type, from))?.splice(0, count) ?? []) {
         if (from === NO_SERVER) placements.push({ pod, to: servers[to] });
         else moves.push({ pod, from: servers[from], to: servers[to] });
       }

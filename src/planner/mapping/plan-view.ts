@@ -1,7 +1,6 @@
 import type { Arrival, PlanView } from '../../scheduling/rules/rule.js';
 import { replacementArrival } from '../../scheduling/simulation.js';
 import type { Pod } from '../../snapshot/types.js';
-import { cached } from '../../util/collections.js';
 import type { Cluster } from '../state/cluster.js';
 import { isOn } from '../state/scope.js';
 
@@ -9,8 +8,7 @@ import { isOn } from '../state/scope.js';
 export function planViewOf(cluster: Cluster): PlanView {
   const { index, byName, pending } = cluster;
   const { limits } = cluster.facts;
-  const arrivals = new Map<Pod, Arrival | undefined>();
-  const arrivalOf = (pod: Pod) => {
+  const arrivalOf = (pod: Pod): Arrival | undefined => {
     if (pod.nodeName === undefined) return { pod, requests: pod.requests };
     const way = byName.get(pod.nodeName)?.movable.get(pod);
     return way && replacementArrival(index, pod, way.method);
@@ -24,7 +22,8 @@ export function planViewOf(cluster: Cluster): PlanView {
       mayFlip: cluster.isReleasable(host) || (host.state === 'parked' && host.usable),
     })),
     homeOf: (pod) => (pending.settled.get(pod) ?? byName.get(pod.nodeName ?? ''))?.index ?? -1,
-    arrivalOf: (pod) => cached(arrivals, pod, () => arrivalOf(pod)),
+    arrivalOf,
+    requestsOf: (pod) => (pod.nodeName === undefined ? pod : index.templates.replacementOf(pod)).requests,
     amountOf: (pod, requests, resource) => limits.use.amountOf(pod, requests, resource),
     ceiling: (node, resource) => limits.ceiling(node, resource),
   };

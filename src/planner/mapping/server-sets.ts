@@ -27,6 +27,7 @@ export class ServerSets {
   }
 
   intersect(ids: readonly number[]): number {
+    if (ids.length === 1) return ids[0];
     const [first = this.all, ...others] = new Set(ids.filter((id) => id !== this.all));
     if (others.length === 0) return first;
     return cached(this.intersections, `${first} ${others}`, () => {

@@ -13,29 +13,31 @@ export class Targets {
   readonly servers: readonly Host[];
   readonly sets: ServerSets;
   readonly view: PlanView;
-  private readonly usable: number;
+  /** The usable servers that pass the scheduler's rules for nodes. */
+  private readonly suitableFor: (pod: Pod) => number;
   private readonly hasSoftTaints: boolean;
 
   constructor(private readonly cluster: Cluster) {
     this.servers = cluster.hosts.filter((host) => isOn(host) || host.usable);
     this.sets = new ServerSets(this.servers);
     this.view = planViewOf(cluster);
-    this.usable = this.sets.where('usable', (host) => cluster.takesPods(host));
+    const usable = this.sets.where('usable', (host) => cluster.takesPods(host));
+    this.suitableFor = cluster.index.workloads.equivalence.memoise((pod) => {
+      const arrival = this.view.arrivalOf(pod) as Arrival;
+      const conditions = NODE_RULES.flatMap((rule) => rule.conditions?.(arrival, cluster.index) ?? []);
+      return this.sets.intersect([usable, ...conditions.map((condition) => this.meeting(condition))]);
+    });
     this.hasSoftTaints = this.servers.some(({ node }) => node.taints.some((t) => t.effect === 'PreferNoSchedule'));
   }
 
   /** The set of servers for a movable pod that leaves `from`, or for a Pending one. */
   allowed(pod: Pod, from?: Host): number {
     const { cluster, sets, view } = this;
-    const arrival = view.arrivalOf(pod) as Arrival;
-    const ids = [this.usable];
+    const ids = [this.suitableFor(pod)];
     if (!from) ids.push(sets.where('existing', ({ purchase }) => !purchase));
-    for (const rule of NODE_RULES) {
-      for (const condition of rule.conditions?.(arrival, cluster.index) ?? []) ids.push(this.meeting(condition));
-    }
     for (const condition of cluster.conditionsFor(pod, from)) ids.push(this.meeting(condition));
     for (const rule of cluster.rulesOf(pod)) {
-      for (const { key, has } of rule.kind.targets(view, arrival, rule))
+      for (const { key, has } of rule.kind.targets(view, view.arrivalOf(pod) as Arrival, rule))
         ids.push(sets.where(key, ({ index }) => has(index)));
     }
     return sets.intersect(ids);
@@ -44,7 +46,7 @@ export class Targets {
   /** The part of `allowed` that keeps the pod's node preferences, where that is a real choice. */
   preferred(pod: Pod, from: Host | undefined, allowed: number): number | undefined {
     if (!this.hasSoftTaints && pod.scheduling.preferredNodeAffinity.length === 0) return undefined;
-    const condition = preferenceCondition(pod, from?.node, this.cluster.index.schedulingId(pod.scheduling));
+    const condition = preferenceCondition(pod, from?.node);
     const preferred = this.sets.intersect([allowed, this.meeting(condition)]);
     return preferred === allowed || preferred === this.sets.where('none', () => false) ? undefined : preferred;
   }

@@ -128,7 +128,7 @@ export class Cluster {
   /** What the policy asks of a target. */
   conditionsFor(pod: Pod, from?: Host, preferences = this.strictness.preferences): Condition[] {
     const conditions = from ? this.facts.limits.conditionsFor(pod, from.node) : [];
-    if (preferences) conditions.push(preferenceCondition(pod, from?.node, this.index.schedulingId(pod.scheduling)));
+    if (preferences) conditions.push(preferenceCondition(pod, from?.node));
     return conditions;
   }
 

@@ -40,6 +40,7 @@ export interface Host {
 }
 
 type RoleOf = (pod: Pod) => Role;
+type SortedPods = { movable: Map<Pod, Movable>; causes: Cause[] };
 type Standing = Pick<Host, 'state' | 'usable' | 'sealed' | 'refilled' | 'causes' | 'movable'>;
 
 const UNTOUCHED: Omit<Standing, 'state'> = {
@@ -112,22 +113,26 @@ function whyWanted(node: Node, { releasable }: Request): Cause[] {
 }
 
 /** A terminating pod is left out: it holds its room, but needs neither a move nor its node. */
-function sortPods(pods: readonly Pod[], roleOf: RoleOf): Pick<Host, 'movable' | 'causes'> {
-  const sorted = { movable: new Map<Pod, Movable>(), causes: [] as Cause[] };
+function sortPods(pods: readonly Pod[], nodes: readonly Node[], roleOf: RoleOf): Map<string | undefined, SortedPods> {
+  const byNode = new Map<string | undefined, SortedPods>();
+  for (const { name } of nodes) byNode.set(name, { movable: new Map(), causes: [] });
+  // Not node by node: it is much faster to judge replicas one after another.
   for (const pod of pods) {
+    const sorted = byNode.get(pod.nodeName);
+    if (!sorted) continue;
     const role = roleOf(pod);
     if (role.kind === 'movable') sorted.movable.set(pod, role);
     else if (role.kind === 'immovable' && !pod.terminating) sorted.causes.push(role.cause);
   }
-  return sorted;
+  return byNode;
 }
 
-function standingOf(node: Node, pods: readonly Pod[], request: Request, roleOf: RoleOf): Standing {
-  const outOfScope = whyOutOfScope(node, request);
-  if (outOfScope) return { ...UNTOUCHED, state: 'outOfScope', causes: [outOfScope] };
+/** `sorted` is absent for a node that is out of scope. */
+function standingOf(node: Node, pods: readonly Pod[], request: Request, sorted?: SortedPods): Standing {
+  if (!sorted) return { ...UNTOUCHED, state: 'outOfScope', causes: [whyOutOfScope(node, request) as Cause] };
   const frozen = whyFrozen(node, pods);
   const ownCauses = [...(frozen ? [frozen] : []), ...nodeCauses(node, pods, request)];
-  const { movable, causes } = sortPods(pods, roleOf);
+  const { movable, causes } = sorted;
   const state = holdOn(node)?.state ?? 'active';
   const isParked = state === 'parked';
   const usable = node.ready && !frozen && !foreignWork(node) && !(isParked && request.releasable);
@@ -172,13 +177,15 @@ export function surveyHosts(request: Request, roleOf: RoleOf): { hosts: Host[]; 
   const { snapshot, policy, measuredPrices } = request;
   const podsByNode = groupBy(snapshot.pods, (pod) => pod.nodeName);
   const podsOn = ({ name }: { name: string }) => podsByNode.get(name) ?? [];
+  const inScope = snapshot.nodes.filter((node) => !whyOutOfScope(node, request));
+  const sorted = sortPods(snapshot.pods, inScope, roleOf);
   const hosts = snapshot.nodes.map((node, index) => ({
     name: node.name,
     node,
     index,
     price: priceOf(node, policy.spec, measuredPrices),
     spot: isSpot(node),
-    ...standingOf(node, podsOn(node), request, roleOf),
+    ...standingOf(node, podsOn(node), request, sorted.get(node.name)),
   }));
   const forSale = (request.market?.candidates ?? []).map((candidate, position) =>
     hostForSale(candidate, hosts.length + position),

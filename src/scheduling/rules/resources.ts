@@ -6,7 +6,7 @@ import type { Capacity, NodeRule, PlanView } from './rule.js';
 
 function capacityFor(plan: PlanView, resource: string): Capacity {
   const heldBy = (pod: Pod) => plan.amountOf(pod, pod.requests, resource);
-  const demandOf = (pod: Pod) => plan.amountOf(pod, (plan.arrivalOf(pod) ?? pod).requests, resource);
+  const demandOf = (pod: Pod) => plan.amountOf(pod, plan.requestsOf(pod), resource);
   return {
     demandOf,
     capacityOf: (node) => plan.ceiling(node, resource),
@@ -35,7 +35,7 @@ export const resources: NodeRule = {
 
   capacities(plan, free) {
     const pods = [...free];
-    const lists = new Set(pods.map((pod) => (plan.arrivalOf(pod) ?? pod).requests));
+    const lists = new Set(pods.map((pod) => plan.requestsOf(pod)));
     const requested = [...lists].flatMap((requests) => Object.keys(requests));
     const used = ['cpu', 'memory'].filter((name) => pods.some((pod) => plan.amountOf(pod, pod.requests, name) > 0));
     return [...new Set(['pods', ...requested, ...used])].sort().map((resource) => capacityFor(plan, resource));

@@ -95,6 +95,8 @@ export interface PlanView {
   homeOf(pod: Pod): number;
   /** Undefined for a bound pod that may not move. */
   arrivalOf(pod: Pod): Arrival | undefined;
+  /** What a pod that may move requests on arrival. */
+  requestsOf(pod: Pod): Resources;
   /** What the policy counts for a pod that requests this much: its measured use may be more. */
   amountOf(pod: Pod, requests: Resources, resource: string): number;
   /** How much of a resource the policy lets moves fill. */
