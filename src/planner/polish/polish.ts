@@ -25,6 +25,8 @@ const PRICE_OF_SPREADING = 0.005;
 const MIN_SEARCH_SECONDS = 0.1;
 /** In a larger cluster, one more repair would overrun the time limit by seconds. */
 const MAX_PODS_REPAIRED_LATE = 30_000;
+/** There, an aim takes about this many times as long as the passes, before its search has begun. */
+const AIM_TO_PASSES = 4;
 
 /** From the most wanted down. Only the last may cost anything. */
 const AIMS: (Strictness & { tolerance: number })[] = [
@@ -40,14 +42,19 @@ function isAsGood(cluster: Cluster, other: Draft, draft: Draft, tolerance = 0): 
   return !isCheaper(cluster.objectiveOf(draft) * (1 + tolerance), cluster.objectiveOf(other));
 }
 
-function runPasses({ cluster, baseline, clock, passSeconds }: PolishRequest, start: Draft): Draft {
-  return [lessenDisruption, keepPreferences, spreadReplicas].reduce((draft, pass) => {
+const PASSES = [lessenDisruption, keepPreferences, spreadReplicas];
+
+function runPasses(request: PolishRequest, start: Draft, passes = PASSES): Draft {
+  const { cluster, baseline, clock, passSeconds } = request;
+  const changed = passes.reduce((draft, pass) => {
     const deadline = clock() + passSeconds * 1000;
-    const changed = pass(cluster, draft, () => clock() > deadline);
-    if (changed === draft) return draft;
-    const verified = repair(cluster, changed, baseline).draft;
-    return verified && isAsGood(cluster, verified, draft) ? verified : draft;
+    return pass(cluster, draft, () => clock() > deadline);
   }, start);
+  if (changed === start) return start;
+  const verified = repair(cluster, changed, baseline).draft;
+  if (verified && isAsGood(cluster, verified, start)) return verified;
+  // Verifying takes seconds on a large cluster, so the passes are verified one by one only if one is at fault.
+  return passes.length > 1 ? passes.reduce((draft, pass) => runPasses(request, draft, [pass]), start) : start;
 }
 
 /** The best draft under stricter rules. It starts from what repair can save of `draft`. */
@@ -81,14 +88,16 @@ function aimsFor(cluster: Cluster, draft: Draft): typeof AIMS {
 export async function polish(request: PolishRequest, found: Draft): Promise<Draft> {
   const { cluster, clock, searchSeconds } = request;
   if (found.moves.length === 0) return found;
+  const started = clock();
   const draft = runPasses(request, found);
   const deadline = clock() + searchSeconds * 1000;
+  const isLarge = cluster.index.snapshot.pods.length > MAX_PODS_REPAIRED_LATE;
+  if (isLarge && searchSeconds * 1000 < AIM_TO_PASSES * (clock() - started)) return draft;
   const aims = aimsFor(cluster, draft);
   for (const [position, aim] of aims.entries()) {
     const seconds = (deadline - clock()) / 1000 / (aims.length - position);
     // Without a search, only an aim that may cost something can gain on the passes.
-    const mayRepair = aim.tolerance > 0 && cluster.index.snapshot.pods.length <= MAX_PODS_REPAIRED_LATE;
-    if (seconds < MIN_SEARCH_SECONDS && !mayRepair) continue;
+    if (seconds < MIN_SEARCH_SECONDS && (aim.tolerance === 0 || isLarge)) continue;
     const other = await meet(aim, request, draft, seconds);
     if (!other || !isAsGood(cluster, other, draft, aim.tolerance) || verify(cluster, other).length > 0) continue;
     return runPasses({ ...request, cluster: new Cluster(cluster.survey, cluster.pending, aim) }, other);

@@ -50,7 +50,8 @@ export interface Offer {
 /** The finest classes that are few enough to price, if any. Classes know nothing of arrival costs. */
 export function classify(model: Model): Classes | undefined {
   const { types, rules, serverSets } = model.problem;
-  if (model.hasArrivalCosts) return undefined;
+  const most = Math.min(MAX_CLASSES, MAX_CELLS / model.servers);
+  if (model.hasArrivalCosts || new Set(types.map(({ demand }) => `${demand}`)).size > most) return undefined;
   const ruled = new Set(rules.flatMap((rule) => (rule.kind === 'affinity' ? [] : rule.arriving)));
   const keys: ((type: number) => string)[] = [
     (type) => `${types[type].demand} ${types[type].allowed} ${ruled.has(type) ? type : ''}`,
@@ -66,11 +67,7 @@ export function classify(model: Model): Classes | undefined {
       if (!ids.has(key)) ids.set(key, samples.push(type) - 1);
       return ids.get(key) as number;
     });
-    if (
-      samples.length >
-      Math.min(keyOf === keys[0] && shared.length === 0 ? FINE_CLASSES : MAX_CLASSES, MAX_CELLS / model.servers)
-    )
-      continue;
+    if (samples.length > most || (keyOf === keys[0] && shared.length === 0 && samples.length > FINE_CLASSES)) continue;
     const populations = new Int32Array(samples.length);
     for (const type of model.typeOf) populations[classOf[type]]++;
     const caps = keyOf === keys[0] ? shared : [];
