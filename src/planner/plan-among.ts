@@ -55,12 +55,8 @@ export async function planAmong(
   clock: () => number,
   options: AmongOptions = {},
 ): Promise<FullPlan> {
-  const {
-    market,
-    seeds: starts = [],
-    profiles: hasProfiles = !given.releasable,
-    widenBound = (bound) => bound,
-  } = options;
+  const { market, seeds: starts = [], profiles: mayCompare = true, widenBound = (bound) => bound } = options;
+  const hasProfiles = mayCompare && !given.releasable && given.comparesProfiles !== false;
   const prepared = prepareRequest(given);
   const { nominations } = prepared;
   const request = { ...prepared.request, market };

@@ -14,6 +14,7 @@ import { describePlan, planSummary } from '../telemetry/figures.js';
 import type { Figures } from '../telemetry/recorder.js';
 import type { UsagePeaks } from '../usage/peaks.js';
 import type { Planner } from './planner.js';
+import { ProfileComparison } from './profile-comparison.js';
 
 export interface PlanningTools {
   planner: Pick<Planner, 'plan'>;
@@ -61,6 +62,7 @@ export class Rounds {
   isCurrent = false;
   private regular: Search | undefined;
   private readonly searches = new Set<Search>();
+  private readonly comparison = new ProfileComparison();
   private dueAt = 0;
   private finishedAt = 0;
   private waitingSince: number | undefined;
@@ -81,7 +83,10 @@ export class Rounds {
   /** Takes in a finished plan, and starts the next if it is due. */
   advance(pass: Pass): void {
     const basis = `${pass.policy.generation} ${pass.prices?.prices !== undefined} ${pass.market.basis(isSteering(pass))}`;
-    if (basis !== this.basis || this.hasScopeChanged(pass)) this.outdate();
+    if (basis !== this.basis || this.hasScopeChanged(pass)) {
+      this.outdate();
+      this.comparison.forget();
+    }
     this.basis = basis;
     this.governorOf = pass.governorOf;
     if (this.regular?.done) this.accept(pass, this.regular);
@@ -161,6 +166,7 @@ export class Rounds {
       snapshot: { ...snapshot, usage },
       now: pass.clock.now(),
       timeLimitSeconds: durationMs(spec.timeLimit) / 1000,
+      comparesProfiles: this.comparison.isDue(snapshot.pods.length, pass.now),
       measuredPrices: pass.market.pricesOf(pass, pass.prices?.prices),
       governedElsewhere: governedByOthers(name, pass.governorOf),
       ...pass.market.terms(pass, isSteering(pass)),
@@ -170,7 +176,8 @@ export class Rounds {
   }
 
   private accept(pass: Pass, search: Search): void {
-    const plan = search.plan && reopensGoal(pass, search.plan) ? stayingPut(search.plan) : search.plan;
+    const found = search.plan && this.comparison.complete(search.plan, pass.now);
+    const plan = found && reopensGoal(pass, found) ? stayingPut(found) : found;
     this.regular = undefined;
     this.error = search.error;
     this.isCurrent = plan !== undefined;

@@ -20,6 +20,8 @@ export interface PlanRequest {
   governedElsewhere?: ReadonlyMap<string, string>;
   /** Only these nodes may be released, and none activated: for finishing a plan that is under way. */
   releasable?: ReadonlySet<string>;
+  /** False leaves out the searches under the other profiles, and with them the plan's `profiles`. */
+  comparesProfiles?: boolean;
   /** For a drain that checks each move when it comes to it: what keeps a pod only for now is taken to have passed. */
   patient?: boolean;
   /** Why the snapshot plainly lacks pods that the cluster has, as `whyPartial` says it. */
@@ -115,7 +117,7 @@ export interface Plan {
   policy: string;
   /** The profile that this plan is for. */
   profile?: Profile;
-  /** All three, narrowest first. Absent when the request has `releasable`. */
+  /** All three, narrowest first. Absent when the request has `releasable`, or does not compare profiles. */
   profiles?: ProfileCost[];
   /** Why the input plainly lacks pods. The figures then overstate the saving. */
   partial?: string;
