@@ -20,7 +20,7 @@ import { Random } from './random.js';
 
 /** Types times servers up to which `auto` tries the compact model at once, after the relaxations, and between trees. */
 const TINY = 120;
-const SMALL = 2500;
+export const SMALL = 2500;
 const MEDIUM = 20_000;
 /** Beyond this size HiGHS cannot keep to a time limit, so a plan's exact stage gets only neighbourhoods. */
 const LARGE = 50_000;

@@ -1,5 +1,6 @@
 import { Supervisor } from '../util/worker.js';
 import { consolidate } from './consolidate.js';
+import { SMALL } from './pipeline.js';
 import type { Assignment, ConsolidateOptions, Consolidation, Problem } from './problem.js';
 
 export interface SecondSearch {
@@ -11,8 +12,6 @@ export interface SecondSearch {
 
 /** A shorter search would be over before the second thread is warm. */
 const MIN_SECONDS = 3;
-/** Types times servers up to which the first thread soon has a proof. */
-const MIN_SIZE = 2500;
 /** With more servers, a second copy of the search takes hundreds of MiB. */
 const MAX_SERVERS = 2000;
 /** A search that used less than this share of its time stopped because it was satisfied. */
@@ -25,7 +24,8 @@ function isWorthTwoCores(
   { servers, types }: Problem,
   { algorithm = 'auto', timeLimitSeconds }: ConsolidateOptions,
 ): boolean {
-  const fits = servers.length * types.length > MIN_SIZE && servers.length <= MAX_SERVERS;
+  // On a small problem the first thread soon has a proof.
+  const fits = servers.length * types.length > SMALL && servers.length <= MAX_SERVERS;
   return algorithm === 'auto' && timeLimitSeconds >= MIN_SECONDS && fits;
 }
 
@@ -51,11 +51,9 @@ export async function consolidateOnTwoCores(
   const { starts, clock } = options;
   const [started, limitMs] = [clock(), options.timeLimitSeconds * 1000];
   const endsAt = Date.now() + limitMs;
-  const stopper = new AbortController();
   const thread = new Supervisor(new URL('./second-search-worker.js', import.meta.url), {});
   const second = thread
     .ask<Consolidation, Consolidation>({ problem, starts, endsAt } satisfies SecondSearch, {
-      signal: stopper.signal,
       receive: (answer, { finish }) => finish(answer),
     })
     // The first thread's answer is complete without it.
@@ -63,14 +61,11 @@ export async function consolidateOnTwoCores(
   try {
     const first = await consolidate(problem, options);
     if (first.status === 'optimal' || clock() - started < CUT_SHORT_SHARE * limitMs) return first;
-    const timer = setTimeout(() => stopper.abort(), Math.max(0, endsAt - Date.now()) + graceMs);
+    const timer = setTimeout(() => thread.end(), Math.max(0, endsAt - Date.now()) + graceMs);
     const other = await second;
     clearTimeout(timer);
     return other ? betterOf(first, other) : first;
   } finally {
-    stopper.abort();
-    // An exchange that is still open would let go of the thread, and the process could exit while that ends.
-    await second;
     await thread.end();
   }
 }

@@ -66,7 +66,9 @@ export class Supervisor {
         worker.on('message', onMessage).on('error', fail).on('exit', onExit).ref();
         undo.push(() => {
           signal?.removeEventListener('abort', onAbort);
-          worker.off('message', onMessage).off('error', fail).off('exit', onExit).unref();
+          worker.off('message', onMessage).off('error', fail).off('exit', onExit);
+          // A thread that is being ended has to keep the process alive until it is gone.
+          if (this.worker === worker) worker.unref();
         });
         worker.postMessage(request);
         conversation.begin?.({ finish, after });
@@ -74,12 +76,12 @@ export class Supervisor {
         for (const step of undo) step();
       });
     } catch (error) {
-      await this.end();
+      if (this.worker === worker) await this.end();
       throw error;
     }
   }
 
-  /** Ends the thread, which returns all of its memory. */
+  /** Ends the thread, which returns all of its memory. An open exchange fails. */
   async end(): Promise<void> {
     const { worker } = this;
     this.worker = undefined;
