@@ -4,6 +4,7 @@ import {
   antiAffinity,
   budget,
   csiNode,
+  deployment,
   disk,
   HOSTNAME,
   node,
@@ -286,5 +287,26 @@ describe('a plan', () => {
       { subject: 'PodDisruptionBudget apps/guard', nodes: ['a', 'b'], hourlyCost: 0.4 },
       { subject: 'ReplicaSet apps/solo', nodes: ['c'], hourlyCost: 0.2 },
     ]);
+  });
+});
+
+describe('a single replica that spreads over zones', () => {
+  const solo = (constraint) => deployment('solo', ['a'], { spec: spread('solo', ZONE, constraint) });
+  const balanced = { profile: 'Balanced' };
+  /** Only b, in the replica's own zone, has room. */
+  const full = [inZones({ a: 'x', b: 'x', c: 'y' }), pinned('b'), pinned('c', 4)];
+
+  it('cannot surge into its own zone, which the bound knows', async () => {
+    const result = await plan([full, solo()], balanced);
+    expect([result.release, result.status, keptOf(result, 'a').reason]).toEqual([[], 'optimal', 'TopologySpread']);
+  });
+
+  it.each([{ maxSkew: 2 }, { nodeTaintsPolicy: 'Honor' }])('can with %j', async (constraint) => {
+    expect(targetsOf(await plan([full, solo(constraint)], balanced))).toEqual({ 'solo-0': 'b' });
+  });
+
+  it('can where there is no other zone', async () => {
+    const result = await plan([inZones({ a: 'x', b: 'x' }), pinned('b'), solo()], balanced);
+    expect(targetsOf(result)).toEqual({ 'solo-0': 'b' });
   });
 });

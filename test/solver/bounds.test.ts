@@ -89,3 +89,11 @@ test('a profit table gives every server its best pattern', () => {
     }
   });
 });
+
+test('the pooled bound sees stranded capacity, however many VMs demand nothing', () => {
+  // The cheap server has CPU for all four VMs, but memory for two. The dear ones have no CPU to go with their memory.
+  const servers = [server([8, 4], 1), server([4, 4], 5), ...range(4).map(() => server([0, 50], 0.1))];
+  const types = [vmType([2, 2], { incoming: 4 }), vmType([0, 0], { incoming: 100 })];
+  const { model, highs, deadline } = searchOf(problemOf(types, servers));
+  expect(relaxToPools(model, highs, deadline).bound / model.scale).toBeCloseTo(6, 6);
+});
