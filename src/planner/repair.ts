@@ -17,6 +17,8 @@ export interface Repaired {
 
 /** Each round replays the whole draft, so a small one gets more of them. */
 const ROUNDS = { least: 10, most: 100, pods: 500_000 };
+/** A node that stays after all has room for the stuck pods of about this many others. */
+const STUCK_A_NODE = 8;
 
 /** Turns a rule that broke for a pod that stays into the steps, or else a release, that broke it. */
 function blame(cluster: Cluster, draft: Draft, violations: readonly Violation[]): Violation[] {
@@ -86,6 +88,7 @@ export function repair(cluster: Cluster, proposal: Draft, baseline: Draft, fitsI
   const confinements = new Map<Pod, { area: Area; violation: Violation }>();
   const givenUp: Violation[] = [];
   let draft = proposal;
+  let stuckBefore = Infinity;
   const rounds = Math.min(ROUNDS.most, ROUNDS.least + ROUNDS.pods / cluster.index.snapshot.pods.length);
   for (let round = 0; round < rounds; round++) {
     const ordered = order(cluster, draft, confinements, fitsInTheEnd);
@@ -102,7 +105,11 @@ export function repair(cluster: Cluster, proposal: Draft, baseline: Draft, fitsI
     });
     for (const violation of hopeless) givenUp.push(violation);
     if (hopeless.some(({ step, host }) => !step && !host)) break;
-    draft = retreat(draft, hopeless, baseline);
+    // Giving up every node with a stuck pod at once would lose far more than is needed, unless more room is no help.
+    const stuck = ordered.stuck.length;
+    const isSparing = stuck > STUCK_A_NODE && stuck < stuckBefore / 2;
+    stuckBefore = isSparing ? stuck : 0;
+    draft = retreat(draft, isSparing ? hopeless.filter((_, at) => at % STUCK_A_NODE === 0) : hopeless, baseline);
   }
   return { violations: givenUp };
 }
