@@ -13,6 +13,7 @@ const STOWAGE = fileURLToPath(new URL('../../bin/stowage.js', import.meta.url));
 const REPORT_USAGE = new URL('report-usage.mjs', import.meta.url).href;
 const GRACE_SECONDS = 20;
 const MEMORY_TARGET_MIB = 1024;
+const GAP_TARGET = 0.02;
 
 const options = new Command('npm run bench:scale --')
   .description('Time `stowage plan` on generated clusters with 30 pods a node. Exits with 1 if a target is missed.')
@@ -53,7 +54,7 @@ async function measure(nodeCount: number, folder: string): Promise<Record<string
   await pipeline(listText(cluster), createWriteStream(file));
   const { plan, usage, seconds } = runPlan(file);
   const peakMiB = usage.maxRSS / 1024;
-  const met = seconds <= options.timeLimit + GRACE_SECONDS && peakMiB < MEMORY_TARGET_MIB;
+  const met = seconds <= options.timeLimit + GRACE_SECONDS && peakMiB < MEMORY_TARGET_MIB && plan.gap <= GAP_TARGET;
   if (!met) process.exitCode = 1;
   return {
     Nodes: nodeCount,
@@ -75,7 +76,9 @@ async function measure(nodeCount: number, folder: string): Promise<Record<string
 const folder = options.keep ?? mkdtempSync(join(tmpdir(), 'stowage-scale-'));
 mkdirSync(folder, { recursive: true });
 console.log(`${cpus()[0]?.model}, ${availableParallelism()} cores, Node ${process.version}, seed ${options.seed}`);
-console.log(`Targets: ${options.timeLimit} + ${GRACE_SECONDS} s and ${MEMORY_TARGET_MIB} MiB. Costs are hourly.\n`);
+console.log(
+  `Targets: ${options.timeLimit} + ${GRACE_SECONDS} s, ${MEMORY_TARGET_MIB} MiB and a gap of ${100 * GAP_TARGET}%. Costs are hourly.\n`,
+);
 try {
   for (const [index, nodeCount] of options.nodes.entries()) {
     const row = await measure(nodeCount, folder);

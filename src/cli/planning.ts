@@ -10,6 +10,7 @@ import { consolidateOnTwoCores } from '../solver/two-cores.js';
 import { durationMs } from '../util/duration.js';
 import { InputError } from '../util/errors.js';
 import { counted, someOf } from '../util/text.js';
+import { limitHeapGrowth } from './heap.js';
 import type { PlanOptions } from './plan-options.js';
 
 const FREE_READING_SECONDS = 7;
@@ -37,6 +38,7 @@ export async function planFromOptions(
     options.offers === undefined
       ? undefined
       : await (await import('../input/catalogue.js')).readCatalogue(options.offers);
+  limitHeapGrowth();
   const started = performance.now();
   const { snapshot, policies, warnings } = await readInput(options);
   const readSeconds = (performance.now() - started) / 1000;

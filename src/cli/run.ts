@@ -61,6 +61,7 @@ async function run(options: OperatorOptions): Promise<void> {
   if (options.buyNodes && !options.steeringListen) throw new InputError('--buy-nodes needs --steering-listen');
   const stopper = new AbortController();
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stopper.abort());
+  (await import('./heap.js')).limitHeapGrowth();
   const { runOperator } = await import('../operator/operator.js');
   await runOperator(options, stopper.signal);
 }
