@@ -1,4 +1,5 @@
 import { type Consolidation, consolidate, type Problem, type Solver } from '../solver/consolidate.js';
+import { CUT_SHORT_SHARE } from '../solver/deadline.js';
 import { learn } from './learn.js';
 import { Mapping } from './mapping/mapping.js';
 import { Restrictions } from './mapping/restrictions.js';
@@ -83,12 +84,14 @@ class PlanSearch {
       const leftMs = Math.max(0, deadline - clock());
       const usableMs = Math.max(leftMs - overheadMs, leftMs * LEAST_SEARCH_SHARE);
       const timeLimitSeconds = (cautious ? Math.min(usableMs, leftMs * CAUTIOUS_SHARE) : usableMs) / 1000;
+      const solveEnds = clock() + timeLimitSeconds * 1000 * CUT_SHORT_SHARE;
       const solution = await solver(mapping.problem, { algorithm, timeLimitSeconds, clock, starts });
       result.statistics.levels += solution.statistics.levels;
       result.statistics.cuts += solution.statistics.cuts;
       if (restrictions.isEmpty) result.lowerBound = Math.max(result.lowerBound, solution.lowerBound);
       const solved = clock();
-      const proposal = mapping.decode(solution);
+      const isStart = starts.some(({ transfers }) => transfers === solution.transfers);
+      const proposal = isStart ? result.draft : mapping.decode(solution);
       const violations = this.consider(proposal);
       // Moves between kept nodes can form cycles that no order resolves, so a plan without any is the fallback.
       if (violations.length > 0 && solution.staying) this.consider(mapping.decode(solution.staying));
@@ -97,7 +100,8 @@ class PlanSearch {
       const clean = violations.length === 0;
       const exhausted = !isCheaper(solution.lowerBound, cluster.objectiveOf(result.draft));
       const outOfTime = deadline - clock() < overheadMs + MIN_SOLVE_MS;
-      if (exhausted || (clean && !cautious) || solves === MAX_SOLVES || outOfTime) return;
+      const isContent = clean && (!cautious || (isStart && solved < solveEnds));
+      if (exhausted || isContent || solves === MAX_SOLVES || outOfTime) return;
       cautious = !clean;
       if (clean) continue;
       const patience = solution.status === 'optimal' ? PATIENCE : 0;
@@ -119,6 +123,7 @@ class PlanSearch {
   private improves(draft: Draft): boolean {
     const { cluster, incumbent } = this.request;
     const best = this.result.draft;
+    if (draft === best) return false;
     const [offered, held] = [cluster.objectiveOf(draft), cluster.objectiveOf(best)];
     const fewerMoves = best !== incumbent && draft.moves.length < best.moves.length;
     return isCheaper(offered, held) || (fewerMoves && !isCheaper(held, offered));

@@ -1,6 +1,9 @@
 /** Milliseconds on a clock that never goes back. */
 export type Clock = () => number;
 
+/** A search that used less than this share of its time stopped because it was satisfied. */
+export const CUT_SHORT_SHARE = 0.9;
+
 /** When a search has to stop: at a moment on a clock, or as soon as `aborted` says so. */
 export class Deadline {
   private constructor(

@@ -107,6 +107,8 @@ export class Pipeline {
       this.earlier = incumbent.objective;
     // On an instance of modest size, the root of the tree finds a better plan in about the same time.
     if (!incumbent.layout || (model.problem.finalOnly && this.size <= MEDIUM)) return;
+    // With thousands of servers, any new plan takes seconds to verify, so the bound decides whether to look for one.
+    if (model.servers > HUGE && this.earlier < Infinity) return;
     placement.load(incumbent.layout);
     greedy.descend(this.budget(SHARES.greedy));
     incumbent.offer(placement);

@@ -1,5 +1,6 @@
 import { Supervisor } from '../util/worker.js';
 import { consolidate } from './consolidate.js';
+import { CUT_SHORT_SHARE } from './deadline.js';
 import { SMALL } from './pipeline.js';
 import type { Assignment, ConsolidateOptions, Consolidation, Problem } from './problem.js';
 
@@ -14,8 +15,6 @@ export interface SecondSearch {
 const MIN_SECONDS = 3;
 /** With more servers, a second copy of the search takes hundreds of MiB. */
 const MAX_SERVERS = 2000;
-/** A search that used less than this share of its time stopped because it was satisfied. */
-const CUT_SHORT_SHARE = 0.9;
 /** How long the second thread's answer may take beyond the first's. */
 const GRACE_MS = 500;
 const TOLERANCE = 1e-9;
