@@ -175,7 +175,7 @@ export class Cluster {
   /** The hourly cost after a draft. */
   costOf(draft: Draft): number {
     const load = (pod: Pod, host?: Host) =>
-      host && staysOn(draft, host) ? host.price.perMillicore * (pod.requests.cpu ?? 0) : 0;
+      host?.price.perMillicore && staysOn(draft, host) ? host.price.perMillicore * (pod.requests.cpu ?? 0) : 0;
     return (
       sumOf(this.hosts, (host) => (staysOn(draft, host) ? this.costNow(host) : 0)) +
       sumOf(this.pending.settled, ([pod, host]) => load(pod, host)) +
