@@ -8,6 +8,8 @@ import { type Lot, spareOf, typesFitting } from './lots.js';
 export interface Pool {
   need: number;
   supply: Float64Array;
+  /** What one VM of a type adds to the need. */
+  demandOf?: (type: number) => number;
 }
 
 /** Some types, and the servers that they may arrive on. */
@@ -142,7 +144,7 @@ export function capacityPools(
         for (const r of resources) most = Math.min(most, fill(problem, vacancy, members[r], q, r));
         supply[vacancy.server] = most;
       }
-      return { need, supply };
+      return { need, supply, demandOf: (type: number) => (has[type] ? types[type].demand[q] : 0) };
     });
   });
 }

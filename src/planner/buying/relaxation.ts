@@ -22,6 +22,8 @@ export interface Relaxed {
   bound: number;
   /** A plan that buys `count` of a lot has an objective of at least `base + count * surcharge`. */
   base: number;
+  /** For each type, what it costs at the margin to house one VM. */
+  typePrices: number[];
   /** By lot: `amount` is bought in the linear optimum, and `whole` in a solution in whole nodes, if one was sought. */
   lots: { surcharge: number; amount: number; whole: number }[];
 }
@@ -37,7 +39,7 @@ function residentsOf({ residents }: Server): number {
   return sumOf(residents, ({ count }) => count);
 }
 
-function limitPools({ problem: { servers, minActive, maxMigrations }, lots, limits }: Question): Pool[] {
+function limitPools({ servers, minActive, maxMigrations }: Problem): Pool[] {
   const pools: Pool[] = minActive.map(({ servers: members, count }) => {
     const supply = new Float64Array(servers.length);
     for (const server of members) supply[server] = 1;
@@ -45,6 +47,12 @@ function limitPools({ problem: { servers, minActive, maxMigrations }, lots, limi
   });
   if (maxMigrations !== undefined)
     pools.push({ need: sumOf(servers, residentsOf) - maxMigrations, supply: Float64Array.from(servers, residentsOf) });
+  return pools;
+}
+
+/** The limits on purchases, each with a negative need and negative supplies. */
+export function purchasePools({ problem: { servers }, lots, limits }: Question): Pool[] {
+  const pools: Pool[] = [];
   const atMost = (most: number, usage: (lot: Lot) => number) => {
     const supply = new Float64Array(servers.length);
     for (const lot of lots) supply[lot.server] = -usage(lot);
@@ -68,12 +76,18 @@ class Cover {
   constructor(private readonly question: Question) {
     const { problem, existing, lots } = question;
     const counts = residentCounts(problem).map((count, type) => count + problem.types[type].incoming);
-    this.pools = [...capacityPools(problem, counts, existing, lots), ...limitPools(question)].map(
-      ({ need, supply }) => {
-        const scale = Math.max(1, Math.abs(need) / Math.max(1, existing));
-        return { need: need / scale, supply: supply.map((amount) => amount / scale) };
-      },
-    );
+    this.pools = [
+      ...capacityPools(problem, counts, existing, lots),
+      ...limitPools(problem),
+      ...purchasePools(question),
+    ].map(({ need, supply, demandOf }) => {
+      const scale = Math.max(1, Math.abs(need) / Math.max(1, existing));
+      return {
+        need: need / scale,
+        supply: supply.map((amount) => amount / scale),
+        demandOf: (type) => (demandOf?.(type) ?? 0) / scale,
+      };
+    });
     this.program.offset = problem.migrationCost * sumOf(problem.servers, residentsOf);
     for (const { need } of this.pools) this.program.addRow({ lower: need });
     for (let server = 0; server < existing; server++) this.add(server);
@@ -92,6 +106,11 @@ class Cover {
   /** What a server costs beyond what its supply is worth at some prices. */
   surchargeOf(server: number, prices: readonly number[]): number {
     return prices.reduce((rest, price, row) => rest - price * this.pools[row].supply[server], this.costOf(server));
+  }
+
+  /** What housing one VM of a type is worth at some prices. */
+  worthOf(type: number, prices: readonly number[]): number {
+    return prices.reduce((sum, price, row) => sum + price * (this.pools[row].demandOf?.(type) ?? 0), 0);
   }
 
   /** Lagrange's bound, which holds for any prices that give no lot a negative surcharge. */
@@ -157,6 +176,7 @@ export function relax(question: Question, highs: Highs, startTimer: () => Deadli
   return {
     bound: Math.max(base, whole && isComplete ? whole.bound : 0),
     base,
+    typePrices: problem.types.map((_, type) => cover.worthOf(type, safe)),
     lots: lots.map(({ server }) => {
       const column = columns.get(server) ?? -1;
       const amount = amounts[column] ?? 0;

@@ -15,6 +15,7 @@ import { surveyCluster } from '../state/survey.js';
 import type { PlanRequest } from '../state/types.js';
 import { Candidates } from './candidates.js';
 import { type Lot, mostOf, residentCounts, undominated } from './lots.js';
+import { patternBound } from './pattern-bound.js';
 import { relax } from './relaxation.js';
 
 /** The purchases that the search chooses among, and what is known of the plans that it therefore cannot see. */
@@ -25,6 +26,8 @@ export interface Shortlist {
   bound: number;
   /** On the plans that buy more of something than the list has. Infinite if there are none. */
   boundBeyond: number;
+  /** Another bound on every plan, of at most `enough`. It is slower than `bound`, and tighter where it finishes. */
+  tighten: (enough: number, deadline: Deadline) => number;
 }
 
 export interface ShortlistRequest {
@@ -87,7 +90,7 @@ export async function shortlist(wanted: ShortlistRequest): Promise<Shortlist> {
       ({ sample }) =>
         !exceeds(totalRequests(sample.daemons), sample.node.allocatable) && beyondLimits([sample], limits).size === 0,
     );
-  if (samples.length === 0) return { entries: [], bound: 0, boundBeyond: Infinity };
+  if (samples.length === 0) return { entries: [], bound: 0, boundBeyond: Infinity, tighten: () => 0 };
   const market = { candidates: samples.map(({ sample }) => sample), limits };
   const { cluster } = admitPending(surveyCluster({ ...request, market }), nominations);
   const { problem } = new Mapping(cluster, new Targets(cluster), new Restrictions());
@@ -98,7 +101,8 @@ export async function shortlist(wanted: ShortlistRequest): Promise<Shortlist> {
     samples.map((each, position) => ({ ...each, server: existing + position })),
   );
   const highs = await loadHighs();
-  const relaxed = relax({ problem, existing, lots, limits }, highs, () => Deadline.after(relaxationSeconds, clock));
+  const question = { problem, existing, lots, limits };
+  const relaxed = relax(question, highs, () => Deadline.after(relaxationSeconds, clock));
 
   const counts = residentCounts(problem);
   const choices = lots.map((lot, position): Choice => {
@@ -116,5 +120,6 @@ export async function shortlist(wanted: ShortlistRequest): Promise<Shortlist> {
       .map(({ lot, copies, likely }) => ({ offer: lot.offer, zone: lot.sample.purchase.zone, copies, likely })),
     bound: Math.max(relaxed.bound, fixed),
     boundBeyond: choices.reduce((least, choice) => Math.min(least, withOneMore(choice)), Infinity),
+    tighten: (enough, deadline) => patternBound(question, relaxed.typePrices, enough, highs, deadline),
   };
 }
