@@ -13,8 +13,7 @@ import { shortlist } from './shortlist.js';
 /** The share of the time that is left for a plan that is only there to compare with, or to give advice. */
 const SIDE_SHARE = { without: 0.25, advice: 0.4 };
 const RELAXATION_SHARE = 0.1;
-/** The share for the pattern bound, where the shortlist or a limit on purchases leaves the solver's own bound short. */
-const TIGHTENING_SHARE = 0.15;
+const PATTERN_SHARE = 0.15;
 /** However short the time limit, a small cluster gets its relaxation. */
 const MIN_RELAXATION_SECONDS = 1;
 /** Where a limit on purchases binds, the share of the time for the purchases that the relaxation picks within it. */
@@ -53,6 +52,7 @@ async function planBuying({ request, offers, start, deadline, isActedOn }: Round
     newNodes,
     known: start.objective,
     relaxationSeconds: seconds,
+    patternSeconds: deadline.secondsLeft() * PATTERN_SHARE,
     clock,
   });
 
@@ -70,22 +70,17 @@ async function planBuying({ request, offers, start, deadline, isActedOn }: Round
 
   const seeds = [start];
   const isLimited = beyondLimits(candidates, limits).size > 0;
-  const mayBeShort = isLimited || list.boundBeyond < start.objective;
-  const tighteningSeconds = mayBeShort ? deadline.secondsLeft() * TIGHTENING_SHARE : 0;
   if (likely.length > 0 && isLimited) {
     const timeLimitSeconds = deadline.secondsLeft() * LIKELY_SHARE;
     const market = { candidates: likely, limits };
     seeds.push(await planAmong({ ...request, previous: start, timeLimitSeconds }, clock, { market, profiles: false }));
   }
   const widenBound = (amongCandidates: number): number => {
-    const bound = Math.max(list.bound, Math.min(amongCandidates, list.boundBeyond));
-    // The solver's bound knows no limit on purchases, so under one it says little about how high a bound can get.
-    const enough = isLimited ? Math.min(...seeds.map(({ objective }) => objective)) : amongCandidates;
-    if (!mayBeShort || bound >= enough) return bound;
-    return Math.max(bound, list.tighten(enough, Deadline.after(tighteningSeconds, clock)));
+    // The solver's bound knows no limit on purchases, so under one it may be far from the best objective.
+    const known = isLimited ? Math.min(...seeds.map(({ objective }) => objective)) : amongCandidates;
+    return Math.max(list.bound, list.boundBelow(known), Math.min(amongCandidates, list.boundBeyond));
   };
-  const timeLimitSeconds = Math.max(0, deadline.secondsLeft() - tighteningSeconds);
-  const plan = await planAmong({ ...request, previous, timeLimitSeconds }, clock, {
+  const plan = await planAmong({ ...request, previous, timeLimitSeconds: deadline.secondsLeft() }, clock, {
     market: { candidates, limits },
     seeds,
     profiles: isActedOn,

@@ -7,7 +7,7 @@
 import { classify } from '../../solver/bounds/classes.js';
 import { Lagrangian } from '../../solver/bounds/lagrangian.js';
 import type { Deadline } from '../../solver/deadline.js';
-import { type Highs, type Lp, withLp } from '../../solver/lp/highs.js';
+import { type Highs, withLp } from '../../solver/lp/highs.js';
 import { type Column, Program } from '../../solver/lp/program.js';
 import { Model } from '../../solver/model/model.js';
 import type { Problem } from '../../solver/problem.js';
@@ -23,8 +23,18 @@ const EFFORT = { first: 200, growth: 3, most: 200_000, fewPatterns: 10 };
  * are few, and otherwise sinks towards the price. `least` is a share of a typical server's cost.
  */
 const CEILING = { rise: 0.02, fastRise: 0.3, sink: 0.3, least: 0.01 };
+/** The master says what to buy once its stand-in columns make up less than this share of its cost. */
+const SETTLED = 0.02;
 const PRIMAL_SIMPLEX = 4;
 const TOLERANCE = 1e-7;
+
+/** What column generation has learned. */
+export interface Patterns {
+  /** A bound on every plan. It is at most `known`, and the tighter the nearer that is to the best plan's objective. */
+  boundBelow: (known: number) => number;
+  /** How much of each lot the linear optimum buys, if that was nearly reached. */
+  amounts?: number[];
+}
 
 interface Bargain {
   cost: number;
@@ -50,7 +60,7 @@ function withLots({ problem, existing, lots }: Question): Problem {
 
 /** The most that purchases gain for `budget` in all. */
 function greatestGain(bargains: readonly Bargain[], budget: number): number {
-  const bestFirst = bargains.filter(({ gain }) => gain > 0).sort((a, b) => b.gain * a.cost - a.gain * b.cost);
+  const bestFirst = bargains.toSorted((a, b) => b.gain * a.cost - a.gain * b.cost);
   let [total, left] = [0, Math.max(0, budget)];
   for (const { cost, gain, most } of bestFirst) {
     const count = cost > 0 ? Math.min(most, left / cost) : most;
@@ -70,6 +80,8 @@ class Master {
   private readonly most: number[];
   /** For each server, how many of its choices are columns. */
   private readonly added: number[];
+  /** The server of each column after the stand-ins. */
+  private readonly serverOf: number[] = [];
 
   constructor(
     private readonly question: Question,
@@ -98,6 +110,7 @@ class Master {
     return lagrangian.dual.choices.flatMap((choices, server) => {
       const fresh = choices.slice(added[server]).filter(({ rows }) => server < existing || rows.length > 0);
       added[server] = choices.length;
+      this.serverOf.push(...fresh.map(() => server));
       const own =
         server < existing
           ? [{ row: first + limits.length + server, amount: 1 }]
@@ -110,13 +123,22 @@ class Master {
     });
   }
 
-  /** Finds new choices at the prices of the rows, and bounds the plans that spend at most `budget` on purchases. */
-  boundAt(duals: Float64Array, budget: number, effort: number, deadline: Deadline): number {
+  /** How much of each lot a solution buys. */
+  amountsIn(values: Float64Array): number[] {
+    const { existing, lots } = this.question;
+    const amounts = lots.map(() => 0);
+    for (const [at, value] of values.subarray(this.lagrangian.needs.length).entries())
+      if (this.serverOf[at] >= existing) amounts[this.serverOf[at] - existing] += value;
+    return amounts;
+  }
+
+  /** Finds new choices at the prices of the rows. The result bounds the plans that spend at most a budget on purchases. */
+  evaluate(duals: Float64Array, effort: number, deadline: Deadline): (budget: number) => number {
     const { limits, lagrangian, model } = this;
     const { existing } = this.question;
     const first = lagrangian.needs.length;
     const evaluation = lagrangian.evaluate(duals.slice(0, first), effort, deadline);
-    if (!evaluation) return 0;
+    if (!evaluation) return () => 0;
     const worth = (amountIn: (limit: Pool) => number) =>
       limits.reduce((sum, limit, at) => sum + (duals[first + at] ?? 0) * amountIn(limit), 0);
     const reducedCosts = Array.from(evaluation.reducedCosts.subarray(existing));
@@ -126,24 +148,25 @@ class Master {
       gain: worth(({ supply }) => supply[lot]) - reducedCost,
       most: this.most[lot],
     }));
-    return (withoutLots - greatestGain(bargains, budget * model.scale)) / model.scale;
+    const gainful = bargains.filter(({ gain }) => gain > 0);
+    return (budget) => (withoutLots - greatestGain(gainful, budget * model.scale)) / model.scale;
   }
 }
 
-/** It starts from a price for each type, and stops at `enough`, which is also the most that it returns. */
-export function patternBound(
+/** It starts from a price for each type, and stops early if the bound reaches `enough`. */
+export function findPatterns(
   question: Question,
   typePrices: readonly number[],
   enough: number,
   highs: Highs,
   deadline: Deadline,
-): number {
+): Patterns | undefined {
   const model = new Model(withLots(question));
   const classes = classify(model);
-  if (!classes || deadline.expired()) return 0;
+  if (!classes || deadline.expired()) return undefined;
   const lagrangian = new Lagrangian(model, classes);
   const master = new Master(question, model, lagrangian);
-  const budget = enough - sumOf(question.problem.servers, ({ runCost, mustStayOn }) => (mustStayOn ? runCost : 0));
+  const fixed = sumOf(question.problem.servers, ({ runCost, mustStayOn }) => (mustStayOn ? runCost : 0));
   const start = new Float64Array(lagrangian.needs.length);
   for (const type of model.typeOf) {
     const group = classes.classOf[type];
@@ -153,16 +176,21 @@ export function patternBound(
   const raised = (price: number, share: number) => price + share * (price + least);
   const ceilings = start.map((price) => raised(price, CEILING.rise));
 
-  const climb = (lp: Lp): number => {
+  const bounds = [master.evaluate(start, EFFORT.first, deadline)];
+  const isEnough = () => bounds[bounds.length - 1](enough - fixed) >= enough;
+  let amounts: number[] | undefined;
+
+  withLp(highs, master.program, (lp) => {
     lp.model.options.set({ simplex_strategy: PRIMAL_SIMPLEX, presolve: 'off' });
     let effort = EFFORT.first;
-    let best = master.boundAt(start, budget, effort, deadline);
-    while (best < enough && effort <= EFFORT.most && !deadline.expired()) {
+    while (!isEnough() && effort <= EFFORT.most && !deadline.expired()) {
       const columns = master.newColumns();
       lp.addColumns(columns);
       for (const [row, ceiling] of ceilings.entries()) lp.model.changeColCost(row, ceiling);
-      const { status, values, duals } = lp.solve(deadline);
+      const { status, values, duals, objective } = lp.solve(deadline);
       if (status !== 'optimal') break;
+      const standIns = ceilings.reduce((sum, ceiling, row) => sum + ceiling * values[row], 0);
+      amounts = standIns < SETTLED * objective ? master.amountsIn(values) : amounts;
       const isQuiet = columns.length < EFFORT.fewPatterns;
       const binds = (row: number) => values[row] > TOLERANCE;
       if (isQuiet && !ceilings.some((_, row) => binds(row))) effort *= EFFORT.growth;
@@ -172,9 +200,8 @@ export function patternBound(
           ? raised(ceiling, isQuiet ? CEILING.fastRise : CEILING.rise)
           : ceiling + CEILING.sink * (raised(prices[row], CEILING.rise) - ceiling);
       }
-      best = Math.max(best, master.boundAt(prices, budget, effort, deadline));
+      bounds.push(master.evaluate(prices, effort, deadline));
     }
-    return best;
-  };
-  return Math.min(enough, withLp(highs, master.program, climb));
+  });
+  return { amounts, boundBelow: (known) => Math.min(known, Math.max(...bounds.map((bound) => bound(known - fixed)))) };
 }

@@ -15,7 +15,7 @@ import { surveyCluster } from '../state/survey.js';
 import type { PlanRequest } from '../state/types.js';
 import { Candidates } from './candidates.js';
 import { type Lot, mostOf, residentCounts, undominated } from './lots.js';
-import { patternBound } from './pattern-bound.js';
+import { findPatterns } from './pattern-bound.js';
 import { relax } from './relaxation.js';
 
 /** The purchases that the search chooses among, and what is known of the plans that it therefore cannot see. */
@@ -24,10 +24,10 @@ export interface Shortlist {
   entries: { offer: ZonedOffer; zone: string; copies: number; likely: number }[];
   /** On every plan that the offers allow. */
   bound: number;
+  /** Also on every plan. It is at most its argument, and the tighter the nearer that is to the best objective. */
+  boundBelow: (known: number) => number;
   /** On the plans that buy more of something than the list has. Infinite if there are none. */
   boundBeyond: number;
-  /** Another bound on every plan, of at most `enough`. It is slower than `bound`, and tighter where it finishes. */
-  tighten: (enough: number, deadline: Deadline) => number;
 }
 
 export interface ShortlistRequest {
@@ -38,6 +38,7 @@ export interface ShortlistRequest {
   /** The objective of a verified plan. */
   known: number;
   relaxationSeconds: number;
+  patternSeconds: number;
   clock: () => number;
 }
 
@@ -81,7 +82,7 @@ function allot(choices: readonly Choice[], isUseful: (choice: Choice) => boolean
 }
 
 export async function shortlist(wanted: ShortlistRequest): Promise<Shortlist> {
-  const { offers, limits, newNodes, known, relaxationSeconds, clock } = wanted;
+  const { offers, limits, newNodes, known, relaxationSeconds, patternSeconds, clock } = wanted;
   const { request, nominations } = prepareRequest(wanted.request);
   const names = new Candidates(request.snapshot, newNodes);
   const samples = offers
@@ -90,7 +91,7 @@ export async function shortlist(wanted: ShortlistRequest): Promise<Shortlist> {
       ({ sample }) =>
         !exceeds(totalRequests(sample.daemons), sample.node.allocatable) && beyondLimits([sample], limits).size === 0,
     );
-  if (samples.length === 0) return { entries: [], bound: 0, boundBeyond: Infinity, tighten: () => 0 };
+  if (samples.length === 0) return { entries: [], bound: 0, boundBeyond: Infinity, boundBelow: () => 0 };
   const market = { candidates: samples.map(({ sample }) => sample), limits };
   const { cluster } = admitPending(surveyCluster({ ...request, market }), nominations);
   const { problem } = new Mapping(cluster, new Targets(cluster), new Restrictions());
@@ -113,13 +114,24 @@ export async function shortlist(wanted: ShortlistRequest): Promise<Shortlist> {
   const fixed = sumOf(problem.servers, ({ runCost, mustStayOn }) => (mustStayOn ? runCost : 0));
   const withOneMore = ({ copies, most, cost, surcharge }: Choice) =>
     copies >= most ? Infinity : Math.max(fixed + (copies + 1) * cost, relaxed.base + (copies + 1) * surcharge);
-  allot(choices, (choice) => withOneMore(choice) < known);
+  const isUseful = (choice: Choice) => withOneMore(choice) < known;
+  allot(choices, isUseful);
+  // The solver's own bound is enough, unless the list leaves out a useful purchase or the solver may buy too much.
+  const isShort = choices.some(isUseful) || limits.maxNodes !== undefined || Boolean(limits.pools?.size);
+  const patterns = isShort
+    ? findPatterns(question, relaxed.typePrices, known, highs, Deadline.after(patternSeconds, clock))
+    : undefined;
+  if (patterns?.amounts) {
+    for (const [position, choice] of choices.entries())
+      Object.assign(choice, { amount: patterns.amounts[position], copies: 0 });
+    allot(choices, isUseful);
+  }
   return {
     entries: choices
       .filter(({ copies }) => copies > 0)
       .map(({ lot, copies, likely }) => ({ offer: lot.offer, zone: lot.sample.purchase.zone, copies, likely })),
     bound: Math.max(relaxed.bound, fixed),
+    boundBelow: patterns?.boundBelow ?? (() => 0),
     boundBeyond: choices.reduce((least, choice) => Math.min(least, withOneMore(choice)), Infinity),
-    tighten: (enough, deadline) => patternBound(question, relaxed.typePrices, enough, highs, deadline),
   };
 }
