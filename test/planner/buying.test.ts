@@ -6,6 +6,7 @@ import { NewNodes } from '../../src/scheduling/new-nodes.js';
 import { offersFor } from '../../src/scheduling/offers.js';
 import { buildSnapshot } from '../../src/snapshot/build.js';
 import {
+  affinity,
   antiAffinity,
   csiNode,
   DRIVER,
@@ -77,6 +78,24 @@ describe('a plan with offers', () => {
     expect(result.nodes[0]).toMatchObject({ hourlyCost, priceSource: 'offer' });
     expect(result).toMatchObject({ buy: [], estimated: false });
   });
+
+  test.each([HOSTNAME, ZONE])(
+    'has a true bound where a purchase would end the freedom to go first on %s',
+    async (key) => {
+      const scout = daemonSet('scout', 0.1, { nodeSelector: { scout: 'yes' } });
+      scout.spec.template.metadata = { labels: { app: 'db' } };
+      const objects = [
+        [node('a', { zone: 'x' }), node('b', { zone: 'y' }), pinned('b', 3), scout],
+        pod('db-0', 'a', { kind: 'StatefulSet', cpu: 2, spec: affinity(term('db', key)) }),
+        pod('db-1', 'b', { kind: 'StatefulSet', cpu: 0.5, labels: { app: 'other' } }),
+      ];
+      const offers = [
+        offer('plain', 4, 0.1, { zones: ['y'] }),
+        offer('scouted', 4, 0.15, { zones: ['z'], labels: { scout: 'yes' } }),
+      ];
+      expect(await plan(objects, { offers })).toMatchObject({ status: 'optimal', buy: [{ offer: 'plain' }] });
+    },
+  );
 
   test('proves its choice among hundreds of offers', async () => {
     const catalogue = Array.from({ length: 400 }, (_, n) => offer(`type-${n}`, 1 + n / 10, 0.05 + n / 250));

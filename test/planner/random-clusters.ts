@@ -112,5 +112,16 @@ export function withOffers(random, { objects, spec }) {
     allocatable: { cpu: random.pick([2, 3, 6]), memory: '16Gi' },
   }));
   const buying = { perPurchase: random.pick([0, 0.01]), maxNodes: random.pick([undefined, undefined, 1]) };
-  return { objects, spec: { ...spec, offers, buying } };
+  const template = {
+    metadata: { labels: { app: random.pick(APPS) } },
+    spec: pod('scout-0', undefined, { cpu: 0.1 }).spec,
+  };
+  // It runs on no node yet, so only a purchase brings its pods.
+  const scout = {
+    apiVersion: 'apps/v1',
+    kind: 'DaemonSet',
+    metadata: { name: 'scout', namespace: 'apps' },
+    spec: { template },
+  };
+  return { objects: random.chance(0.5) ? [...objects, scout] : objects, spec: { ...spec, offers, buying } };
 }

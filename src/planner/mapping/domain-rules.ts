@@ -43,9 +43,12 @@ export function domainRules(
     if (arriving.length === 0 || cannotBind(bound, arriving, pods.counted)) return [];
     // The daemons of a node for sale count only if it is bought, which a fixed count cannot say. Leaving them out
     // weakens an anti-affinity. Any other rule is left to the verifier, unless the node is a domain of its own.
+    // Even then, such a daemon would take from the only pod of an affinity its right to go first.
+    const isRunning = (pod: Pod) => pod.nodeName !== undefined && !view.nodes[view.homeOf(pod)]?.forSale;
+    const isLocal = bound.kind === 'affinity' ? pods.counted.filter(isRunning).length > 1 : bound.kind !== 'spread';
     const isUncertain = (pod: Pod) => {
       const home = view.homeOf(pod);
-      const isAlone = bound.kind !== 'spread' && domains.sizes[domains.domainOf[home]] === 1;
+      const isAlone = isLocal && domains.sizes[domains.domainOf[home]] === 1;
       return view.nodes[home]?.forSale && !isAlone;
     };
     const certain = view.nodes.at(-1)?.forSale ? pods.counted.filter((pod) => !isUncertain(pod)) : pods.counted;

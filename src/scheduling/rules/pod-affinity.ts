@@ -14,10 +14,11 @@ function termsIn(scheduling: Scheduling): Record<'hard' | 'soft', readonly PodAf
 function withinReach(plan: PlanView, rule: PodRule): NodeSet[] {
   const { id, domainOf } = rule.domains;
   const partners = plan.index.pods.select(rule.matcher).filter((pod) => plan.homeOf(pod) >= 0);
+  const existing = partners.filter((pod) => !plan.nodes[plan.homeOf(pod)].forSale);
   const canLead = (pod: Pod) => {
     const arrival = pod.nodeName === undefined ? undefined : plan.arrivalOf(pod);
     if (!arrival) return false;
-    return !plan.index.rulesOf(pod).includes(rule) || (partners.length === 1 && !selectedPredecessor(arrival, rule));
+    return !plan.index.rulesOf(pod).includes(rule) || (existing.length === 1 && !selectedPredecessor(arrival, rule));
   };
   if (partners.some(canLead)) return [];
   const occupied = new Set(partners.map((pod) => domainOf[plan.homeOf(pod)]));
