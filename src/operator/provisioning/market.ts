@@ -71,10 +71,6 @@ export class Market {
     return offer?.zones.includes(zone) ? this.newNodes?.describe(offer, { name, zone }).node : undefined;
   }
 
-  pricesOf(_: Customer, measured?: Prices): Prices | undefined {
-    return measured;
-  }
-
   /** A plan is out of date once this changes. */
   basis(isSteering: boolean): string {
     return JSON.stringify([this.conditions, this.isOpen && isSteering, this.isPaused]);

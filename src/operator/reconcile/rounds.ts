@@ -167,7 +167,7 @@ export class Rounds {
       now: pass.clock.now(),
       timeLimitSeconds: durationMs(spec.timeLimit) / 1000,
       comparesProfiles: this.comparison.isDue(snapshot.pods.length, pass.now),
-      measuredPrices: pass.market.pricesOf(pass, pass.prices?.prices),
+      measuredPrices: pass.prices?.prices,
       governedElsewhere: governedByOthers(name, pass.governorOf),
       ...pass.market.terms(pass, isSteering(pass)),
       ...overrides,
