@@ -83,10 +83,9 @@ export class Testbed {
       return await until(what, check, timeoutMs);
     } catch (error) {
       const logs = this.operators.map((operator) => operator.log.split('\n').slice(-12).join('\n'));
-      throw new Error(
-        `${error.message}\n${JSON.stringify((await this.status()).conditions)}\n${logs.join('\n---\n')}`,
-        { cause: error.cause },
-      );
+      const { conditions, plan } = await this.status();
+      const details = [JSON.stringify(conditions), JSON.stringify(plan), logs.join('\n---\n')];
+      throw new Error([error.message, ...details].join('\n'), { cause: error.cause });
     }
   }
 
