@@ -1,5 +1,4 @@
 import type { ControllerRef, Pod } from '../snapshot/types.js';
-import { cached } from '../util/collections.js';
 
 interface Group {
   id: number;
@@ -54,6 +53,8 @@ export class EquivalenceGroups {
   }
 
   private found<K>(groups: Map<K, Group>, key: K, first: Pod): Group {
-    return cached(groups, key, () => ({ id: this.count++, first }));
+    const group = { id: this.count++, first };
+    groups.set(key, group);
+    return group;
   }
 }

@@ -1,6 +1,6 @@
 import type { Purchase } from '../../policy/status.js';
 import type { Node } from '../../snapshot/types.js';
-import { cached, sumOf } from '../../util/collections.js';
+import { append, sumOf } from '../../util/collections.js';
 import { rounded } from '../../util/text.js';
 
 /** A node that the drain has yet to empty. */
@@ -30,7 +30,7 @@ export function cheapestFirst(a: Need, b: Need): number {
 function peakInOrder(needs: readonly Need[]): number {
   const left = new Set(needs.map((need) => ({ ...need })));
   const sharers = new Map<Purchase, Need[]>();
-  for (const need of left) for (const purchase of need.missing) cached(sharers, purchase, () => []).push(need);
+  for (const need of left) for (const purchase of need.missing) append(sharers, purchase, need);
   let [net, peak] = [0, 0];
   while (left.size > 0) {
     const next = [...left].reduce((a, b) => (cheapestFirst(b, a) < 0 ? b : a));

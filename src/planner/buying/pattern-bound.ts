@@ -167,11 +167,10 @@ export function findPatterns(
   const lagrangian = new Lagrangian(model, classes);
   const master = new Master(question, model, lagrangian);
   const fixed = sumOf(question.problem.servers, ({ runCost, mustStayOn }) => (mustStayOn ? runCost : 0));
-  const start = new Float64Array(lagrangian.needs.length);
-  for (const type of model.typeOf) {
-    const group = classes.classOf[type];
-    start[group] += (model.scale * typePrices[type]) / classes.populations[group];
-  }
+  const start = lagrangian.dualsOf({
+    prices: Float64Array.from(typePrices, (price) => model.scale * price),
+    movePrice: 0,
+  });
   const least = CEILING.least * model.costScale;
   const raised = (price: number, share: number) => price + share * (price + least);
   const ceilings = start.map((price) => raised(price, CEILING.rise));

@@ -45,7 +45,7 @@ function likenessIn(cluster: Cluster): (move: Migration) => string {
   const isLoner = (pod: Pod) =>
     replicas.get(pod.controller?.uid)?.length === 1 && !selected.has(pod) && index.rulesOf(pod).length === 0;
   return ({ pod, from }) => {
-    const { requests } = view.arrivalOf(pod) ?? pod;
+    const requests = view.requestsOf(pod);
     const allowed = targets.allowed(pod, from);
     // A rule about zones also depends on the zone that each move leaves.
     const homes = [...cluster.rulesOf(pod), ...index.rulesAgainst(pod)].map(({ domains: { domainOf, sizes } }) =>

@@ -83,7 +83,7 @@ export class Lagrangian {
     return needs;
   }
 
-  dualsOf({ prices, movePrice }: Relaxation): Float64Array {
+  dualsOf({ prices, movePrice }: Pick<Relaxation, 'prices' | 'movePrice'>): Float64Array {
     const { classOf, populations } = this.classes;
     const duals = new Float64Array(this.needs.length);
     for (const type of this.model.typeOf) duals[classOf[type]] += prices[type] / populations[classOf[type]];
