@@ -3,6 +3,7 @@ import { inParallel, until } from './processes.js';
 
 export const APPS = 'apps';
 const FIRST_HASH = '5d8f';
+const MAX_ATTEMPTS = 4;
 
 export function node(name, { cpu = '4', memory = '16Gi', hourly = 0.2, labels = {}, annotations = {}, spec } = {}) {
   return {
@@ -44,8 +45,27 @@ export function policy(spec = {}, name = 'default') {
 export async function deploy(client, { nodes = [], apps }, namespace = APPS) {
   await client.createNamespace(namespace);
   await registerNodes(client, nodes);
-  await inParallel(apps, (workload) => createApp(client, workload, namespace));
-  await until('the workloads are Ready', () => areSettled(client, apps, namespace), 600_000);
+  let missing = apps;
+  for (let attempt = 1; missing.length > 0; attempt++) {
+    if (attempt > MAX_ATTEMPTS) throw new Error(`The pods of ${missing[0].name} do not stay where they are put.`);
+    await inParallel(missing, (workload) => createApp(client, workload, namespace));
+    await until('the workloads are Ready', () => areSettled(client, apps, namespace), 600_000);
+    missing = await displaced(client, missing, namespace);
+    await inParallel(missing, (workload) => deleteApp(client, workload, namespace));
+  }
+}
+
+/** A controller that sees its workload before the pods makes its own, and may then delete ours as the surplus. */
+async function displaced(client, apps, namespace) {
+  const pods = new Set((await client.list('Pod', { namespace })).filter(isReady).map(({ metadata }) => metadata.name));
+  const isInPlace = ({ name, on }) => on.every((_, index) => pods.has(`${name}-${index}`));
+  return apps.filter((workload) => workload.kind === 'Deployment' && !isInPlace(workload));
+}
+
+async function deleteApp(client, { name }, namespace) {
+  for (const kind of ['Deployment', 'Service', 'PodDisruptionBudget']) await client.delete(kind, { namespace, name });
+  const left = (kind) => client.list(kind, { namespace, labelSelector: `app=${name}` });
+  await until(`${name} is collected`, async () => (await left('ReplicaSet')).length + (await left('Pod')).length === 0);
 }
 
 async function areSettled(client, apps, namespace) {
