@@ -43,8 +43,6 @@ export interface AmongOptions {
   market?: Market;
   /** Further plans to start from. */
   seeds?: readonly FullPlan[];
-  /** False leaves out the other profiles. */
-  profiles?: boolean;
   /** Turns a bound on the plans that buy only from the market into one on all plans. */
   widenBound?: (bound: number) => number;
 }
@@ -55,8 +53,8 @@ export async function planAmong(
   clock: () => number,
   options: AmongOptions = {},
 ): Promise<FullPlan> {
-  const { market, seeds: starts = [], profiles: mayCompare = true, widenBound = (bound) => bound } = options;
-  const hasProfiles = mayCompare && !given.releasable && given.comparesProfiles !== false;
+  const { market, seeds: starts = [], widenBound = (bound) => bound } = options;
+  const hasProfiles = !given.releasable && given.comparesProfiles !== false;
   const prepared = prepareRequest(given);
   const { nominations } = prepared;
   const request = { ...prepared.request, market };

@@ -29,6 +29,11 @@ interface Round {
   isActedOn: boolean;
 }
 
+/** Only the plan that is returned needs the other profiles beside it. */
+function aside(request: PlanRequest): PlanRequest {
+  return { ...request, comparesProfiles: false };
+}
+
 /** The purchases that are still on offer, under the names that they have. */
 function stillOffered(purchases: readonly Purchase[], offers: readonly ZonedOffer[], names: Candidates): Candidate[] {
   const byName = new Map(offers.map((offer) => [offer.name, offer]));
@@ -73,7 +78,7 @@ async function planBuying({ request, offers, start, deadline, isActedOn }: Round
   if (likely.length > 0 && isLimited) {
     const timeLimitSeconds = deadline.secondsLeft() * LIKELY_SHARE;
     const market = { candidates: likely, limits };
-    seeds.push(await planAmong({ ...request, previous: start, timeLimitSeconds }, clock, { market, profiles: false }));
+    seeds.push(await planAmong({ ...aside(request), previous: start, timeLimitSeconds }, clock, { market }));
   }
   const widenBound = (amongCandidates: number): number => {
     // The solver's bound knows no limit on purchases, so under one it may be far from the best objective.
@@ -83,7 +88,6 @@ async function planBuying({ request, offers, start, deadline, isActedOn }: Round
   const plan = await planAmong({ ...request, previous, timeLimitSeconds: deadline.secondsLeft() }, clock, {
     market: { candidates, limits },
     seeds,
-    profiles: isActedOn,
     widenBound,
   });
   return isActedOn ? regrouped(plan, request, candidates, clock) : plan;
@@ -116,13 +120,13 @@ export async function planWithOffers(
   const mayBuy = permitted.length > 0;
 
   const withoutSeconds = ownDeadline.secondsLeft() * (mayBuy ? SIDE_SHARE.without : 1);
-  const without = await planAmong({ ...request, timeLimitSeconds: withoutSeconds }, clock, { profiles: !mayBuy });
+  const without = await planAmong({ ...(mayBuy ? aside(request) : request), timeLimitSeconds: withoutSeconds }, clock);
   const plan = mayBuy
     ? await planBuying({ request, offers: permitted, start: without, deadline: ownDeadline, isActedOn: true })
     : without;
   const best =
     permitted.length < offers.length
-      ? await planBuying({ request, offers, start: plan, deadline, isActedOn: false })
+      ? await planBuying({ request: aside(request), offers, start: plan, deadline, isActedOn: false })
       : plan;
   const withoutCost = plan.buy.length > 0 ? without.plannedCost : plan.plannedCost;
   return {

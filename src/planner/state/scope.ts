@@ -127,9 +127,7 @@ function sortPods(pods: readonly Pod[], nodes: readonly Node[], roleOf: RoleOf):
   return byNode;
 }
 
-/** `sorted` is absent for a node that is out of scope. */
-function standingOf(node: Node, pods: readonly Pod[], request: Request, sorted?: SortedPods): Standing {
-  if (!sorted) return { ...UNTOUCHED, state: 'outOfScope', causes: [whyOutOfScope(node, request) as Cause] };
+function standingOf(node: Node, pods: readonly Pod[], request: Request, sorted: SortedPods): Standing {
   const frozen = whyFrozen(node, pods);
   const ownCauses = [...(frozen ? [frozen] : []), ...nodeCauses(node, pods, request)];
   const { movable, causes } = sorted;
@@ -177,15 +175,20 @@ export function surveyHosts(request: Request, roleOf: RoleOf): { hosts: Host[]; 
   const { snapshot, policy, measuredPrices } = request;
   const podsByNode = groupBy(snapshot.pods, (pod) => pod.nodeName);
   const podsOn = ({ name }: { name: string }) => podsByNode.get(name) ?? [];
-  const inScope = snapshot.nodes.filter((node) => !whyOutOfScope(node, request));
+  const exclusions = snapshot.nodes.map((node) => whyOutOfScope(node, request));
+  const inScope = snapshot.nodes.filter((_, index) => !exclusions[index]);
   const sorted = sortPods(snapshot.pods, inScope, roleOf);
+  const standing = (node: Node, exclusion?: Cause): Standing =>
+    exclusion
+      ? { ...UNTOUCHED, state: 'outOfScope', causes: [exclusion] }
+      : standingOf(node, podsOn(node), request, sorted.get(node.name) as SortedPods);
   const hosts = snapshot.nodes.map((node, index) => ({
     name: node.name,
     node,
     index,
     price: priceOf(node, policy.spec, measuredPrices),
     spot: isSpot(node),
-    ...standingOf(node, podsOn(node), request, sorted.get(node.name)),
+    ...standing(node, exclusions[index]),
   }));
   const forSale = (request.market?.candidates ?? []).map((candidate, position) =>
     hostForSale(candidate, hosts.length + position),

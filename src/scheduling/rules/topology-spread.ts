@@ -1,4 +1,5 @@
 import type { Pod, Scheduling, SpreadConstraint } from '../../snapshot/types.js';
+import { cached } from '../../util/collections.js';
 import type { DomainCounts } from '../domain-counts.js';
 import type { Domains, Eligibility } from '../domains.js';
 import { CORDON_TAINT, matchesNodeAffinity, tolerates, untoleratedTaint } from '../node-match.js';
@@ -72,11 +73,16 @@ function lastingDomains({ nodes }: PlanView, { domainOf }: Domains): number[] {
   return [...lasting];
 }
 
+/** Every surging pod asks, and the answer takes a pass over the nodes. Which are for sale is fixed for an index. */
+const existingOf = new WeakMap<Domains, number[]>();
+
 /** Where some domain would come into being only with a purchase: the domains that exist whatever a plan buys. */
-function existingDomains({ nodes }: PlanView, { domainOf, sizes }: Domains): { lastingDomains?: number[] } {
+function existingDomains({ nodes }: PlanView, domains: Domains): { lastingDomains?: number[] } {
   if (!nodes.at(-1)?.forSale) return {};
-  const existing = new Set(domainOf.filter((domain, position) => domain >= 0 && !nodes[position].forSale));
-  return existing.size < sizes.length ? { lastingDomains: [...existing] } : {};
+  const existing = cached(existingOf, domains, () => [
+    ...new Set(domains.domainOf.filter((domain, position) => domain >= 0 && !nodes[position].forSale)),
+  ]);
+  return existing.length < domains.sizes.length ? { lastingDomains: existing } : {};
 }
 
 /** In a surge both copies count, which is one too many for the old pod's domain while another domain is empty. */
