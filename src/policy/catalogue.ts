@@ -6,6 +6,8 @@ import { firstRepeat, type Offer, offerSchema } from './offer.js';
 import { type Entry, priceListEntries } from './price-list.js';
 
 const MAX_OFFERS = 10_000;
+/** What decoding leaves of a byte from a legacy code page. In a comment or an ignored column, that does no harm. */
+const UNDECODABLE = '\ufffd';
 /** The first line that says anything opens a list, a mapping or a document. A CSV header does none of those. */
 const YAML_START = /^([-[{%]|"?\w+"?:(\s|$))/;
 
@@ -29,6 +31,8 @@ function yamlEntries(text: string): Entry[] {
 
 function check({ value, place, nameOf }: Entry): Offer {
   const parsed = offerSchema.safeParse(value);
+  if (parsed.success && JSON.stringify(parsed.data).includes(UNDECODABLE))
+    throw new InputError(`${place}: has text that is not valid UTF-8. Save the catalogue as UTF-8`);
   if (parsed.success) return parsed.data;
   const [{ path, message }] = parsed.error.issues;
   throw new InputError(`${[place, nameOf(path)].filter(Boolean).join(', ')}: ${message}`);

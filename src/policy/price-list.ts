@@ -92,7 +92,9 @@ function entryOf(columns: readonly string[], record: readonly string[], line: nu
   return { value, place, nameOf };
 }
 
-function readRecords(text: string): { record: string[]; info: Info }[] {
+function readRecords(given: string): { record: string[]; info: Info }[] {
+  // Excel's hint becomes a comment, so that the lines keep their numbers.
+  const text = given.replace(/^sep=[,;\t]\n/, '#\n');
   // Spreadsheets in much of Europe save with semicolons.
   const header = /^[^#\n].*/m.exec(text)?.[0] ?? '';
   const delimiter = [',', ';', '\t'].find((sign) => header.includes(sign)) ?? ',';

@@ -39,6 +39,8 @@ test('a row of a price list becomes an offer', () => {
 test.each([
   ['semicolons and CRLF', `\ufeff${HEADER.replaceAll(',', ';')}\r\nm;2;8Gi;0.5\r\n;;;\r\n`],
   ['comments and spaces', `# prices: May\n\n${HEADER.toUpperCase()}\n m , 2 , 8Gi , 0.5 \n`],
+  ["Excel's sep line", `sep=;\r\n${HEADER.replaceAll(',', ';')}\r\nm;2;8Gi;0.5\r\n`],
+  ['Latin-1 in an ignored column', Buffer.from(`${HEADER},note\nm,2,8Gi,0.5,São Paulo`, 'latin1')],
   ['UTF-16', Buffer.from(`\ufeff${HEADER}\nm,2,8Gi,0.5`, 'utf16le')],
   ['gzipped JSON', gzipSync(JSON.stringify([OFFER]))],
   ['YAML', `# prices\noffers:\n  - ${JSON.stringify(OFFER)}`],
@@ -64,6 +66,15 @@ test.each([
 ])('%j is refused with the place of the fault', (text, message) => {
   expect(() => parseCatalogue(text, 'list')).toThrow(InputError);
   expect(() => parseCatalogue(text, 'list')).toThrow(`list: ${message}`);
+});
+
+test.each([
+  [`${HEADER},name\nm,2,8Gi,1,groß`, 'line 2'],
+  [JSON.stringify([{ ...OFFER, name: 'groß' }]), 'offer 1'],
+])('%j in Latin-1 is refused, not misread', async (text, place) => {
+  await expect(readCatalogue(fileWith(Buffer.from(text, 'latin1')))).rejects.toThrow(
+    `${place}: has text that is not valid UTF-8`,
+  );
 });
 
 test('a policy with two offers of one name is refused', () => {
