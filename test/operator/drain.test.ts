@@ -41,6 +41,17 @@ describe('a drain', () => {
     expect(run.mostCordoned).toBe(2 * concurrentDrains);
   });
 
+  it('says why it skips a node whose turn has not come', async () => {
+    const run = await begun(cluster(6), { limits: { concurrentDrains: 1 } });
+    const last = run.status.drain.nodes.at(-1);
+    run.cluster.put(pod('bare', last, { kind: null }));
+    await run.untilDrainEnds();
+    expect(run.nodesThatAre('parked')).toHaveLength(5);
+    expect(run.events.filter(({ reason }) => reason === 'Skipped')).toMatchObject([
+      { name: last, message: expect.stringContaining('bare') },
+    ]);
+  });
+
   it('takes one bounded batch without steering', async () => {
     const run = new Scenario(cluster(12), {}, { steering: false });
     await run.untilDrainEnds();

@@ -137,8 +137,9 @@ export class Drain {
     const { draining, queued } = nodesOf(pass);
     const needsMoves = ({ name }: Node): boolean =>
       pass.cache.podsOn(name).some((pod) => !isDaemon(pod) && !pod.terminating);
-    const unfinished = [...queued, ...draining.filter(needsMoves)];
-    await forEachDespiteErrors(unfinished, ({ name }) => dropNode(pass, name, pause.message));
+    // The Event of the drain's end speaks for all of these.
+    for (const { name } of queued) pass.record.nodeDropped(name);
+    await forEachDespiteErrors(draining.filter(needsMoves), ({ name }) => dropNode(pass, name, pause.message));
     if (nodesOf(pass).draining.length === 0) pass.record.drainEnded('interrupted', pause.message);
     return pause;
   }

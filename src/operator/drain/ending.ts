@@ -13,9 +13,10 @@ export function retryTime({ spec, now }: Pass): number {
 
 /** Takes one node out of the drain, which goes on with the others. */
 export async function dropNode(pass: Pass, name: string, why: string, keepUntil?: number): Promise<void> {
-  pass.record.nodeDropped(name);
   const node = pass.cache.node(name);
   const hold = node && holdOn(node);
+  if (node && !hold) pass.record.nodeSkipped(node, why);
+  pass.record.nodeDropped(name);
   if (hold?.policy !== pass.policy.name || hold.state !== 'draining' || !node) return;
   for (const move of movesInFlight(pass)) {
     const isSurging = pass.cache.pod(move.namespace, move.pod)?.detached !== undefined;

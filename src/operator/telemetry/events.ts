@@ -19,6 +19,7 @@ const EVENT_TYPES = {
   Reattached: 'Normal',
   Evicted: 'Normal',
   Parked: 'Normal',
+  Skipped: 'Normal',
   Uncordoned: 'Normal',
   CordonLifted: 'Normal',
   NodeOrdered: 'Normal',

@@ -183,6 +183,11 @@ export class Recorder {
     this.progressed();
   }
 
+  /** A node that was never cordoned has no other Event to say why it stays. */
+  nodeSkipped(node: Node, why: string): void {
+    if (this.value.drain?.nodes?.includes(node.name)) this.announceOnNode(node, 'Skipped', why);
+  }
+
   nodeFailed(name: string, message: string): void {
     this.editDrain(({ nodesFailed = 0 }) => ({ nodesFailed: nodesFailed + 1 }));
     this.announce('NodeDrainFailed', `Node ${name} stays. ${message}`);
