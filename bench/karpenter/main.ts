@@ -108,6 +108,7 @@ async function benchmark(options) {
   const { bill, ...figures } = measure(run);
   const allowed = before + (tool.allowedRise ?? Number.POSITIVE_INFINITY);
   if (Number(ending['highest bill']) > Number(allowed.toFixed(3))) process.exitCode = 1;
+  for (const line of tool.decisions ?? []) console.error(line);
   console.table({
     tool: options.tool,
     ...(options.tool === 'stowage' && { buying: options.buying }),

@@ -6,6 +6,7 @@ import { hasEnded } from '../../test/control-plane/processes.js';
 import { offerOf } from '../../test/karpenter/instance-types.js';
 
 const POLICY = { interval: '10s', timeLimit: '10s', limits: { concurrentDrains: 8 } };
+const DECISION = /"msg":"(\w*Drain\w+|Replanning|Skipped|Uncordoned)"/;
 
 export class KarpenterAlone {
   consolidationPolicy = 'WhenEmptyOrUnderutilized';
@@ -64,6 +65,11 @@ export class StowageWithKarpenter {
     return this.#planTimes.size;
   }
 
+  /** The log's lines on each drain and on the nodes that it gave up, which explain any pod that moved twice. */
+  get decisions() {
+    return this.operator.log.split('\n').filter((line) => DECISION.test(line));
+  }
+
   /** How far the drains so far have said that they may raise the bill. */
   get allowedRise() {
     return Math.max(0, ...this.#limits.values());
@@ -71,6 +77,7 @@ export class StowageWithKarpenter {
 
   async setbacks() {
     const failed = async (what) => (await this.operator.metric(`stowage_${what}_total`, 'result="failed"')) ?? 0;
-    return { 'failed drains': await failed('drains'), 'failed purchases': await failed('purchases') };
+    const { drains = 0 } = await this.bed.status();
+    return { drains, 'failed drains': await failed('drains'), 'failed purchases': await failed('purchases') };
   }
 }
