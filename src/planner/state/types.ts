@@ -70,6 +70,22 @@ export interface Move {
   outage?: true;
 }
 
+/** The smallest part of a plan that saves money once the commands that it depends on are done. */
+export interface Command {
+  /** The name of the first node that it releases. */
+  id: string;
+  release: string[];
+  /** The parked nodes and the purchases, by name, that it is the first to put pods on, and so pays for. */
+  activate: string[];
+  buy: string[];
+  /** Positions in the plan's `moves`, in order. They include moves off nodes that stay, which make room for the rest. */
+  moves: number[];
+  /** Hourly: what it releases, less what it activates and buys. */
+  saving: number;
+  /** The ids of the commands that must be done first. They come before it in the plan's list. */
+  after: string[];
+}
+
 export interface KeptNode extends Cause {
   node: string;
   /** Further causes that would keep the node once the first is gone. */
@@ -145,6 +161,8 @@ export interface Plan {
   buying?: Buying;
   /** With `release` cordoned and `activate` uncordoned, each fits once those before it are done. */
   moves: Move[];
+  /** The plan in parts, in the order in which to run them. A plan from an earlier version lacks the field. */
+  commands?: Command[];
   /** Every node that stays, in scope or not. */
   kept: KeptNode[];
   /** Costliest first. Leaves out whatever could not free a node. */
