@@ -2,8 +2,8 @@
 import { parseArgs } from 'node:util';
 import { DRAINING } from '../../src/api/names.js';
 import { Store } from '../../src/kube/store.js';
-import { judge } from '../../src/operator/drain/safety.js';
-import { situationOf } from '../../src/operator/drain/situation.js';
+import { judge } from '../../src/operator/moves/checks.js';
+import { situationOf } from '../../src/operator/moves/situation.js';
 import { parsePolicy } from '../../src/policy/policy.js';
 import { isDaemon } from '../../src/scheduling/protection.js';
 import { SNAPSHOT_KINDS } from '../../src/snapshot/kinds.js';
@@ -30,14 +30,14 @@ function timeCheck(steered) {
   cache.set(kindOf('Node'), '', node.name, { ...node, cordoned: true, annotations: { [DRAINING]: 'default' } });
   cache.set(kindOf('Pod'), pod.namespace, pod.name, pod);
   const to = random.pick(cache.nodes).name;
-  const steps = cache
+  const moves = cache
     .podsOn(node.name)
-    .map(({ namespace, name, uid }) => ({ namespace, pod: name, uid, from: node.name, to, releasesNode: true }));
-  const step = steps.find(({ uid }) => uid === pod.uid);
+    .map(({ namespace, name, uid }) => ({ namespace, pod: name, uid, from: node.name, to, serves: node.name }));
+  const move = moves.find(({ uid }) => uid === pod.uid);
   const steering = { state: { holds: steered }, covers: () => true };
-  const pass = { cache, spec, steering, policy: { name: 'default' }, record: { status: {} }, now: Date.now() };
+  const context = { cache, spec, steering, policy: { name: 'default' }, status: {}, now: Date.now() };
   const started = performance.now();
-  const { kind } = judge(situationOf(pass, node.name, steps, [step]), step);
+  const { kind } = judge(situationOf(context, node.name, moves, [move]), move);
   const ms = performance.now() - started;
   cache.set(kindOf('Node'), '', node.name, node);
   return { kind, ms };

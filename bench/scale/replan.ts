@@ -1,9 +1,9 @@
 // How long does the operator's planner take for the next plan, once a very large cluster has changed a little?
 import { setTimeout } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
-import { Planner } from '../../dist/operator/reconcile/planner.js';
+import { Planner } from '../../dist/operator/planning/planner.js';
 import { limitHeapGrowth } from '../../src/cli/heap.js';
-import { ProfileComparison } from '../../src/operator/reconcile/profile-comparison.js';
+import { ProfileComparison } from '../../src/operator/planning/profile-comparison.js';
 import { parsePolicy } from '../../src/policy/policy.js';
 import { SnapshotBuilder } from '../../src/snapshot/build.js';
 import { generateCluster, sentObjectsOf } from './cluster.js';

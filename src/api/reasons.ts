@@ -50,6 +50,8 @@ export const REASONS = [
   'PodNotReady',
   'Rollout',
   'LastReadyReplica',
+  'ReplicaNotReady',
+  'BackingOff',
   'OrdinalNotReady',
   'Taint',
   'NodeAffinity',

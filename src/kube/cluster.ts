@@ -5,25 +5,9 @@ import type { ClusterWriter } from './writer.js';
 /** All that a drain knows of a cluster, and all that it can do to one. */
 export interface ClusterAccess {
   cache: Store & { readonly staleKinds: readonly string[] };
-  live: Pick<
-    LiveReader,
-    'node' | 'pod' | 'podsOn' | 'podsLike' | 'unboundPods' | 'nodePools' | 'boughtClaims' | 'configMap'
-  >;
+  live: Pick<LiveReader, 'node' | 'pod' | 'podsOn' | 'podsLike' | 'unboundPods' | 'configMap'>;
   writer: Pick<
     ClusterWriter,
-    | 'cordon'
-    | 'park'
-    | 'uncordon'
-    | 'evict'
-    | 'nominate'
-    | 'liftGate'
-    | 'detach'
-    | 'reattach'
-    | 'unmark'
-    | 'saveStatus'
-    | 'createClaim'
-    | 'deleteClaim'
-    | 'releaseClaim'
-    | 'releaseNode'
+    'cordon' | 'park' | 'uncordon' | 'evict' | 'nominate' | 'liftGate' | 'detach' | 'reattach' | 'unmark' | 'saveStatus'
   >;
 }

@@ -161,7 +161,7 @@ export class Store {
   /** A snapshot with some of its lists replaced, which spares making those. */
   snapshotWith(lists: Partial<Snapshot>): Snapshot {
     const fields = SNAPSHOT_KINDS.map(({ field }) => [field, lists[field] ?? this.collection(field).items]);
-    return Object.fromEntries(fields) as Snapshot;
+    return { ...Object.fromEntries(fields), watched: true } as Snapshot;
   }
 
   node(name: string): Node | undefined {

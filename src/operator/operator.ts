@@ -7,17 +7,18 @@ import { LiveReader } from '../kube/live.js';
 import { ClusterWriter } from '../kube/writer.js';
 import { countsUse } from '../policy/policy.js';
 import { isRunning } from '../policy/stored.js';
+import { KarpenterProvider } from '../providers/karpenter/karpenter.js';
 import { SYSTEM_CLOCK } from '../util/clock.js';
 import { messageOf } from '../util/errors.js';
 import { type ListenAddress, listen } from '../util/listen.js';
 import { createLog } from '../util/log.js';
-import { strandedPods } from './drain/detached.js';
+import { strandedPods } from './moves/detached.js';
+import { Planner } from './planning/planner.js';
 import { OpenCostPrices } from './prometheus/opencost.js';
 import type { PrometheusOptions } from './prometheus/options.js';
 import { Prometheus } from './prometheus/prometheus.js';
 import { Leader } from './reconcile/leader.js';
 import { Loop } from './reconcile/loop.js';
-import { Planner } from './reconcile/planner.js';
 import { GateSweeper } from './steering/gate-sweeper.js';
 import { Steering } from './steering/steering.js';
 import { createEndpoints } from './telemetry/endpoints.js';
@@ -90,7 +91,6 @@ export async function runOperator(options: OperatorOptions, signal: AbortSignal,
     metrics,
     readOnly,
     namespace,
-    buyNodes: options.buyNodes,
     events: new Events(writer, clock, log),
     clock,
     planner: new Planner({ heapMiB: options.solverHeapMib }),
@@ -98,7 +98,9 @@ export async function runOperator(options: OperatorOptions, signal: AbortSignal,
     usage,
     nudge,
   };
-  const loop: Loop = new Loop({ cache, election, clock, log, newLeader: (term) => new Leader(tools, term) });
+  const newLeader = (term: number): Leader =>
+    new Leader({ ...tools, provider: new KarpenterProvider(tools, options.buyNodes === true) }, term);
+  const loop: Loop = new Loop({ cache, election, clock, log, newLeader });
   cache.onChange = nudge;
   api.onAnswer = (method, code) => metrics.apiRequests.inc({ method, code });
   metrics.policies = () => loop.leader?.views ?? [];

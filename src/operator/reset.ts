@@ -8,10 +8,11 @@ import { POLICIES, pathOf } from '../kube/paths.js';
 import { Store } from '../kube/store.js';
 import { ClusterWriter } from '../kube/writer.js';
 import { isActing, readStoredPolicy } from '../policy/stored.js';
+import { reservations } from '../providers/karpenter/claims.js';
+import type { Leftover } from '../providers/provider.js';
 import { holdOn, markOn } from '../snapshot/holds.js';
 import { forEachDespiteErrors } from '../util/errors.js';
-import { giveBack, type Remedy, remedyFor } from './drain/detached.js';
-import { claimOf, remedyFor as claimRemedyFor, isReserved } from './provisioning/claims.js';
+import { giveBack, type Remedy, remedyFor } from './moves/detached.js';
 import { freePod, hasOurGate } from './steering/gate-sweeper.js';
 import { isRegistered, register } from './steering/registration.js';
 
@@ -25,11 +26,6 @@ const REMEDIES: Record<Remedy, string> = {
   evict: 'evict the detached',
   wait: 'wait for the workload of the detached',
 };
-
-interface Chore {
-  what: string;
-  run: () => Promise<unknown>;
-}
 
 /** Gives back everything that Stowage holds, whether or not an operator is running. `say` hears of each change. */
 export async function reset(connection: Connection, dryRun: boolean, say: (line: string) => void): Promise<void> {
@@ -57,7 +53,7 @@ function skipIfChanged(error: unknown): false {
   throw error;
 }
 
-async function leftovers(api: KubeApi): Promise<Chore[]> {
+async function leftovers(api: KubeApi): Promise<Leftover[]> {
   const writer = new ClusterWriter({ api });
   const live = new LiveReader(api);
   const policies = ((await unless([404], api.list(pathOf(POLICIES)))) ?? []).map(readStoredPolicy);
@@ -80,27 +76,11 @@ async function leftovers(api: KubeApi): Promise<Chore[]> {
       what: `${holdOn(node) ? 'uncordon' : 'unmark'} node ${node.name}`,
       run: () => writer.uncordon(node),
     })),
-    ...(await claimChores(live, writer)),
-    ...nodes
-      .filter((node) => claimOf(node) && !node.deleting)
-      .map((node) => ({ what: `release node ${node.name}`, run: () => writer.releaseNode(node) })),
+    ...(await reservations(live, writer, nodes)),
   ];
 }
 
-async function claimChores(live: LiveReader, writer: ClusterWriter): Promise<Chore[]> {
-  if (!(await live.servesKarpenter())) return [];
-  // An installation that may not buy may not read NodeClaims either.
-  const claims = (await unless([403], live.boughtClaims())) ?? [];
-  return Promise.all(
-    claims.filter(isReserved).map(async (claim) => {
-      const remedy = await claimRemedyFor(live, claim);
-      const what = `${remedy === 'deleteClaim' ? 'delete' : 'release'} NodeClaim ${claim.metadata.name}`;
-      return { what, run: () => writer[remedy](claim) };
-    }),
-  );
-}
-
-async function detachedPodChores(live: LiveReader, writer: ClusterWriter): Promise<Chore[]> {
+async function detachedPodChores(live: LiveReader, writer: ClusterWriter): Promise<Leftover[]> {
   const cache = new Store();
   const namespaces = new Set((await live.detachedPods()).map(({ namespace }) => namespace));
   for (const namespace of namespaces) await live.loadWorkloads(namespace, cache);

@@ -2,11 +2,13 @@ import { withDefaults } from '../policy/policy.js';
 import { offersFor } from '../scheduling/offers.js';
 import { planExpecting, planWithOffers } from './buying/buying.js';
 import { planAmong } from './plan-among.js';
+import { withReservations } from './reservations.js';
 import type { SolverChoice } from './search.js';
 import type { FullPlan, PlanRequest } from './state/types.js';
 
 /** The cheapest verified plan found within the time limit, with a bound and reasons. `clock` gives milliseconds. */
-export async function planConsolidation(request: PlanRequest & SolverChoice, clock: () => number): Promise<FullPlan> {
+export async function planConsolidation(given: PlanRequest & SolverChoice, clock: () => number): Promise<FullPlan> {
+  const request = given.reserved ? { ...given, snapshot: withReservations(given.snapshot, given.reserved) } : given;
   const { snapshot, policy, catalogue, measuredPrices, unavailable, releasable } = request;
   const offers = offersFor(withDefaults(policy).spec, snapshot, catalogue, measuredPrices);
   if (offers.length === 0) return planAmong(request, clock);

@@ -8,29 +8,29 @@ function byPrecedence(a: StoredPolicy, b: StoredPolicy): number {
 }
 
 /**
- * The one policy that governs each selected node: the policy that holds it, else one in Apply mode before one in
+ * The one policy that owns each selected node: the policy that holds it, else one in Apply mode before one in
  * Recommend mode, then the oldest.
  */
-export function governors(policies: readonly StoredPolicy[], nodes: readonly Node[]): Map<string, string> {
+export function owningPolicies(policies: readonly StoredPolicy[], nodes: readonly Node[]): Map<string, string> {
   const ranked = policies.filter(isRunning).sort(byPrecedence);
-  const governorOf = new Map<string, string>();
+  const ownerOf = new Map<string, string>();
   for (const node of nodes) {
     const selecting = ranked.filter((policy) => matchesSelector(node.labels, policy.spec?.nodeSelector));
-    const governor = selecting.find((policy) => policy.name === holdOn(node)?.policy) ?? selecting[0];
-    if (governor) governorOf.set(node.name, governor.name);
+    const owner = selecting.find((policy) => policy.name === holdOn(node)?.policy) ?? selecting[0];
+    if (owner) ownerOf.set(node.name, owner.name);
   }
-  return governorOf;
+  return ownerOf;
 }
 
-export function governedByOthers(policyName: string, governorOf: ReadonlyMap<string, string>): Map<string, string> {
-  return new Map([...governorOf].filter(([, governor]) => governor !== policyName));
+export function governedByOthers(policyName: string, ownerOf: ReadonlyMap<string, string>): Map<string, string> {
+  return new Map([...ownerOf].filter(([, owner]) => owner !== policyName));
 }
 
-/** The nodes that another of the ConsolidationPolicy objects governs, each with that policy's name. */
+/** The nodes that another of the ConsolidationPolicy objects owns, each with that policy's name. */
 export function governedElsewhere(
   policyName: string,
   policyObjects: readonly unknown[],
   nodes: readonly Node[],
 ): Map<string, string> {
-  return governedByOthers(policyName, governors(policyObjects.map(readStoredPolicy), nodes));
+  return governedByOthers(policyName, owningPolicies(policyObjects.map(readStoredPolicy), nodes));
 }

@@ -182,7 +182,9 @@ export const policySpecSchema = z.strictObject({
     .default(false)
     .describe('In Apply mode, a plan waits until the annotation stowage.dev/approved-plan holds its id.'),
   suspend: z.boolean().default(false).describe('Stops planning, and gives back every node that the policy holds.'),
-  interval: atLeastOneSecond.default('5m').describe('The time between plans.'),
+  interval: atLeastOneSecond
+    .default('5m')
+    .describe('The wait after each plan, and the least time between drains. Editing the policy plans again at once.'),
   timeLimit: atLeastOneSecond.default('30s').describe('The longest search for one plan.'),
   algorithm: z
     .enum(PLAN_ALGORITHMS)
@@ -196,7 +198,9 @@ export const policySpecSchema = z.strictObject({
   cooldown: duration.default('10m').describe('The pause after a scale-up or a failed drain.'),
   drainTimeout: atLeastOneSecond
     .default('10m')
-    .describe('A drain that makes no progress for this long, or waits this long for one replacement, is undone.'),
+    .describe(
+      'A node that gets nowhere for this long, or waits this long for one replacement, is uncordoned. The other nodes go on.',
+    ),
   maintenanceWindows: z
     .array(maintenanceWindow)
     .max(32)

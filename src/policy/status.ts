@@ -100,6 +100,8 @@ const nodes = z.object({
 const eviction = move.extend({
   uid: z.string().describe("The evicted pod's UID."),
   controllerUid: z.string().describe("Its controller's UID."),
+  workload: z.string().optional().describe('The kind, namespace and name of its workload.'),
+  makesRoomFor: z.string().optional().describe('For a move off a node that stays, the node that it helps to empty.'),
   customController: z.boolean().optional().describe('The controller is of a kind that Stowage does not watch.'),
   keepsName: z.boolean().describe('The replacement will have the same name.'),
   steered: z.boolean().describe('The replacement is to be nominated to the planned node.'),
@@ -109,6 +111,54 @@ const eviction = move.extend({
   newestReplicas: z.array(z.string()).describe('The UIDs of the replicas created in that second.'),
   replacementUid: z.string().optional().describe('The replacement, once it is bound.'),
   readyTime: time.optional().describe('Since when the replacement has been Ready.'),
+  unschedulableTime: time.optional().describe('Since when the scheduler has found no node for the replacement.'),
+  lostRequests: count.optional().describe('How often the eviction that ends a surge got no clear answer.'),
+});
+
+const nodeDrain = z.object({
+  name: z.string().describe("The node's name."),
+  phase: z
+    .enum(['queued', 'awaitingCapacity', 'cordoned', 'moving', 'yielded', 'stopping', 'parked', 'reopening', 'kept'])
+    .describe('How far it has come.'),
+  since: time.describe('When it entered that phase.'),
+  deadline: time.describe('It is given up unless it gets somewhere by then.'),
+  blocked: z
+    .object({
+      since: time.describe('When that began.'),
+      message: z.string().describe('What it waits for.'),
+      subject: z.string().optional().describe('The workload or node that backs off if the deadline passes.'),
+    })
+    .optional()
+    .describe('Set while it cannot go on.'),
+  lostRequests: z
+    .array(z.string())
+    .optional()
+    .describe('The workload of each request that did nothing, since a pod last moved.'),
+  ending: z
+    .object({
+      message: z.string().describe('Why it stays.'),
+      keepUntil: time.optional().describe('No plan releases it before then.'),
+    })
+    .optional()
+    .describe('Set once it has been given up.'),
+});
+
+const command = z.object({
+  id: z.string().describe('The name of its first node.'),
+  saving: z.number().describe('What it saves an hour.'),
+  after: z.array(z.string()).describe('The commands that must be done before it moves a pod.'),
+  activate: z.array(z.string()).describe('The parked nodes that it uncordons.'),
+  buy: z.array(z.string()).describe("The names of its purchases, which the drain's list has in full."),
+  nodes: z.array(nodeDrain).describe('The nodes that it empties.'),
+});
+
+const backoff = z.object({
+  subject: z.string().describe('The workload or node at fault, such as Deployment shop/cart.'),
+  node: z.string().optional().describe("Set if only this node waits, and not all the workload's pods."),
+  failures: count.describe('How many times in a row it has failed. Each doubles the delay.'),
+  until: time.describe('When it may be tried again.'),
+  generation: z.number().describe('The generation of the spec. Editing the policy ends the delay.'),
+  message: z.string().describe('What went wrong.'),
 });
 
 const drain = z.object({
@@ -124,6 +174,7 @@ const drain = z.object({
   purchases: z.array(order).optional().describe('The nodes that it is to buy, or has bought and not yet put a pod on.'),
   nodesParked: count.optional().describe('Nodes that it has emptied.'),
   nodesFailed: count.optional().describe('Nodes that it tried and failed to empty.'),
+  replicasLost: count.optional().describe('Evicted pods in a row whose replacements did not come up.'),
 });
 
 const outlay = z.object({
@@ -146,6 +197,8 @@ export const policyStatusSchema = z.object({
   nextPlanTime: time.optional().describe('When the next plan is due.'),
   acting: z.boolean().optional().describe('The policy has been in Apply mode, and has not yet given everything back.'),
   drain: drain.optional().describe('The drain under way.'),
+  commands: z.array(command).optional().describe("The drain's commands that have begun and not yet ended."),
+  backoffs: z.array(backoff).optional().describe('The workloads and nodes whose moves have failed.'),
   goal: z
     .object({
       fingerprint: z.string().describe('Identifies the policy, nodes and workloads that the drain was planned for.'),
@@ -242,6 +295,9 @@ export type PlannedPurchase = z.infer<typeof purchase>;
 export type Purchase = z.infer<typeof order>;
 export type Outlay = z.infer<typeof outlay>;
 export type DrainRecord = z.infer<typeof drain>;
+export type CommandRecord = z.infer<typeof command>;
+export type NodeDrain = z.infer<typeof nodeDrain>;
+export type Backoff = z.infer<typeof backoff>;
 export type Goal = NonNullable<PolicyStatus['goal']>;
 
 export function timestamp(ms: number): string {

@@ -19,6 +19,11 @@ export function nodeCause(reason: Reason, node: { name: string }, predicate: str
   return cause(reason, `Node ${node.name}`, `Node ${node.name} ${predicate}`);
 }
 
+/** `why` says what failed, and until when the subject waits. */
+export function backoffCause(subject: string, why: string): Cause {
+  return cause('BackingOff', subject, `${subject} backs off after a failure. ${why}`);
+}
+
 /** A cause about a claim that the pod uses. */
 export function claimCause(reason: Reason, pod: Pod, claimName: string, clause: string): Cause {
   const claim = `PersistentVolumeClaim ${pod.namespace}/${claimName}`;

@@ -1,5 +1,6 @@
 import type { Cause } from '../api/reasons.js';
 import type { Allowances } from '../policy/allowances.js';
+import { SNAPSHOT_KINDS } from '../snapshot/kinds.js';
 import { own } from '../snapshot/labels.js';
 import type { ControllerRef, Pod, Workload } from '../snapshot/types.js';
 import type { Obstacle } from './advice.js';
@@ -8,6 +9,7 @@ import { isMarkedSafe } from './opt-outs.js';
 import { groupOf } from './workloads.js';
 
 const REPLACING_KINDS = ['ReplicaSet.apps', 'StatefulSet.apps', 'ReplicaSet.extensions', 'ReplicationController'];
+const WATCHED_CONTROLLERS = SNAPSHOT_KINDS.filter(({ field }) => field === 'workloads');
 const LEADER_WORKER_SET = { name: 'leaderworkerset.sigs.k8s.io/name', size: 'leaderworkerset.sigs.k8s.io/size' };
 
 function qualifiedKind(controller: ControllerRef): string {
@@ -43,6 +45,18 @@ export function whyUnknownController(pod: Pod, allowed: Allowances): Obstacle | 
   const owner = `${controller.kind} ${controller.name} (${controller.apiVersion})`;
   const fault = `belongs to ${owner}, and Stowage cannot tell how that replaces pods.`;
   return { ...podCause('UnknownController', pod, fault), setting: `allow.controllerKinds: [${kind}]` };
+}
+
+/** A watched snapshot would have this pod's controller, if that existed. */
+export function hasWatchedController({ controller }: Pod): boolean {
+  return WATCHED_CONTROLLERS.some(
+    ({ kind, apiVersion }) => kind === controller?.kind && apiVersion === controller.apiVersion,
+  );
+}
+
+export function whyOrphaned(pod: Pod, owners: readonly Workload[]): Cause | undefined {
+  if (owners.length > 0 || !hasWatchedController(pod)) return undefined;
+  return podCause('NoController', pod, 'names a controller that does not exist, so nothing would replace it.');
 }
 
 /** Why the pod's owners would not simply make one more pod for the scheduler to place. */

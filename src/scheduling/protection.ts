@@ -5,17 +5,18 @@ import { type Allowances, allowancesOf } from '../policy/allowances.js';
 import type { Policy } from '../policy/policy.js';
 import { quote } from '../snapshot/field.js';
 import { matchesSelector, own } from '../snapshot/labels.js';
-import type { Budget, Pod, Snapshot } from '../snapshot/types.js';
+import type { Pod, Snapshot } from '../snapshot/types.js';
 import { durationMs } from '../util/duration.js';
 import { advise, type Obstacle } from './advice.js';
 import { Budgets } from './budgets.js';
-import { cause, nameOf, podCause } from './causes.js';
-import { whyNeverReplaced, whyOwnersObject, whyUnknownController } from './controllers.js';
+import { backoffCause, cause, nameOf, podCause } from './causes.js';
+import { whyNeverReplaced, whyOrphaned, whyOwnersObject, whyUnknownController } from './controllers.js';
 import { CORDON_TAINT, tolerates } from './node-match.js';
 import { localStorage, podOptOut } from './opt-outs.js';
 import { whyUnmodelled } from './simulation.js';
 import { SnapshotIndex } from './snapshot-index.js';
 import { whyNoSurge } from './surge.js';
+import { workloadName } from './workloads.js';
 
 /** `outage` marks the eviction of a workload's only replica. */
 export type Movable = { kind: 'movable'; method: MoveMethod; outage?: true };
@@ -64,7 +65,14 @@ function whyOtherScheduler(pod: Pod, allowed: Allowances): Obstacle | undefined 
   return { ...podCause('OtherScheduler', pod, fault), setting: `allow.schedulerNames: [${schedulerName}]` };
 }
 
-/** Decides which pods Stowage may move, and how. */
+export interface ProtectionOptions {
+  /** Takes passing causes, such as a rollout, to have passed. */
+  ignoreTransientBlockers?: boolean;
+  /** Why each workload that backs off does so, by its kind, namespace and name. */
+  backoffs?: ReadonlyMap<string, string>;
+}
+
+/** Decides which pods Stowage may move, and how. The planner, the dry run of a node and each move all ask it. */
 export class Protections {
   private readonly budgets: Budgets;
   /** How a pod moves if nothing in its spec or its workload keeps it. */
@@ -80,8 +88,7 @@ export class Protections {
     private readonly policy: Policy,
     private readonly now: number,
     private readonly index = new SnapshotIndex(snapshot),
-    /** Takes passing causes, such as a rollout, to have passed. */
-    private readonly patient = false,
+    private readonly options: ProtectionOptions = {},
   ) {
     const { spec } = policy;
     this.budgets = new Budgets(snapshot.budgets, index.pods, index.workloads);
@@ -117,12 +124,13 @@ export class Protections {
         : undefined;
       return immovable(advise(pod, obstacles, profile), false);
     }
-    const delay = this.patient ? undefined : this.whyNotNow(pod, way);
+    const delay = this.options.ignoreTransientBlockers ? undefined : this.whyNotNow(pod, way);
     return delay ? immovable(delay, true) : way;
   }
 
-  budgetsOf(pod: Pod): readonly Budget[] {
-    return this.budgets.of(pod);
+  /** A budget says how many of the pod's replicas may be away at once. Otherwise it is one. */
+  isBudgeted(pod: Pod, way: Movable): boolean {
+    return way === EVICT && this.budgets.of(pod).length > 0;
   }
 
   private assess(pod: Pod, allowed: Allowances): Assessment {
@@ -138,6 +146,8 @@ export class Protections {
       ...asked,
       whyUnknownController(pod, allowed),
       whyOwnersObject(pod, workloads.ownersOf(pod)),
+      this.index.snapshot.watched && whyOrphaned(pod, workloads.ownersOf(pod)),
+      this.whyBackingOff(pod),
       whyOtherScheduler(pod, allowed),
       whyUnmodelled(pod),
       this.whyInTerminatingNamespace(pod),
@@ -176,11 +186,21 @@ export class Protections {
   }
 
   private whyNotNow(pod: Pod, way: Movable): Cause | undefined {
-    const delay = this.budgets.whyRefused(pod, way.method)?.cause ?? this.index.workloads.whyNotNow(pod, way !== EVICT);
+    const { workloads } = this.index;
+    const delay =
+      this.budgets.whyRefused(pod, way.method)?.cause ??
+      workloads.whyNotNow(pod, way !== EVICT) ??
+      (this.isBudgeted(pod, way) ? undefined : workloads.whyNotWhole(pod, way.method));
     if (delay || this.minPodAgeMs === 0 || this.now - (pod.startedAt ?? pod.createdAt) >= this.minPodAgeMs)
       return delay;
     const message = `Pod ${nameOf(pod)} is younger than minPodAge (${this.policy.spec.minPodAge}).`;
     return cause('PodTooYoung', 'Policy minPodAge', message);
+  }
+
+  private whyBackingOff(pod: Pod): Cause | undefined {
+    const subject = workloadName(pod, this.index.workloads.ownersOf(pod)[0]);
+    const why = this.options.backoffs?.get(subject);
+    return why === undefined ? undefined : backoffCause(subject, why);
   }
 
   private whyLeftAlone(pod: Pod): Cause | undefined {

@@ -1,5 +1,5 @@
 import { TEMPLATE_HASH } from '../api/names.js';
-import type { Cause } from '../api/reasons.js';
+import type { Cause, MoveMethod } from '../api/reasons.js';
 import { own } from '../snapshot/labels.js';
 import type { ControllerRef, Pod, Snapshot, Workload } from '../snapshot/types.js';
 import { cached } from '../util/collections.js';
@@ -37,6 +37,12 @@ export function isScaledAway(pod: Pod, { firstOrdinal = 0, replicas }: Workload)
 /** Equal for the pods of one controller. */
 export function workloadKey({ namespace, name, controller }: Pod): string {
   return controller ? `${namespace}/${controller.kind}/${controller.name}/${controller.uid}` : `${namespace}/${name}`;
+}
+
+/** A Deployment stays one workload across its ReplicaSets. `owner` is the pod's controller, if that is known. */
+export function workloadName({ namespace, name, controller }: Pod, owner: Workload | undefined): string {
+  const top = owner?.controller ?? controller ?? { kind: 'Pod', name };
+  return `${top.kind} ${namespace}/${top.name}`;
 }
 
 /** Empty for the core group. */
@@ -107,6 +113,19 @@ export class Workloads {
       );
     }
     return pod.controller?.kind === 'StatefulSet' ? this.whyOutOfTurn(pod, pod.controller.name) : undefined;
+  }
+
+  /** Without a budget to say how many may be away, a workload has to be whole before it loses a pod. */
+  whyNotWhole(pod: Pod, method: MoveMethod): Cause | undefined {
+    const { pods, ready } = this.replicasOf(pod);
+    const wanted = this.ownersOf(pod)[0]?.replicas ?? pods.length;
+    if (ready < Math.max(wanted, pods.length)) {
+      const fault = `belongs to a workload with ${ready} of ${Math.max(wanted, pods.length)} replicas Ready.`;
+      return podCause('ReplicaNotReady', pod, `${fault} Repair the others, or add a PodDisruptionBudget.`);
+    }
+    // With a surplus, the ReplicaSet would start no replacement for a detached pod.
+    if (method === 'evict' || ready === wanted) return undefined;
+    return podCause('Rollout', pod, 'belongs to a workload that is scaling down. Wait for that to end.');
   }
 
   private whyOutOfTurn(pod: Pod, setName: string): Cause | undefined {

@@ -7,7 +7,7 @@ import type { Snapshot } from './types.js';
 import { reduceBudget, reduceDaemonSet, reduceNamespace, reduceWorkload } from './workloads.js';
 
 /** The lists of a snapshot that hold objects which can be watched. */
-export type ListName = Exclude<keyof Snapshot, 'usage' | 'absentKinds'>;
+export type ListName = Exclude<keyof Snapshot, 'usage' | 'absentKinds' | 'watched'>;
 
 type ItemOf<F extends ListName> = NonNullable<Snapshot[F]>[number];
 

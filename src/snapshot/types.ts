@@ -302,4 +302,6 @@ export interface Snapshot {
   usage?: readonly PodUsage[];
   /** Kinds that the input said nothing of, so that the cluster may have objects of them that the snapshot lacks. */
   absentKinds?: readonly string[];
+  /** It comes from watches of every kind, so an object that it lacks does not exist. */
+  watched?: true;
 }

@@ -30,7 +30,9 @@ it.each([
   ['src/planner/planted.ts', '../kube/api.js'],
   ['src/planner/verify/planted.ts', '../../solver/index.js'],
   ['src/planner/state/planted.ts', '../plan.js'],
-  ['src/operator/telemetry/planted.ts', '../drain/drain.js'],
+  ['src/operator/telemetry/planted.ts', '../commands/drain.js'],
+  ['src/operator/capacity/planted.ts', '../../providers/karpenter/claims.js'],
+  ['src/operator/commands/planted.ts', '../../kube/karpenter.js'],
   ['src/operator/planted.ts', '../cli/main.js'],
 ])('refuses %s importing %s', (file, path) => {
   expect(brokenRules({ [file]: importing(path) })).toEqual(['noRestrictedImports']);

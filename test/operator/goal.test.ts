@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { fingerprint, goalOf, reopensGoal, stayingPut } from '../../src/operator/drain/goal.js';
+import { fingerprint, goalOf, reopensGoal, stayingPut } from '../../src/operator/planning/goal.js';
 import { defaultPolicy } from '../../src/policy/policy.js';
 import { node, pod } from './objects.js';
 import { ScriptedCluster } from './scripted-cluster.js';
@@ -19,7 +19,7 @@ const FOLLOW_UP = {
 
 function viewOf(objects) {
   const { cache } = new ScriptedCluster(undefined, objects);
-  return { cache, governorOf: new Map(cache.nodes.map(({ name }) => [name, name === 'theirs' ? 'other' : 'default'])) };
+  return { cache, ownerOf: new Map(cache.nodes.map(({ name }) => [name, name === 'theirs' ? 'other' : 'default'])) };
 }
 
 /** A drain from BEFORE was to reach a cost of 1, and a Job kept node b. */
@@ -29,11 +29,10 @@ function reopens(objects, { plan, limits, ...more } = {}) {
     policy: { name: 'default', generation: 1 },
     spec: { ...spec, limits: { ...limits } },
     now: NOW,
-    market: {},
   };
   const kept = [{ node: 'b', reason: 'JobPod', otherCauses: [] }];
-  const goal = goalOf(pass, { plannedCost: 1, kept }, fingerprint({ ...pass, ...viewOf(BEFORE) }, NOW));
-  return reopensGoal({ ...pass, ...viewOf(objects), record: { status: { goal } }, ...more }, { ...FOLLOW_UP, ...plan });
+  const goal = goalOf(pass, {}, { plannedCost: 1, kept }, fingerprint({ ...pass, ...viewOf(BEFORE) }, {}));
+  return reopensGoal({ ...pass, ...viewOf(objects), status: { goal }, ...more }, {}, { ...FOLLOW_UP, ...plan });
 }
 
 it.each([

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import { nodeClaimFor, whyRefused } from '../../src/operator/provisioning/node-claim.js';
-import { exceededLimit, roomIn } from '../../src/operator/provisioning/pool-limits.js';
+import { nodeClaimFor, whyRefused } from '../../src/providers/karpenter/node-claim.js';
+import { exceededLimit, roomIn } from '../../src/providers/karpenter/pool-limits.js';
 import { open } from '../../src/snapshot/metadata.js';
 import { reduceNode } from '../../src/snapshot/node.js';
 import { node, ZONE } from '../support/objects.js';

@@ -1,8 +1,8 @@
 import { describe, expect, it } from 'vitest';
 import { ApiError } from '../../src/kube/api-error.js';
-import { classifyFailure } from '../../src/operator/drain/evict.js';
-import { affordableCount, lastHour, quotaWait } from '../../src/operator/drain/quota.js';
-import { nextOpening } from '../../src/operator/drain/windows.js';
+import { nextOpening } from '../../src/operator/commands/windows.js';
+import { classifyFailure } from '../../src/operator/moves/evict.js';
+import { affordableCount, hourlyWait, lastHour } from '../../src/operator/moves/hourly-limits.js';
 
 describe('maintenance windows', () => {
   const nightly = [{ schedule: '0 22 * * *', duration: '4h', timeZone: 'Europe/Berlin' }];
@@ -40,7 +40,7 @@ describe('hourly limits', () => {
     [{ evictionsPerWorkloadPerHour: 1 }, '12:10'],
     [{ evictionsPerWorkloadPerHour: 2 }, undefined],
   ])('with %j waits until %s', (limits, time) => {
-    expect(quotaWait(ledger, limits, web)?.until).toBe(time && Date.parse(`2026-01-01T${time}Z`));
+    expect(hourlyWait(ledger, limits, web)?.until).toBe(time && Date.parse(`2026-01-01T${time}Z`));
   });
 
   it('counts the evictions that it would allow as it goes', () => {

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { Planner } from '../../src/operator/reconcile/planner.js';
+import { Planner } from '../../src/operator/planning/planner.js';
 import { requestFor } from '../planner/planning.js';
 import { node, replicas } from '../support/objects.js';
 
@@ -35,7 +35,7 @@ it('stops a search that is no longer wanted', async () => {
 it('plans for every pod of a cluster that reaches the thread in parts', async () => {
   const real = new Planner({
     heapMiB: 512,
-    script: new URL('../../dist/operator/reconcile/planner-worker.js', import.meta.url),
+    script: new URL('../../dist/operator/planning/planner-worker.js', import.meta.url),
   });
   const daemons = replicas('agent', Array(5001).fill('a'), { kind: 'DaemonSet' });
   for (const count of [5001, 3]) {

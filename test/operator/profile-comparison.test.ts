@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { ProfileComparison } from '../../src/operator/reconcile/profile-comparison.js';
+import { ProfileComparison } from '../../src/operator/planning/profile-comparison.js';
 import { plan } from '../planner/planning.js';
 import { node, replicas } from '../support/objects.js';
 

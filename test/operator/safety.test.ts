@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
-import { nodesNeeded } from '../../src/operator/drain/needed-nodes.js';
-import { newestOf, replacementAmong } from '../../src/operator/drain/replacements.js';
-import { dryRunNode, judge } from '../../src/operator/drain/safety.js';
+import { nodesNeeded } from '../../src/operator/capacity/needed-nodes.js';
+import { dryRunNode, judge } from '../../src/operator/moves/checks.js';
+import { newestOf, replacementAmong } from '../../src/operator/moves/replacements.js';
 import { defaultPolicy } from '../../src/policy/policy.js';
 import { buildSnapshot } from '../../src/snapshot/build.js';
 import { node, pod } from './objects.js';
@@ -19,7 +19,7 @@ const budget = (disruptionsAllowed) => ({
   spec: { maxUnavailable: 2, selector: { matchLabels: { app: 'web' } } },
   status: { disruptionsAllowed, expectedPods: 3, observedGeneration: 1 },
 });
-const stepOf = (name, to = 'b') => ({ namespace: 'apps', pod: name, uid: name, from: 'a', to, releasesNode: true });
+const moveOf = (name, to = 'b') => ({ namespace: 'apps', pod: name, uid: name, from: 'a', to, serves: 'a' });
 const TERMINATING = { deletionTimestamp: '2026-01-01T00:00:00Z' };
 
 /** web-1 is about to move from a to b. Later objects replace earlier ones of the same name. */
@@ -37,7 +37,7 @@ function situation(changes, { steered = true, ...more } = {}) {
     snapshot,
     policy: defaultPolicy(),
     now: Date.now(),
-    steps: [stepOf('web-1')],
+    moves: [moveOf('web-1')],
     evictions: [],
     steers: () => steered,
     ...more,
@@ -95,13 +95,13 @@ describe('the check before an eviction', () => {
     ],
     ['steered, a spot node has room', [spot], {}, 'move'],
   ])('when %s', (_, changes, more, kind) => {
-    expect(judge(situation(changes, more), stepOf('web-1')).kind).toBe(kind);
+    expect(judge(situation(changes, more), moveOf('web-1')).kind).toBe(kind);
   });
 
   it('names the same likely node whatever the order of the nodes', () => {
     const tied = situation([node('c', { cpu: 8 }), node('d', { cpu: 8 })], { steered: false });
     const reversed = { ...tied, snapshot: { ...tied.snapshot, nodes: tied.snapshot.nodes.toReversed() } };
-    expect([tied, reversed].map((each) => judge(each, stepOf('web-1')).target)).toEqual(['c', 'c']);
+    expect([tied, reversed].map((each) => judge(each, moveOf('web-1')).target)).toEqual(['c', 'c']);
   });
 
   it('does not begin an unsteered drain in which the scheduler would strand a pod', () => {
@@ -112,9 +112,9 @@ describe('the check before an eviction', () => {
       pod('large-1', 'a', { cpu: 3 }),
       pod('large-2', 'c', { cpu: 0 }),
     ];
-    const steps = [stepOf('web-1', 'c'), stepOf('large-1')];
-    expect(dryRunNode(situation(changes, { steps }), 'a')).toBeUndefined();
-    expect(dryRunNode(situation(changes, { steps, steered: false }), 'a')).toMatchObject({ kind: 'keepNode' });
+    const moves = [moveOf('web-1', 'c'), moveOf('large-1')];
+    expect(dryRunNode(situation(changes, { moves }), 'a')).toBeUndefined();
+    expect(dryRunNode(situation(changes, { moves, steered: false }), 'a')).toMatchObject({ kind: 'keepNode' });
   });
 });
 

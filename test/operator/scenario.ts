@@ -2,6 +2,7 @@ import { ApiError } from '../../src/kube/api-error.js';
 import { Leader } from '../../src/operator/reconcile/leader.js';
 import { Metrics } from '../../src/operator/telemetry/metrics.js';
 import { planConsolidation } from '../../src/planner/plan.js';
+import { KarpenterProvider } from '../../src/providers/karpenter/karpenter.js';
 import { isDaemon } from '../../src/scheduling/protection.js';
 import { holdOn } from '../../src/snapshot/holds.js';
 import { ManualClock } from '../support/manual-clock.js';
@@ -38,7 +39,8 @@ export class Scenario {
       return this.#searches.at(-1);
     };
     const events = { record: ({ name }, reason, message) => this.events.push({ name, reason, message }) };
-    const tools = { cache, live, writer, clock, steering, prices, buyNodes, events, planner: { plan } };
+    const provider = new KarpenterProvider({ cache, live, writer, clock }, buyNodes === true);
+    const tools = { cache, live, writer, clock, steering, prices, provider, events, planner: { plan } };
     this.leader = new Leader({ ...tools, metrics: new Metrics(), readOnly: false, nudge: () => {} }, ++this.#terms);
   }
 

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
-import { DryRun } from '../../src/operator/drain/dry-run.js';
-import { sliceOf } from '../../src/operator/drain/slice.js';
+import { DryRun } from '../../src/operator/moves/dry-run.js';
+import { sliceOf } from '../../src/operator/moves/slice.js';
 import { parsePolicy } from '../../src/policy/policy.js';
 import { Protections } from '../../src/scheduling/protection.js';
 import { Random } from '../../src/solver/random.js';

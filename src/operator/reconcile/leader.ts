@@ -1,24 +1,22 @@
 import { hasCode } from '../../kube/api-error.js';
-import { governors } from '../../policy/precedence.js';
+import { owningPolicies } from '../../policy/precedence.js';
 import { hasDrainUnderWay, isActing, isRunning } from '../../policy/stored.js';
 import { forEachDespiteErrors } from '../../util/errors.js';
-import { tidyNodes, tidyPods } from '../drain/upkeep.js';
-import { Claims } from '../provisioning/claims.js';
+import { tidyNodes } from '../capacity/cordons.js';
+import { tidyPods } from '../moves/detached.js';
+import { purchasesOf } from '../state/drain-record.js';
 import type { PolicyView } from '../telemetry/metrics.js';
 import { type ControllerTools, PolicyController } from './policy-controller.js';
 
 /** One term of leadership. It remembers nothing of an earlier one, since another leader may have acted in between. */
 export class Leader {
   private readonly controllers = new Map<string, { name: string; controller: PolicyController }>();
-  private readonly claims: Claims;
   private ticketHolders: string | undefined;
 
   constructor(
     private readonly tools: ControllerTools,
     readonly term: number,
-  ) {
-    this.claims = new Claims(tools, tools.buyNodes === true);
-  }
+  ) {}
 
   get isDraining(): boolean {
     return this.tools.cache.policies.some(hasDrainUnderWay);
@@ -37,17 +35,17 @@ export class Leader {
   async pass(): Promise<void> {
     const { cache, steering, readOnly, clock } = this.tools;
     this.matchPolicies();
-    const governorOf = governors(cache.policies, cache.nodes);
+    const ownerOf = owningPolicies(cache.policies, cache.nodes);
     steering?.want(cache.policies.some(isActing), this.term);
     const chores = [
-      async () => (readOnly ? undefined : tidyNodes(this.tools, governorOf, clock.now())),
+      async () => (readOnly ? undefined : tidyNodes(this.tools, ownerOf, clock.now())),
       ...[...this.controllers].map(([uid, { controller }]) => async () => {
         const policy = cache.policies.find((stored) => stored.uid === uid);
-        if (policy && cache.staleKinds.length === 0) await controller.reconcile(policy, governorOf);
+        if (policy && cache.staleKinds.length === 0) await controller.reconcile(policy, ownerOf);
       }),
       () => this.revokeSpentTickets(),
       async () => (readOnly || cache.staleKinds.length > 0 ? undefined : tidyPods(this.tools)),
-      async () => (readOnly || cache.staleKinds.length > 0 ? undefined : this.claims.tidy()),
+      async () => (readOnly || cache.staleKinds.length > 0 ? undefined : this.cancelUnwantedOrders()),
     ];
     await forEachDespiteErrors(chores, (chore) =>
       chore().catch((error: unknown) => {
@@ -67,7 +65,7 @@ export class Leader {
       if (!cache.policies.some((policy) => policy.uid === uid)) this.forget(uid);
     for (const { uid, name } of cache.policies) {
       if (this.controllers.has(uid)) continue;
-      this.controllers.set(uid, { name, controller: new PolicyController(this.tools, this.claims) });
+      this.controllers.set(uid, { name, controller: new PolicyController(this.tools) });
       metrics.addPolicy(name);
     }
   }
@@ -77,6 +75,13 @@ export class Leader {
     entry?.controller.stop();
     if (entry) this.tools.metrics.removePolicy(entry.name);
     this.controllers.delete(uid);
+  }
+
+  /** Leaves no order and no node reserved without a drain that wants it. */
+  private cancelUnwantedOrders(): Promise<void> {
+    const { cache, provider } = this.tools;
+    const purchases = cache.policies.filter(isActing).flatMap(({ status }) => purchasesOf(status));
+    return provider.tidy(new Set(purchases.flatMap(({ claim }) => claim ?? [])));
   }
 
   /** A ticket that outlived its eviction would gate some unrelated replica. */

@@ -2,26 +2,29 @@ import { BOUGHT_FOR } from '../../api/names.js';
 import { isRefusal } from '../../kube/api-error.js';
 import type { Plan } from '../../planner/state/types.js';
 import { countsUse } from '../../policy/policy.js';
-import { timestamp } from '../../policy/status.js';
+import { type PolicyStatus, timestamp } from '../../policy/status.js';
 import { isRunning, type StoredPolicy } from '../../policy/stored.js';
+import type { NodeProvider } from '../../providers/provider.js';
+import { priceOf } from '../../scheduling/prices.js';
 import { holdOn } from '../../snapshot/holds.js';
 import type { Node } from '../../snapshot/types.js';
 import { messageOf } from '../../util/errors.js';
 import { rounded } from '../../util/text.js';
-import { heldNodes, hourlyPrice, isSteering, type Pass, type Tools } from '../drain/pass.js';
-import type { Claims } from '../provisioning/claims.js';
-import { Market } from '../provisioning/market.js';
-import { currentOutlay } from '../provisioning/outlay.js';
-import { type DrainState, falseBecause, type StateOf, trueBecause } from '../telemetry/conditions.js';
-import { inheritedFigures, liveFigures, removals } from '../telemetry/figures.js';
-import { steeringPause } from '../telemetry/landing-rate.js';
-import { type Figures, Recorder } from '../telemetry/recorder.js';
-import { Actor } from './actor.js';
-import { type PlanningTools, Rounds } from './rounds.js';
+import { OfferingCache } from '../capacity/offerings.js';
+import { currentOutlay } from '../capacity/outlay.js';
+import { Provisioner } from '../capacity/provisioner.js';
+import { PeriodicPlanner, type PlanningTools } from '../planning/periodic.js';
+import { type DrainState, falseBecause, type StateOf, trueBecause } from '../state/conditions.js';
+import { heldNodes, type ReconcileContext, type SteeringParts, type Tools, type Uses } from '../state/context.js';
+import { steeringPause } from '../state/landing-rate.js';
+import { StatusDraft } from '../state/status-draft.js';
+import { type Figures, inheritedFigures, liveFigures, removals } from '../telemetry/figures.js';
+import { Reporter } from '../telemetry/reporter.js';
+import { Executor } from './executor.js';
 
 export interface ControllerTools extends Tools, PlanningTools {
   readOnly: boolean;
-  buyNodes?: boolean;
+  provider: NodeProvider;
   /** The operator's own, which holds the catalogues. */
   namespace?: string;
 }
@@ -38,120 +41,123 @@ const NO_FIGURES: Figures = {
 
 /** Everything that the leader does for one policy. Each pass starts from observed state, so repeating one is harmless. */
 export class PolicyController {
-  private readonly rounds: Rounds;
-  private readonly market: Market;
-  private actor: Actor | undefined;
+  private readonly plans: PeriodicPlanner;
+  private readonly offerings: OfferingCache;
+  private executor: Executor | undefined;
 
-  constructor(
-    private readonly tools: ControllerTools,
-    claims: Claims,
-  ) {
-    this.market = new Market(claims, tools.namespace);
-    this.rounds = new Rounds(tools);
+  constructor(private readonly tools: ControllerTools) {
+    this.offerings = new OfferingCache(tools.provider, tools.namespace);
+    this.plans = new PeriodicPlanner(tools, this.offerings);
   }
 
   get plan(): Plan | undefined {
-    return this.rounds.latest?.plan;
+    return this.plans.latest?.plan;
   }
 
   stop(): void {
-    this.rounds.outdate();
-    this.actor = undefined;
+    this.plans.outdate();
+    this.executor = undefined;
   }
 
-  async reconcile(policy: StoredPolicy, governorOf: ReadonlyMap<string, string>): Promise<void> {
-    const now = this.tools.clock.now();
-    const record = new Recorder(policy, now, this.tools);
-    if (!policy.spec || !isRunning(policy)) {
-      this.standDown(policy, record);
-      return record.save();
+  async reconcile(policy: StoredPolicy, ownerOf: ReadonlyMap<string, string>): Promise<void> {
+    const { tools, offerings } = this;
+    const { spec } = policy;
+    const now = tools.clock.now();
+    const draft = new StatusDraft(policy, tools.writer);
+    const report = new Reporter(policy, tools);
+    const status = draft.value;
+    if (!spec || !isRunning(policy)) {
+      if (policy.fault) report.onPolicy('InvalidSpec', policy.fault);
+      this.standDown(policy, draft, now);
+      return draft.save();
     }
-    const pass = { ...this.tools, policy, spec: policy.spec, record, now, governorOf, market: this.market };
-    record.complete = (): void => {
-      record.condition('Ready', this.rounds.readyState(pass));
-      record.condition('Steering', steeringState(pass));
-      record.condition('Prices', pricesState(pass));
-      record.condition('Usage', countsUse(pass.spec) ? usageState(this.tools) : undefined);
-      record.condition('Offers', this.market.state(pass, isSteering(pass)));
-      record.figures({ ...this.rounds.figures, ...this.figuresOf(pass) });
+    // By the measured prices, and for a node that we bought by its offer.
+    const price = (node: Node): number => priceOf(node, offerings.resolve(spec), tools.prices?.prices).hourly;
+    const context = { ...tools, policy, spec, now, ownerOf, status, draft, report, priceOf: price };
+    draft.complete = (): void => {
+      draft.condition('Ready', this.plans.readyState(context), now);
+      draft.condition('Steering', steeringState(context), now);
+      draft.condition('Prices', pricesState(context), now);
+      draft.condition('Usage', countsUse(spec) ? usageState(tools) : undefined, now);
+      draft.condition('Offers', offerings.state(context), now);
+      Object.assign(status, this.plans.figures, this.figuresOf(context));
     };
     try {
-      await this.market.refresh(pass, pass.prices?.prices);
-      record.condition('Draining', await this.advance(pass));
+      await offerings.refresh(context);
+      draft.condition('Draining', await this.advance(context), now);
     } catch (error) {
-      const holds = record.status.drain !== undefined;
+      const holds = status.drain !== undefined;
       if (isRefusal(error))
-        record.condition('Draining', { holds, reason: 'RequestRefused', message: messageOf(error) });
+        draft.condition('Draining', { holds, reason: 'RequestRefused', message: messageOf(error) }, now);
       throw error;
     } finally {
-      await record.save();
+      await draft.save();
     }
   }
 
-  private async advance(pass: Pass): Promise<DrainState> {
-    if (pass.spec.mode === 'Apply' && !this.tools.readOnly) {
-      this.actor ??= new Actor(this.rounds);
-      return this.actor.act(pass);
+  private async advance(context: ReconcileContext): Promise<DrainState> {
+    const { tools } = this;
+    if (context.spec.mode === 'Apply' && !tools.readOnly) {
+      this.executor ??= new Executor(tools, this.plans, new Provisioner(tools.provider, this.offerings));
+      return this.executor.act(context);
     }
-    this.stopActing(pass.policy, pass.record);
-    this.rounds.advance(pass);
-    return pass.spec.mode === 'Apply'
+    this.stopActing(context.policy, context.status);
+    this.plans.advance(context);
+    return context.spec.mode === 'Apply'
       ? falseBecause('ReadOnly', 'This installation is read-only, so the policy only recommends.')
       : falseBecause('RecommendMode', 'Set spec.mode to Apply to carry out plans.');
   }
 
-  private standDown(policy: StoredPolicy, record: Recorder): void {
+  private standDown(policy: StoredPolicy, draft: StatusDraft, now: number): void {
     this.stop();
-    this.stopActing(policy, record);
+    this.stopActing(policy, draft.value);
     const { fault } = policy;
     const state = fault
       ? falseBecause('InvalidSpec', fault)
       : falseBecause('Suspended', 'Unset spec.suspend to go on.');
-    if (fault) record.invalid(fault);
-    for (const type of ['Ready', 'Draining', 'Steering'] as const) record.condition(type, state);
-    for (const type of ['Prices', 'Usage', 'Offers'] as const) record.condition(type, undefined);
-    record.figures(NO_FIGURES);
+    for (const type of ['Ready', 'Draining', 'Steering'] as const) draft.condition(type, state, now);
+    for (const type of ['Prices', 'Usage', 'Offers'] as const) draft.condition(type, undefined, now);
+    Object.assign(draft.value, NO_FIGURES);
   }
 
   /** The nodes themselves go back in `tidyNodes`, which goes by `status.acting`. */
-  private stopActing(policy: StoredPolicy, record: Recorder): void {
-    this.actor = undefined;
-    const { acting } = record.status;
-    record.stoppedActing(acting === true && heldNodes({ ...this.tools, policy }).length > 0);
-    if (acting && !record.status.acting) this.rounds.outdate();
+  private stopActing(policy: StoredPolicy, status: PolicyStatus): void {
+    this.executor = undefined;
+    Object.assign(status, { drain: undefined, commands: undefined, evictions: undefined });
+    if (!status.acting || heldNodes({ ...this.tools, policy }).length > 0) return;
+    status.acting = undefined;
+    this.plans.outdate();
   }
 
-  private figuresOf(pass: Pass): Figures {
-    const { cache, policy, governorOf } = pass;
-    const { status } = pass.record;
-    const price = (node: Node): number => hourlyPrice(pass, node);
+  private figuresOf(context: Uses<'cache' | 'policy' | 'ownerOf' | 'status' | 'priceOf'>): Figures {
+    const { cache, policy, ownerOf, status, priceOf: price } = context;
     const exists = (name: string): boolean => cache.node(name) !== undefined;
-    const held = heldNodes(pass)
+    const held = heldNodes(context)
       .map((node) => ({ node: node.name, parked: holdOn(node)?.state === 'parked', hourlyCost: rounded(price(node)) }))
       .sort((a, b) => (a.node < b.node ? -1 : 1));
-    const governed = cache.nodes.filter(({ name }) => governorOf.get(name) === policy.name);
+    const governed = cache.nodes.filter(({ name }) => ownerOf.get(name) === policy.name);
     const others = governed
       .filter(({ labels }) => !(BOUGHT_FOR in labels))
       .map((node) => ({ createdAt: node.createdAt, hourlyCost: () => price(node) }));
     const bought = governed
-      .filter(({ labels }) => BOUGHT_FOR in labels && labels[BOUGHT_FOR] === this.rounds.latest?.id)
+      .filter(({ labels }) => BOUGHT_FOR in labels && labels[BOUGHT_FOR] === this.plans.latest?.id)
       .map((node) => ({ hourlyCost: price(node) }));
     return {
       ...removals(status, others, exists),
-      outlay: currentOutlay(pass, price),
+      outlay: currentOutlay(context),
       held: held.length > 0 ? held.map(({ node, hourlyCost }) => ({ node, hourlyCost })) : undefined,
       ...(this.plan ? liveFigures(this.plan, held, exists, bought) : inheritedFigures(status, held)),
     };
   }
 }
 
-function steeringState({ steering, spec, record, now }: Pass): StateOf<'Steering'> {
+function steeringState({ steering, spec, status, now }: Uses<SteeringParts>): StateOf<'Steering'> {
   if (!steering) return falseBecause('Disabled', 'The operator runs without --steering-listen.');
   if (spec.mode !== 'Apply') return falseBecause('NotNeeded', 'Only a policy in Apply mode steers.');
-  return steeringPause(record.status, now) ?? steering.state;
+  return steeringPause(status, now) ?? steering.state;
 }
 
-function pricesState({ prices, now }: Pass): StateOf<'Prices'> | undefined {
+function pricesState({ prices, now }: Uses<'prices' | 'now'>): StateOf<'Prices'> | undefined {
   if (!prices) return undefined;
   const { fetchedAt } = prices;
   if (fetchedAt === undefined)

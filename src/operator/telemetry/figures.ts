@@ -8,6 +8,12 @@ const MOVES_IN_STATUS = 50;
 const BLOCKERS_IN_STATUS = 10;
 const WARNINGS_IN_STATUS = 10;
 
+/** The fields of the status that follow from the others and from the latest plan. */
+export type Figures = Pick<
+  PolicyStatus,
+  'plan' | 'cost' | 'nodes' | 'nextPlanTime' | 'held' | 'removed' | 'unrecovered' | 'outlay'
+>;
+
 export interface HeldNode {
   node: string;
   parked: boolean;
@@ -77,8 +83,11 @@ export function liveFigures(
 ): Required<Pick<PolicyStatus, 'cost' | 'nodes'>> {
   const parked = held.filter((node) => node.parked);
   const parkedNames = new Set(parked.map(({ node }) => node));
+  // A plan leaves out the nodes that were already being emptied.
+  const heldNames = new Set(held.map(({ node }) => node));
   const onNow = plan.nodes.filter(
-    (node) => node.state !== 'outOfScope' && !parkedNames.has(node.name) && exists(node.name),
+    (node) =>
+      (node.state !== 'outOfScope' || heldNames.has(node.name)) && !parkedNames.has(node.name) && exists(node.name),
   );
   const current = plan.currentCost + costOf(onNow) + costOf(bought) - costOf(nodesOn(plan, 'current'));
   return {

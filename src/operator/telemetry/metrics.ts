@@ -22,21 +22,65 @@ interface PolicyGauge {
   read: (policy: PolicyView) => Sample[];
 }
 
-const EVICTION_RESULTS = ['evicted', 'gone', 'budget', 'throttled', 'refused', 'unknown'] as const;
-const PLAN_RESULTS = ['optimal', 'feasible', 'failed'] as const;
-const DRAIN_RESULTS = ['finished', 'interrupted', 'failed'] as const;
-const LANDINGS = ['landed', 'missed'] as const;
-const SURGE_RESULTS = ['finished', 'undone'] as const;
-const PURCHASE_RESULTS = ['used', 'unwanted', 'failed'] as const;
-export type PurchaseResult = (typeof PURCHASE_RESULTS)[number];
-export type EvictionResult = (typeof EVICTION_RESULTS)[number];
-export type DrainResult = (typeof DRAIN_RESULTS)[number];
+/** The counters of each policy, with the values of their one other label. */
+const COUNTERS = {
+  evictions: {
+    name: 'stowage_evictions_total',
+    help: 'Eviction requests, and failed requests to detach a pod, by result.',
+    label: 'result',
+    values: ['evicted', 'gone', 'budget', 'throttled', 'refused', 'unknown'],
+  },
+  landings: {
+    name: 'stowage_steered_moves_total',
+    help: 'Steered replacements, by outcome.',
+    label: 'outcome',
+    values: ['landed', 'missed'],
+  },
+  surges: {
+    name: 'stowage_surges_total',
+    help: 'Surges that ended, by result.',
+    label: 'result',
+    values: ['finished', 'undone'],
+  },
+  purchases: {
+    name: 'stowage_purchases_total',
+    help: 'Purchases that ended, by result.',
+    label: 'result',
+    values: ['used', 'unwanted', 'failed'],
+  },
+  plans: {
+    name: 'stowage_plans_total',
+    help: 'Planning rounds, by result.',
+    label: 'result',
+    values: ['optimal', 'feasible', 'failed'],
+  },
+  drains: {
+    name: 'stowage_drains_total',
+    help: 'Drains that ended, by result.',
+    label: 'result',
+    values: ['finished', 'interrupted', 'failed'],
+  },
+  commands: {
+    name: 'stowage_commands_total',
+    help: 'Commands that ended, by result.',
+    label: 'result',
+    values: ['finished', 'abandoned'],
+  },
+} as const;
+
+export type Outcomes = { [Name in keyof typeof COUNTERS]: (typeof COUNTERS)[Name]['values'][number] };
 
 /** Gauges whose names end in _total, which Prometheus reserves for counters. */
 const MISNAMED_DEFAULTS = ['handles', 'requests', 'resources'].map((what) => `nodejs_active_${what}_total`);
 
 function seconds(time: string | undefined): number | undefined {
   return time === undefined ? undefined : Date.parse(time) / 1000;
+}
+
+function drainDeadline({ spec, status: { drain, commands = [] } }: PolicyView): number | undefined {
+  const open = commands.flatMap(({ nodes }) => nodes).filter(({ phase }) => phase !== 'parked' && phase !== 'kept');
+  const deadlines = open.map(({ deadline }) => Date.parse(deadline));
+  return drain && Math.min(Date.parse(drain.lastProgressTime) + durationMs(spec.drainTimeout), ...deadlines) / 1000;
 }
 
 function countByOffer(purchases: readonly PlannedPurchase[] = [], kind: string): Sample[] {
@@ -163,10 +207,8 @@ const POLICY_GAUGES: PolicyGauge[] = [
   },
   {
     name: 'stowage_drain_deadline_timestamp_seconds',
-    help: 'When the drain under way is undone unless it progresses. Absent between drains, when no plan is overdue.',
-    read: ({ spec, status: { drain } }) => [
-      [drain && (Date.parse(drain.lastProgressTime) + durationMs(spec.drainTimeout)) / 1000],
-    ],
+    help: 'When the drain under way, or the first of its nodes, is given up unless it progresses. Absent between drains.',
+    read: (policy) => [[drainDeadline(policy)]],
   },
   {
     name: 'stowage_landing_ratio',
@@ -180,18 +222,12 @@ const POLICY_GAUGES: PolicyGauge[] = [
 /** Only the leader reports policies, so sums over replicas do not double. */
 export class Metrics {
   readonly registry = new Registry();
-  readonly evictions = this.counter('stowage_evictions_total', 'Eviction requests, by result.', ['policy', 'result']);
-  readonly landings = this.counter('stowage_steered_moves_total', 'Steered replacements, by outcome.', [
-    'policy',
-    'outcome',
-  ]);
-  readonly surges = this.counter('stowage_surges_total', 'Surges that ended, by result.', ['policy', 'result']);
-  readonly purchases = this.counter('stowage_purchases_total', 'Purchases that ended, by result.', [
-    'policy',
-    'result',
-  ]);
-  readonly plans = this.counter('stowage_plans_total', 'Planning rounds, by result.', ['policy', 'result']);
-  readonly drains = this.counter('stowage_drains_total', 'Drains that ended, by result.', ['policy', 'result']);
+  private readonly outcomes = Object.entries(COUNTERS).map(([key, { name, help, label, values }]) => ({
+    key,
+    label,
+    values,
+    counter: this.counter(name, help, ['policy', label]),
+  }));
   readonly overdueGates = this.counter(
     'stowage_overdue_gates_total',
     'Gates lifted because nobody steered the pod.',
@@ -208,14 +244,6 @@ export class Metrics {
     buckets: [0.1, 0.5, 1, 2, 5, 10, 20, 40, 80, 160],
     registers: [this.registry],
   });
-  private readonly outcomes: [Counter, string, readonly string[]][] = [
-    [this.evictions, 'result', EVICTION_RESULTS],
-    [this.landings, 'outcome', LANDINGS],
-    [this.surges, 'result', SURGE_RESULTS],
-    [this.purchases, 'result', PURCHASE_RESULTS],
-    [this.plans, 'result', PLAN_RESULTS],
-    [this.drains, 'result', DRAIN_RESULTS],
-  ];
   policies: () => PolicyView[] = () => [];
 
   constructor() {
@@ -248,14 +276,18 @@ export class Metrics {
     });
   }
 
+  count<Name extends keyof Outcomes>(policy: string, name: Name, outcome: Outcomes[Name]): void {
+    for (const { key, counter, label } of this.outcomes) if (key === name) counter.inc({ policy, [label]: outcome });
+  }
+
   /** Counters start at zero, or rate() would miss their first step. */
   addPolicy(policy: string): void {
-    for (const [counter, label, values] of this.outcomes)
+    for (const { counter, label, values } of this.outcomes)
       for (const value of values) counter.inc({ policy, [label]: value }, 0);
   }
 
   removePolicy(policy: string): void {
-    for (const [counter, label, values] of this.outcomes)
+    for (const { counter, label, values } of this.outcomes)
       for (const value of values) counter.remove({ policy, [label]: value });
     this.solveSeconds.remove({ policy });
   }

@@ -1,6 +1,6 @@
 import type { Cause } from '../../api/reasons.js';
 import type { Policy } from '../../policy/policy.js';
-import { cause, nameOf, nodeCause } from '../../scheduling/causes.js';
+import { backoffCause, cause, nameOf, nodeCause } from '../../scheduling/causes.js';
 import { isSpot, isVirtual, reservationLabel, runsControlPlane } from '../../scheduling/node-kinds.js';
 import { foreignWork, nodeOptOut } from '../../scheduling/nodes.js';
 import { type Price, priceOf } from '../../scheduling/prices.js';
@@ -56,7 +56,12 @@ export function isOn({ state }: Pick<Host, 'state'>): boolean {
   return state === 'active' || state === 'draining';
 }
 
-function whyOutOfScope(node: Node, { policy, governedElsewhere }: Request): Cause | undefined {
+function underWay(message: string): Cause {
+  return cause('NotInPlan', 'Plan under way', message);
+}
+
+function whyOutOfScope(node: Node, { policy, governedElsewhere, reserved }: Request): Cause | undefined {
+  if (reserved?.nodes.has(node.name)) return underWay(`Node ${node.name} is already being emptied.`);
   const hold = holdOn(node);
   const other = hold && hold.policy !== policy.name ? hold.policy : governedElsewhere?.get(node.name);
   if (other !== undefined) {
@@ -101,13 +106,14 @@ function nodeCauses(node: Node, pods: readonly Pod[], { policy, now }: Request):
 }
 
 /** What keeps a node on without binding its pods to it. */
-function whyWanted(node: Node, { releasable }: Request): Cause[] {
+function whyWanted(node: Node, { releasable, backoffs }: Request): Cause[] {
   const label = reservationLabel(node);
+  const failure = backoffs?.get(`Node ${node.name}`);
   const causes = [
     label &&
       nodeCause('Reserved', node, `is reserved capacity (label ${label}), which is paid for whether it runs or not.`),
-    releasable?.has(node.name) === false &&
-      cause('NotInPlan', 'Plan under way', `Node ${node.name} is not part of the plan under way.`),
+    failure && backoffCause(`Node ${node.name}`, failure),
+    releasable?.has(node.name) === false && underWay(`Node ${node.name} is not part of the plan under way.`),
   ];
   return causes.filter((found) => typeof found === 'object');
 }
@@ -133,7 +139,8 @@ function standingOf(node: Node, pods: readonly Pod[], request: Request, sorted: 
   const { movable, causes } = sorted;
   const state = holdOn(node)?.state ?? 'active';
   const isParked = state === 'parked';
-  const usable = node.ready && !frozen && !foreignWork(node) && !(isParked && request.releasable);
+  const staysParked = isParked && request.releasable && !request.activatable?.has(node.name);
+  const usable = node.ready && !frozen && !foreignWork(node) && !staysParked;
   const refilled = isParked && usable && movable.size > 0 && ownCauses.length + causes.length === 0;
   if (isParked && !refilled) return { ...UNTOUCHED, state, usable };
   return {
@@ -177,7 +184,15 @@ export function surveyHosts(request: Request, roleOf: RoleOf): { hosts: Host[]; 
   const podsOn = ({ name }: { name: string }) => podsByNode.get(name) ?? [];
   const exclusions = snapshot.nodes.map((node) => whyOutOfScope(node, request));
   const inScope = snapshot.nodes.filter((_, index) => !exclusions[index]);
-  const sorted = sortPods(snapshot.pods, inScope, roleOf);
+  const sorted = sortPods(snapshot.pods, inScope, (pod) =>
+    request.reserved?.moves.has(pod.uid)
+      ? {
+          kind: 'immovable',
+          cause: underWay(`Pod ${nameOf(pod)} is on its way to node ${pod.nodeName}.`),
+          passing: true,
+        }
+      : roleOf(pod),
+  );
   const standing = (node: Node, exclusion?: Cause): Standing =>
     exclusion
       ? { ...UNTOUCHED, state: 'outOfScope', causes: [exclusion] }

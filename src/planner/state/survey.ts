@@ -92,7 +92,8 @@ function migrationLimit(hosts: readonly Host[], { maxMigrations }: PolicySpec['l
 export function surveyCluster(request: Request, facts = factsOf(request), narrower?: Survey): Survey {
   const { snapshot, policy, now } = request;
   const { spec } = policy;
-  const protections = new Protections(snapshot, policy, now, facts.existing, request.patient);
+  const options = { ignoreTransientBlockers: request.patient, backoffs: request.backoffs };
+  const protections = new Protections(snapshot, policy, now, facts.existing, options);
   // What moves under a narrower profile moves the same way under this one.
   const roleOf = (pod: Pod) => narrower?.byName.get(pod.nodeName ?? '')?.movable.get(pod) ?? protections.roleOf(pod);
   const { hosts, warnings } = surveyHosts(request, roleOf);

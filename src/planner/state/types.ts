@@ -3,6 +3,7 @@ import type { Profile } from '../../api/profiles.js';
 import type { Cause, MoveMethod } from '../../api/reasons.js';
 import type { Offer } from '../../policy/offer.js';
 import type { GivenPolicy } from '../../policy/policy.js';
+import type { NewNode } from '../../scheduling/new-nodes.js';
 import type { PriceSource } from '../../scheduling/prices.js';
 import type { Resources, Snapshot } from '../../snapshot/types.js';
 
@@ -20,6 +21,12 @@ export interface PlanRequest {
   governedElsewhere?: ReadonlyMap<string, string>;
   /** Only these nodes may be released, and none activated: for finishing a plan that is under way. */
   releasable?: ReadonlySet<string>;
+  /** With `releasable`, the parked nodes that may be activated all the same. */
+  activatable?: ReadonlySet<string>;
+  /** What commands that are under way have yet to do. The plan takes that as done. */
+  reserved?: Reservations;
+  /** Why each workload or node that backs off does so, by a name such as `Deployment shop/cart` or `Node a`. */
+  backoffs?: ReadonlyMap<string, string>;
   /** False leaves out the searches under the other profiles, and with them the plan's `profiles`. */
   comparesProfiles?: boolean;
   /** For a drain that checks each move when it comes to it: what keeps a pod only for now is taken to have passed. */
@@ -36,6 +43,15 @@ export interface PlanRequest {
   poolLimits?: ReadonlyMap<string, Resources>;
   /** With `releasable` nothing new is bought, but these purchases of the plan under way may be used or dropped. */
   expected?: readonly Purchase[];
+}
+
+export interface Reservations {
+  /** Nodes that are being emptied. They are neither released nor given pods. */
+  nodes: ReadonlySet<string>;
+  /** By pod UID, the node on which it has room. It does not move again. */
+  moves: ReadonlyMap<string, string>;
+  /** Purchases for those pods that have not yet arrived. */
+  newNodes: readonly NewNode[];
 }
 
 /** A node to buy. */

@@ -1,0 +1,140 @@
+import type { Store } from '../../kube/store.js';
+import { nameOf } from '../../scheduling/causes.js';
+import { foreignWork } from '../../scheduling/nodes.js';
+import { isDaemon } from '../../scheduling/protection.js';
+import { holdOn } from '../../snapshot/holds.js';
+import type { Node, Pod } from '../../snapshot/types.js';
+import { cached, groupBy } from '../../util/collections.js';
+import { sliceOf } from '../moves/slice.js';
+import { heldNodes, type Uses } from '../state/context.js';
+import { nodesNeeded, type Shape } from './needed-nodes.js';
+
+/** A pod that the scheduler goes on refusing, though we see room, has a rule that we cannot see. */
+const DOUBT_AFTER_MS = 15_000;
+const MAX_WAKES_IN_DOUBT = 3;
+/** So that each run of a CronJob does not wake as many again. */
+const DOUBTS_LAST_MS = 24 * 3_600_000;
+const RECHECK_MS = 2000;
+/** These bound the work of a pass. What is left comes first in the next. */
+const MAX_SHAPES_TIMES_NODES = 20_000;
+const MAX_PODS_OF_A_SHAPE = 100;
+const MAX_WAKES = 20;
+
+/** Labels by which controllers tell their pods, runs and revisions apart. */
+const INSTANCE_LABEL =
+  /^(batch\.kubernetes\.io\/|statefulset\.kubernetes\.io\/|apps\.kubernetes\.io\/|job-name$|controller-uid$)/;
+
+const shapeKeys = new WeakMap<Pod, string>();
+
+/** Equal for pods that the scheduler would treat alike, even if different Jobs made them. */
+function shapeKeyOf(pod: Pod): string {
+  return cached(shapeKeys, pod, () => {
+    const labels = Object.entries(pod.labels).filter(([name]) => !INSTANCE_LABEL.test(name));
+    const volumes = pod.volumes.map((volume) => (volume.kind === 'ephemeral' ? volume.name : volume));
+    return JSON.stringify([pod.namespace, pod.requests, pod.scheduling, labels, volumes]);
+  });
+}
+
+/** The scheduler then waits for a volume, which no node can help with. */
+function waitsForClaim(cache: Store, { namespace, volumes }: Pod): boolean {
+  return volumes.some((volume) => 'claimName' in volume && !cache.claim(namespace, volume.claimName)?.volumeName);
+}
+
+/** The replacement in a surge, which is undone rather than given a node. */
+function isSurplus(cache: Store, { namespace, controller }: Pod): boolean {
+  return cache.detachedPods.some((old) => old.namespace === namespace && old.detached?.replicaSet === controller?.name);
+}
+
+interface Waiting {
+  uids: ReadonlySet<string>;
+  /** Since when one and the same pod has waited without our doing anything for it. */
+  since: number;
+  /** Zero while it has pods that were never looked at. */
+  checkedAt: number;
+}
+
+/** Finds the nodes of a policy that Pending pods need back, without waiting for a plan. */
+export class Waker {
+  private waiting = new Map<string, Waiting>();
+  private readonly doubts = new Map<string, { wakes: number; at: number; pod: Pod }>();
+  private checkedAt = 0;
+  private seen: { unbound: readonly Pod[]; shapes: Map<string, Pod[]> } | undefined;
+
+  /** The nodes to uncordon, each with the reason. */
+  nodesToWake(context: Uses<'cache' | 'now' | 'policy' | 'priceOf'>): { node: Node; why: string }[] {
+    const { cache, now } = context;
+    const byKey = this.observe(context);
+    const hasNews = [...this.waiting.values()].some(({ checkedAt }) => checkedAt === 0);
+    if (byKey.size === 0 || (!hasNews && now - this.checkedAt < RECHECK_MS)) return [];
+    this.checkedAt = now;
+    const held = wakeable(context);
+    if (held.length === 0) return [];
+
+    const shapes = this.takeShapes(context, byKey);
+    const snapshot = sliceOf(cache, { arriving: shapes.flatMap(({ pods }) => pods), anywhere: true });
+    const needed = [...nodesNeeded(snapshot, shapes, held)].slice(0, MAX_WAKES);
+    return needed.map(([node, pod]) => ({ node, why: `Pod ${nameOf(pod)} needs room.` }));
+  }
+
+  /** The unschedulable pods by shape. */
+  private observe({ cache, now }: Uses<'cache' | 'now'>): Map<string, Pod[]> {
+    const unbound = cache.unboundPods;
+    if (this.seen?.unbound === unbound) return this.seen.shapes;
+    const pods = unbound.filter(
+      (pod) => pod.unschedulable && !pod.terminating && !isDaemon(pod) && !isSurplus(cache, pod),
+    );
+    const shapes = groupBy(pods, shapeKeyOf);
+    const update = ([key, members]: [string, Pod[]]): [string, Waiting] => {
+      const before = this.waiting.get(key);
+      const known = members.filter(({ uid }) => before?.uids.has(uid)).length;
+      const checkedAt = before && known === members.length ? before.checkedAt : 0;
+      return [
+        key,
+        { uids: new Set(members.map(({ uid }) => uid)), since: before && known > 0 ? before.since : now, checkedAt },
+      ];
+    };
+    this.waiting = new Map([...shapes].map(update));
+    this.seen = { unbound, shapes };
+    for (const [key, { at, pod }] of this.doubts) {
+      const helped = cache.pod(pod.namespace, pod.name)?.nodeName !== undefined;
+      if (helped || now - at > DOUBTS_LAST_MS) this.doubts.delete(key);
+    }
+    return shapes;
+  }
+
+  /** The shapes that have waited longest for a look, as many as one pass can take, in the scheduler's order. */
+  private takeShapes(context: Uses<'cache' | 'now'>, byKey: ReadonlyMap<string, Pod[]>): Shape[] {
+    const byPriority = (a: Pod, b: Pod): number =>
+      b.scheduling.priority - a.scheduling.priority || a.createdAt - b.createdAt;
+    return [...byKey]
+      .map(([key, pods]) => ({ key, pods, waiting: this.waiting.get(key) as Waiting }))
+      .sort((a, b) => a.waiting.checkedAt - b.waiting.checkedAt || byPriority(a.pods[0], b.pods[0]))
+      .slice(0, Math.ceil(MAX_SHAPES_TIMES_NODES / context.cache.nodes.length))
+      .sort((a, b) => byPriority(a.pods[0], b.pods[0]))
+      .map(({ key, pods, waiting }) => {
+        waiting.checkedAt = context.now;
+        const doubted = this.takeDoubt(context, key, pods[0], waiting);
+        // A doubt is a guess, so it gets one node at a time.
+        return { pods: pods.slice(0, doubted ? 1 : MAX_PODS_OF_A_SHAPE), doubted };
+      });
+  }
+
+  private takeDoubt({ cache, now }: Uses<'cache' | 'now'>, key: string, pod: Pod, waiting: Waiting): boolean {
+    if (now - waiting.since < DOUBT_AFTER_MS || waitsForClaim(cache, pod)) return false;
+    const doubt = cached(this.doubts, key, () => ({ wakes: 0, at: now, pod }));
+    if (doubt.wakes >= MAX_WAKES_IN_DOUBT) return false;
+    Object.assign(doubt, { wakes: doubt.wakes + 1, pod });
+    waiting.since = now;
+    return true;
+  }
+}
+
+/** A draining node is paid for anyway, so it comes before the cheapest parked one. */
+function wakeable(context: Uses<'cache' | 'policy' | 'priceOf'>): Node[] {
+  const costOf = (node: Node): number => (holdOn(node)?.state === 'draining' ? 0 : context.priceOf(node));
+  return heldNodes(context)
+    .filter((node) => node.ready && !foreignWork(node))
+    .map((node) => ({ node, cost: costOf(node) }))
+    .sort((a, b) => a.cost - b.cost)
+    .map(({ node }) => node);
+}

@@ -1,0 +1,216 @@
+import { createHash } from 'node:crypto';
+import type { Plan, PlanRequest, Reservations } from '../../planner/state/types.js';
+import { countsUse, withDefaults } from '../../policy/policy.js';
+import { governedByOthers } from '../../policy/precedence.js';
+import { timestamp } from '../../policy/status.js';
+import { durationMs } from '../../util/duration.js';
+import { messageOf } from '../../util/errors.js';
+import type { OfferingCache } from '../capacity/offerings.js';
+import { withoutUndelivered } from '../capacity/provisioner.js';
+import { activeBackoffs } from '../state/backoffs.js';
+import { falseBecause, type StateOf, trueBecause } from '../state/conditions.js';
+import { isSteering, type SteeringParts, type Uses } from '../state/context.js';
+import { describePlan, type Figures, planSummary } from '../telemetry/figures.js';
+import type { UsagePeaks } from '../usage/peaks.js';
+import { fingerprint, reopensGoal, stayingPut } from './goal.js';
+import type { Planner } from './planner.js';
+import { ProfileComparison } from './profile-comparison.js';
+
+type Context = Uses<SteeringParts | 'cache' | 'policy' | 'ownerOf' | 'prices' | 'report' | 'clock' | 'nudge'>;
+
+export interface PlanningTools {
+  planner: Pick<Planner, 'plan'>;
+  usage?: Pick<UsagePeaks, 'hasPolled' | 'state' | 'usageOf'>;
+}
+
+export interface Search {
+  done: boolean;
+  plan?: Plan;
+  error?: string;
+  /** Of the cluster that was planned for, in Apply mode. */
+  fingerprint: string;
+  cancel: () => void;
+}
+
+export interface PlanResult {
+  plan: Plan;
+  id: string;
+  /** Of the cluster that was planned for. */
+  fingerprint: string;
+  madeAt: number;
+}
+
+/** Keeps a plan that is outdated as soon as it is made from spinning the solver. */
+const MIN_GAP_MS = 500;
+/** Time for the metrics API or Prometheus to answer, or to time out. */
+const MAX_WAIT_MS = 150_000;
+
+/** Above this gap a plan gets further searches, so many at most, for as long as each gains this share. */
+const REFINING = { gap: 0.03, times: 3, gain: 0.005 };
+
+/** Counting the drains makes an approval good for one drain only, even if the same plan comes up again. */
+function planId({ policy, status }: Uses<'policy' | 'status'>, { release, activate, buy = [] }: Plan): string {
+  const purchases = buy.map(({ offer, zone, nodePool, hourlyCost }) =>
+    JSON.stringify([offer, zone, nodePool, hourlyCost]),
+  );
+  const identity = [policy.uid, status.drains ?? 0, release.toSorted(), activate.toSorted(), ...purchases.sort()];
+  return createHash('sha256').update(JSON.stringify(identity)).digest('hex').slice(0, 10);
+}
+
+/** One policy's periodic plans. */
+export class PeriodicPlanner {
+  /** The latest plan, for reporting. */
+  latest: PlanResult | undefined;
+  /** The latest plan still describes the policy and the cluster, so it may be acted on. */
+  isCurrent = false;
+  private regular: Search | undefined;
+  private readonly searches = new Set<Search>();
+  private readonly comparison = new ProfileComparison();
+  /** How many searches in a row have gone on from a plan that was far from its bound. */
+  private refinements = 0;
+  private dueAt = 0;
+  private finishedAt = 0;
+  private waitingSince: number | undefined;
+  private basis = '';
+  private ownerOf: ReadonlyMap<string, string> = new Map();
+  private error: string | undefined;
+
+  constructor(
+    private readonly tools: PlanningTools,
+    private readonly offerings: OfferingCache,
+  ) {}
+
+  /** Discards the current plan and any in the making, and plans again soon. */
+  outdate(): void {
+    for (const search of this.searches) search.cancel();
+    this.regular = undefined;
+    this.isCurrent = false;
+    this.refinements = 0;
+    this.dueAt = this.finishedAt + MIN_GAP_MS;
+  }
+
+  /** Takes in a finished plan, and starts the next if it is due. */
+  advance(context: Context, reservations?: () => Reservations): void {
+    const basis = `${context.policy.generation} ${context.prices?.prices !== undefined} ${this.offerings.basis(context)}`;
+    if (basis !== this.basis || this.hasScopeChanged(context)) {
+      this.outdate();
+      this.comparison.forget();
+    }
+    this.basis = basis;
+    this.ownerOf = context.ownerOf;
+    if (this.regular?.done) this.accept(context, this.regular);
+    if (this.regular || context.now < this.dueAt || this.isTooEarly(context)) return;
+    this.regular = this.search(context, { previous: this.latest?.plan, reserved: reservations?.() });
+  }
+
+  /** A plan depends on what pods use, and on whether steering works, so it waits a while to know both. */
+  private isTooEarly({ spec, steering, now }: Uses<'spec' | 'steering' | 'now'>): boolean {
+    const awaitsUse = countsUse(spec) && this.tools.usage?.hasPolled === false;
+    const awaitsSteering =
+      spec.mode === 'Apply' &&
+      (spec.allow.movesBetweenKeptNodes || this.offerings.isOpen) &&
+      steering?.state.reason === 'Starting';
+    this.waitingSince = awaitsUse || awaitsSteering ? (this.waitingSince ?? now) : undefined;
+    return this.waitingSince !== undefined && now - this.waitingSince < MAX_WAIT_MS;
+  }
+
+  /** A node has passed between this policy and another. One that joins or leaves the cluster spoils no plan. */
+  private hasScopeChanged({ ownerOf, policy }: Uses<'ownerOf' | 'policy'>): boolean {
+    if (ownerOf === this.ownerOf) return false;
+    return [...ownerOf].some(([node, owner]) => {
+      const before = this.ownerOf.get(node) ?? owner;
+      return (before === policy.name) !== (owner === policy.name);
+    });
+  }
+
+  /** What the status says of the latest plan and the next. */
+  get figures(): Figures {
+    return {
+      ...(this.latest && { plan: planSummary(this.latest.plan, this.latest.id, this.latest.madeAt) }),
+      ...((this.isCurrent || this.error) && { nextPlanTime: timestamp(this.dueAt) }),
+    };
+  }
+
+  readyState({ status }: Uses<'status'>): StateOf<'Ready'> {
+    if (this.error) return falseBecause('PlanningFailed', `${this.error}. Next attempt at ${timestamp(this.dueAt)}.`);
+    if (this.latest) return trueBecause('Planned', describePlan(this.latest.plan));
+    const inherited = status.conditions?.find(({ reason }) => reason === 'Planned');
+    return inherited
+      ? trueBecause('Planned', inherited.message)
+      : falseBecause('Planning', 'The first plan is being made.');
+  }
+
+  search(context: Context, overrides: Partial<PlanRequest>): Search {
+    const stopper = new AbortController();
+    const search: Search = { done: false, fingerprint: '', cancel: () => stopper.abort() };
+    const request = (): Promise<PlanRequest> => {
+      if (context.spec.mode === 'Apply' && !overrides.releasable)
+        search.fingerprint = fingerprint({ ...context, now: context.clock.now() }, this.offerings);
+      return this.request(context, overrides);
+    };
+    this.searches.add(search);
+    this.tools.planner
+      .plan(request, stopper.signal)
+      .then((plan) => {
+        search.plan = plan;
+        context.report.searched(plan);
+      })
+      .catch((error: unknown) => {
+        search.error = messageOf(error);
+        if (stopper.signal.aborted) return;
+        context.report.count('plans', 'failed');
+        context.report.onPolicy('PlanningFailed', search.error);
+      })
+      .finally(() => {
+        search.done = true;
+        this.searches.delete(search);
+        context.nudge();
+      });
+    return search;
+  }
+
+  private async request(context: Context, overrides: Partial<PlanRequest>): Promise<PlanRequest> {
+    const { name, spec } = withDefaults(overrides.policy ?? { name: context.policy.name, spec: context.spec });
+    const movesBetweenKeptNodes =
+      spec.allow.movesBetweenKeptNodes && (isSteering(context) || spec.mode === 'Recommend');
+    const snapshot = withoutUndelivered(context.cache, context.status, context.cache.snapshot);
+    const usage = countsUse(context.spec) ? await this.tools.usage?.usageOf(snapshot.pods) : undefined;
+    return {
+      snapshot: { ...snapshot, usage },
+      now: context.clock.now(),
+      timeLimitSeconds: durationMs(spec.timeLimit) / 1000,
+      comparesProfiles: this.comparison.isDue(snapshot.pods.length, context.now),
+      measuredPrices: context.prices?.prices,
+      governedElsewhere: governedByOthers(name, context.ownerOf),
+      backoffs: activeBackoffs(context),
+      ...this.offerings.terms(context),
+      ...overrides,
+      policy: { name, spec: { ...this.offerings.resolve(spec), allow: { ...spec.allow, movesBetweenKeptNodes } } },
+    };
+  }
+
+  /** A better plan would move the same pods again, so one that is far from its bound is searched on while that helps. */
+  private needsRefining({ spec }: Uses<'spec'>, plan: Plan): boolean {
+    const { gap, gain, times } = REFINING;
+    if (spec.mode !== 'Apply' || plan.moves.length === 0 || plan.gap <= gap || this.refinements >= times) return false;
+    return this.refinements === 0 || plan.objective < (this.latest?.plan.objective ?? 0) * (1 - gain);
+  }
+
+  private accept(context: Context, search: Search): void {
+    const found = search.plan && this.comparison.complete(search.plan, context.now);
+    const plan = found && reopensGoal(context, this.offerings, found) ? stayingPut(found) : found;
+    this.regular = undefined;
+    this.error = search.error;
+    this.isCurrent = plan !== undefined;
+    this.finishedAt = context.now;
+    this.dueAt = context.now + durationMs(context.spec.interval);
+    if (!plan) return;
+    this.refinements = this.needsRefining(context, plan) ? this.refinements + 1 : 0;
+    if (this.refinements > 0) {
+      this.isCurrent = false;
+      this.dueAt = context.now;
+    }
+    this.latest = { plan, id: planId(context, plan), fingerprint: search.fingerprint, madeAt: context.now };
+    context.report.planned(plan);
+  }
+}
