@@ -1,3 +1,5 @@
+import { commandsOf } from './commands/cut.js';
+import { regrouped } from './commands/regroup.js';
 import { Targets } from './mapping/targets.js';
 import { admitPending } from './pending.js';
 import { polish } from './polish/polish.js';
@@ -113,6 +115,7 @@ export async function planAmong(
     solver: given.solver,
     clock,
   });
+  result.draft = regrouped(own.cluster, result.draft, own.baseline, previous, clock);
   record(groups[position].names, own, result.draft);
   await estimate(wider);
   const solveSeconds = elapsed();
@@ -121,6 +124,7 @@ export async function planAmong(
     profile: policy.spec.profile,
     ...(partial && { partial }),
     ...summarise(own.cluster, own.targets, { ...result, lowerBound: widenBound(result.lowerBound) }, partial),
+    commands: commandsOf(own.cluster, result.draft),
     ...(hasProfiles && { profiles }),
     algorithm: policy.spec.algorithm,
     statistics: result.statistics,

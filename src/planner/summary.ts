@@ -74,7 +74,7 @@ export function summarise(
   targets: Targets,
   result: SearchResult & { found: Draft },
   partial?: string,
-): Omit<FullPlan, 'policy' | 'solveSeconds'> {
+): Omit<FullPlan, 'policy' | 'commands' | 'solveSeconds'> {
   const { draft, rejections } = result;
   const { hosts } = cluster;
   const after = cluster.simulateAfter(draft);

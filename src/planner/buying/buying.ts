@@ -7,7 +7,6 @@ import { planAmong } from '../plan-among.js';
 import { beyondLimits, type Candidate } from '../state/purchases.js';
 import type { FullPlan, PlanRequest, Purchase } from '../state/types.js';
 import { Candidates } from './candidates.js';
-import { regrouped } from './regroup.js';
 import { shortlist } from './shortlist.js';
 
 /** The share of the time that is left for a plan that is only there to compare with, or to give advice. */
@@ -85,12 +84,11 @@ async function planBuying({ request, offers, start, deadline, isActedOn }: Round
     const known = isLimited ? Math.min(...seeds.map(({ objective }) => objective)) : amongCandidates;
     return Math.max(list.bound, list.boundBelow(known), Math.min(amongCandidates, list.boundBeyond));
   };
-  const plan = await planAmong({ ...request, previous, timeLimitSeconds: deadline.secondsLeft() }, clock, {
+  return planAmong({ ...request, previous, timeLimitSeconds: deadline.secondsLeft() }, clock, {
     market: { candidates, limits },
     seeds,
     widenBound,
   });
-  return isActedOn ? regrouped(plan, request, candidates, clock) : plan;
 }
 
 /** A node that was bought is priced by its offer, which may be one of the catalogue's. */
@@ -163,6 +161,5 @@ export async function planExpecting(
   const request = listing(asked, offers);
   const { expected = [], snapshot } = request;
   const candidates = expected.length > 0 ? stillOffered(expected, offers, new Candidates(snapshot)) : [];
-  const plan = await planAmong(request, clock, { market: { candidates, limits: {} } });
-  return regrouped(plan, request, candidates, clock);
+  return planAmong(request, clock, { market: { candidates, limits: {} } });
 }

@@ -194,4 +194,4 @@ export interface Plan {
 }
 
 /** A plan as the planner makes it. */
-export type FullPlan = Plan & { buy: Purchase[] };
+export type FullPlan = Plan & { buy: Purchase[]; commands: Command[] };

@@ -7,17 +7,11 @@ import type { Pod } from '../../snapshot/types.js';
 import { Deadline } from '../../solver/deadline.js';
 import { groupBy, sumOf } from '../../util/collections.js';
 import { Targets } from '../mapping/targets.js';
-import { admitPending } from '../pending.js';
-import { prepareRequest } from '../prepare.js';
-import { revive } from '../previous.js';
 import { repair } from '../repair.js';
 import type { Cluster } from '../state/cluster.js';
-import type { Draft, Migration } from '../state/draft.js';
-import type { Candidate } from '../state/purchases.js';
+import { type Draft, type Migration, purchasesOf } from '../state/draft.js';
 import type { Host } from '../state/scope.js';
-import { surveyCluster } from '../state/survey.js';
-import type { FullPlan, PlanRequest } from '../state/types.js';
-import { actionsOf } from '../summary.js';
+import type { PlanRequest } from '../state/types.js';
 
 /** The nodes that are left are compared again after this share of them has had its turn. */
 const SHARE_A_ROUND = 0.02;
@@ -126,31 +120,20 @@ function regroup(cluster: Cluster, draft: Draft, isFixed: (from: Host) => boolea
   return { ...draft, moves: draft.moves.map((move) => ({ ...move, to: targetOf.get(move) ?? move.to })) };
 }
 
-/** The plan with its moves regrouped, if the verifier accepts that. What it took over from the previous plan stays. */
+/** The draft with its moves regrouped, if the verifier accepts that. What it took over from the previous plan stays. */
 export function regrouped(
-  plan: FullPlan,
-  given: PlanRequest,
-  candidates: readonly Candidate[],
+  cluster: Cluster,
+  found: Draft,
+  baseline: Draft,
+  previous: PlanRequest['previous'],
   clock: () => number,
-): FullPlan {
-  const before = new Map(given.previous?.moves.map(({ uid, to }) => [uid, to]));
-  const changed = new Set(plan.moves.filter(({ uid, to }) => before.get(uid) !== to).map(({ from }) => from));
-  if (plan.buy.length < 2 || changed.size < 2) return plan;
-  const { request, nominations } = prepareRequest(given);
-  const names = new Set(plan.buy.map(({ name }) => name));
-  const market = { candidates: candidates.filter(({ purchase }) => names.has(purchase.name)), limits: {} };
-  const { cluster, baseline } = admitPending(surveyCluster({ ...request, market }), nominations);
-  const found = revive(cluster, plan, baseline);
-  if (!found) return plan;
-  const wanted = regroup(cluster, found, ({ name }) => !changed.has(name), Deadline.after(MAX_SECONDS, clock));
+): Draft {
+  const before = new Map(previous?.moves.map(({ uid, to }) => [uid, to]));
+  const changed = new Set(found.moves.filter(({ pod, to }) => before.get(pod.uid) !== to.name).map(({ from }) => from));
+  if (purchasesOf(found).length < 2 || changed.size < 2) return found;
+  const wanted = regroup(cluster, found, (from) => !changed.has(from), Deadline.after(MAX_SECONDS, clock));
   const { draft } = repair(cluster, wanted, baseline, false);
-  const loadsOf = (moves: readonly { to: string }[]) =>
-    moves
-      .map(({ to }) => to)
-      .sort()
-      .join();
   const targetOf = new Map(wanted.moves.map(({ pod, to }) => [pod, to]));
-  if (!draft?.moves.every(({ pod, to }) => targetOf.get(pod) === to)) return plan;
-  const { moves } = actionsOf(cluster, draft);
-  return loadsOf(moves) === loadsOf(plan.moves) ? { ...plan, moves } : plan;
+  const isWhole = draft?.moves.length === found.moves.length;
+  return isWhole && draft.moves.every(({ pod, to }) => targetOf.get(pod) === to) ? draft : found;
 }
