@@ -94,10 +94,10 @@ describe('a drain that buys', () => {
   ])('is followed by another when %s, even under a new leader', async (_, change) => {
     const spec = { interval: '10s', minNodeAge: '0s', buying: CATALOGUE };
     const run = scenario({ spec, karpenter: { configMaps: catalogueOf({ ...CHEAPER, nodePool: 'other' }) } });
-    await run.untilDrainEnds();
+    await run.untilDrainEnds(200);
     change(run.karpenter);
     run.failOver();
-    await run.until(() => run.status.drains === 2);
+    await run.until(() => run.status.drains === 2, 200);
     expect(run.status.drain.purchases).toMatchObject([{ offer: 'cheaper' }]);
   });
 
@@ -188,7 +188,7 @@ describe('the bill', () => {
     const karpenter = Object.assign(new ScriptedKarpenter(), { removalMs: 60_000 });
     const spec = { offers: [OFFER], limits: { concurrentDrains: 3 } };
     const run = new Scenario([nodes, apps], spec, { karpenter, buyNodes: true });
-    await run.until(() => run.status.outlay);
+    await run.until(() => run.status.outlay?.net);
     expect(run.status.outlay).toMatchObject({ net: 0.75, limit: 2.75 });
     await run.untilDrainEnds(600);
     expect(run.written('park')).toHaveLength(3);

@@ -127,22 +127,24 @@ describe('a drain', () => {
     expect(run.events.find(({ reason }) => reason === 'NodeDrainFailed').message).toMatch(/n1 stays.*denied/);
   });
 
-  it('is undone when node after node fails', async () => {
+  it('cools down once every node has failed', async () => {
     const run = new Scenario(cluster(8));
     run.cluster.fault = (verb) => verb === 'evict' && refusal();
     await run.untilDrainEnds();
     expect(run.status.cooldown.reason).toBe('DrainFailed');
-    expect(run.written('cordon').length).toBeLessThan(8);
+    expect(run.written('cordon')).toHaveLength(8);
     expect(run.nodesThatAre('draining')).toEqual([]);
   });
 
-  it('is undone at drainTimeout, and not before, when a replacement is never Ready', async () => {
-    const run = new Scenario(cluster(3), { drainTimeout: '1m' });
+  it('waits drainTimeout for each replacement that is never Ready, and is undone at the third', async () => {
+    const run = new Scenario(cluster(6), { drainTimeout: '1m' });
     run.cluster.startMs = () => Number.POSITIVE_INFINITY;
-    await run.untilDrainEnds();
-    const [evicted, ...others] = run.written('evict');
-    expect(others).toEqual([]);
-    expect(run.clock.monotonic() - run.timeOf('evict', evicted)).toBeGreaterThan(60_000);
+    await run.untilDrainEnds(200);
+    const times = run.written('evict').map((name) => run.timeOf('evict', name));
+    expect(times).toHaveLength(3);
+    expect(times[1] - times[0]).toBeGreaterThan(60_000);
+    expect(run.status.cooldown.reason).toBe('DrainFailed');
+    await run.wait(1);
     expect(run.nodesThatAre('draining')).toEqual([]);
   });
 
@@ -183,7 +185,7 @@ describe('a new leader', () => {
       node(name, { cordoned: true, annotations: { 'stowage.dev/draining': 'default' } }),
     );
     const run = new Scenario([...cluster(5), ...draining], {}, { status });
-    await run.wait(1);
+    await run.wait(1.5);
     expect(run.nodesThatAre('draining')).toHaveLength(2);
     await run.untilDrainEnds();
     expect(run.nodesThatAre('parked')).toHaveLength(5);

@@ -7,8 +7,8 @@ import { matchesSelector } from '../../snapshot/labels.js';
 import type { Node } from '../../snapshot/types.js';
 import { durationMs } from '../../util/duration.js';
 import { forEachDespiteErrors } from '../../util/errors.js';
-import { heldNodes, type Uses } from '../state/context.js';
-import { nodeDrains } from '../state/drain-record.js';
+import { heldNodes, type Uses } from '../record/context.js';
+import { nodeDrains } from '../record/drain-record.js';
 
 export interface Uncordoning {
   why: string;

@@ -6,8 +6,8 @@ import { type NewNode, NewNodes } from '../../scheduling/new-nodes.js';
 import { offersFor, type ZonedOffer } from '../../scheduling/offers.js';
 import { messageOf } from '../../util/errors.js';
 import { counted } from '../../util/text.js';
-import { falseBecause, type StateOf, trueBecause } from '../state/conditions.js';
-import { isSteering, type SteeringParts, type Uses } from '../state/context.js';
+import { falseBecause, type StateOf, trueBecause } from '../record/conditions.js';
+import { isSteering, type SteeringParts, type Uses } from '../record/context.js';
 import { Catalogue } from './catalogue.js';
 import { describeDebt, isInDebt } from './outlay.js';
 

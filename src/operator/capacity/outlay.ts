@@ -11,9 +11,9 @@ import type { Node } from '../../snapshot/types.js';
 import { sumOf } from '../../util/collections.js';
 import { durationMs } from '../../util/duration.js';
 import { rounded, someOf } from '../../util/text.js';
-import { type DrainState, falseBecause, trueBecause } from '../state/conditions.js';
-import type { Uses } from '../state/context.js';
-import { nodeDrains, purchasesOf } from '../state/drain-record.js';
+import { type DrainState, falseBecause, trueBecause } from '../record/conditions.js';
+import type { Uses } from '../record/context.js';
+import { nodeDrains, purchasesOf } from '../record/drain-record.js';
 
 type Account = Uses<'cache' | 'policy' | 'status'>;
 

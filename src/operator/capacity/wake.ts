@@ -6,7 +6,7 @@ import { holdOn } from '../../snapshot/holds.js';
 import type { Node, Pod } from '../../snapshot/types.js';
 import { cached, groupBy } from '../../util/collections.js';
 import { sliceOf } from '../moves/slice.js';
-import { heldNodes, type Uses } from '../state/context.js';
+import { heldNodes, type Uses } from '../record/context.js';
 import { nodesNeeded, type Shape } from './needed-nodes.js';
 
 /** A pod that the scheduler goes on refusing, though we see room, has a rule that we cannot see. */

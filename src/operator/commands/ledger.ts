@@ -10,8 +10,8 @@ import { currentOutlay } from '../capacity/outlay.js';
 import { gracePeriodMs } from '../moves/follow.js';
 import { isUntouched, type PlannedMove, podsOf, servedBy, workloadOf } from '../moves/move.js';
 import { replacementAmong } from '../moves/replacements.js';
-import { allMovesInFlight, type Uses } from '../state/context.js';
-import { nodeDrains, purchasesOf } from '../state/drain-record.js';
+import { allMovesInFlight, type Uses } from '../record/context.js';
+import { nodeDrains, purchasesOf } from '../record/drain-record.js';
 import type { Agenda, PlannedCommand } from './agenda.js';
 import { hasEnded, isDraining, isOpen, type NodeView, needsMoves, type Readiness } from './phases.js';
 

@@ -5,9 +5,9 @@ import { durationMs } from '../../util/duration.js';
 import type { Objection } from '../moves/checks.js';
 import type { MoveOutcome } from '../moves/follow.js';
 import { servedBy } from '../moves/move.js';
-import { backOff, delayMs, type Failure, forgive } from '../state/backoffs.js';
-import { isSteering, type SteeringParts, type Uses } from '../state/context.js';
-import { editDrain, nodeDrains, noteProgress } from '../state/drain-record.js';
+import { backOff, delayMs, type Failure, forgive } from '../record/backoffs.js';
+import { isSteering, type SteeringParts, type Uses } from '../record/context.js';
+import { editDrain, nodeDrains, noteProgress } from '../record/drain-record.js';
 import type { Agenda } from './agenda.js';
 import { type Effect, type Input, isOpen, type Timing, transition } from './phases.js';
 
@@ -101,7 +101,8 @@ export class Outcomes {
     const { spec, report, now } = this.context;
     if (kind === 'keepNode') {
       const wasInVain = this.nodeNamed(name)?.phase === 'moving' && !isSteering(this.context);
-      return this.giveUp(name, message, now + (wasInVain ? KEEP_AFTER_VAIN_MOVES_MS : delayMs(spec)));
+      this.giveUp(name, message, now + (wasInVain ? KEEP_AFTER_VAIN_MOVES_MS : delayMs(spec)));
+      return;
     }
     this.tell(name, { kind: 'blocked', message });
     if (kind === 'wait') return;
@@ -114,17 +115,19 @@ export class Outcomes {
     const name = servedBy(move);
     const subject = move.workload ?? `Node ${name}`;
     switch (outcome.kind) {
-      case 'finished':
-        forgive(this.context, subject, name);
-        if (status.drain?.replicasLost) status.drain.replicasLost = undefined;
-        break;
       case 'lost':
-        return this.tell(name, { kind: 'requestLost', subject, message: outcome.message });
+        this.tell(name, { kind: 'requestLost', subject, message: outcome.message });
+        return;
       case 'refused':
-        return this.fail(name, { subject, node: name, message: outcome.message });
+        this.fail(name, { subject, node: name, message: outcome.message });
+        return;
       case 'unreplaced':
         if (outcome.isShort) editDrain(status, ({ replicasLost = 0 }) => ({ replicasLost: replicasLost + 1 }));
-        return this.fail(name, { subject, message: outcome.message });
+        this.fail(name, { subject, message: outcome.message });
+        return;
+      case 'finished':
+        forgive(this.context, subject, name);
+        editDrain(status, () => ({ replicasLost: undefined }));
     }
     this.tell(name, { kind: 'progress' });
     noteProgress(this.context);

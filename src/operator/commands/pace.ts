@@ -2,9 +2,9 @@ import { BOUGHT_FOR } from '../../api/names.js';
 import { timestamp } from '../../policy/status.js';
 import { durationMs } from '../../util/duration.js';
 import { type Charge, hourlyWait } from '../moves/hourly-limits.js';
-import { type DrainState, falseBecause, trueBecause } from '../state/conditions.js';
-import type { Uses } from '../state/context.js';
-import { purchasesOf } from '../state/drain-record.js';
+import { type DrainState, falseBecause, trueBecause } from '../record/conditions.js';
+import type { Uses } from '../record/context.js';
+import { purchasesOf } from '../record/drain-record.js';
 import { nextOpening } from './windows.js';
 
 /** A drain that buys cannot go on without steering, so it sits out an outage of the webhook that is shorter than this. */

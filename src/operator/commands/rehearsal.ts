@@ -2,8 +2,8 @@ import type { OfferingCache } from '../capacity/offerings.js';
 import { dryRunNode, type Objection } from '../moves/checks.js';
 import type { PlannedMove } from '../moves/move.js';
 import { type SituationParts, situationOf, withCapacity } from '../moves/situation.js';
-import type { Uses } from '../state/context.js';
-import { purchasesOf } from '../state/drain-record.js';
+import type { Uses } from '../record/context.js';
+import { purchasesOf } from '../record/drain-record.js';
 import type { Agenda } from './agenda.js';
 import type { Ledger } from './ledger.js';
 

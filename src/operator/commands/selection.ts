@@ -5,7 +5,7 @@ import { DryRun } from '../moves/dry-run.js';
 import { affordableCount, type Charge, chargeFor, hasHourlyLimit } from '../moves/hourly-limits.js';
 import { podsOf } from '../moves/move.js';
 import { sliceOf } from '../moves/slice.js';
-import type { Uses } from '../state/context.js';
+import type { Uses } from '../record/context.js';
 import { type PlannedCommand, without } from './agenda.js';
 
 /** A dry run takes moves times nodes, on the thread that renews the Lease. The rest waits for the next drain. */

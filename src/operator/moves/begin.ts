@@ -3,7 +3,7 @@ import { nameOf } from '../../scheduling/causes.js';
 import { hasWatchedController } from '../../scheduling/controllers.js';
 import type { ControllerRef, Pod, Snapshot } from '../../snapshot/types.js';
 import { messageOf } from '../../util/errors.js';
-import type { Uses } from '../state/context.js';
+import type { Uses } from '../record/context.js';
 import { type Clearance, judge, type Objection } from './checks.js';
 import { classifyFailure, evict } from './evict.js';
 import { chargeFor, hasHourlyLimit } from './hourly-limits.js';

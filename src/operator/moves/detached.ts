@@ -5,7 +5,7 @@ import type { Store } from '../../kube/store.js';
 import { isActing } from '../../policy/stored.js';
 import type { Pod, Workload } from '../../snapshot/types.js';
 import { forEachDespiteErrors } from '../../util/errors.js';
-import type { Tools } from '../state/context.js';
+import type { Tools } from '../record/context.js';
 
 /** What to do next about a pod that a surge has left behind. */
 export type Remedy = 'reattach' | 'unmark' | 'evict' | 'wait';

@@ -1,7 +1,7 @@
 import { ApiError } from '../../kube/api-error.js';
 import type { Eviction } from '../../policy/status.js';
 import type { Pod } from '../../snapshot/types.js';
-import type { Uses } from '../state/context.js';
+import type { Uses } from '../record/context.js';
 
 export type EvictionFailure =
   /** Nothing happened; ask again later. */

@@ -4,9 +4,9 @@ import { nameOf } from '../../scheduling/causes.js';
 import type { Pod } from '../../snapshot/types.js';
 import { durationMs } from '../../util/duration.js';
 import { messageOf } from '../../util/errors.js';
-import { isSteering, type SteeringParts, type Uses } from '../state/context.js';
-import { editDrain } from '../state/drain-record.js';
-import { withLanding, withStuckGate } from '../state/landing-rate.js';
+import { isSteering, type SteeringParts, type Uses } from '../record/context.js';
+import { editDrain } from '../record/drain-record.js';
+import { withLanding, withStuckGate } from '../record/landing-rate.js';
 import { hasOurGate } from '../steering/gate-sweeper.js';
 
 /** How far the replacement of a move has come. */

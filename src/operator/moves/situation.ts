@@ -1,7 +1,7 @@
 import { type NewNode, withNewNodes } from '../../scheduling/new-nodes.js';
 import type { Pod, Snapshot } from '../../snapshot/types.js';
-import { activeBackoffs } from '../state/backoffs.js';
-import { allMovesInFlight, isSteering, type SteeringParts, type Uses } from '../state/context.js';
+import { activeBackoffs } from '../record/backoffs.js';
+import { allMovesInFlight, isSteering, type SteeringParts, type Uses } from '../record/context.js';
 import type { Situation } from './checks.js';
 import { type PlannedMove, podsOf } from './move.js';
 import { sliceOf } from './slice.js';

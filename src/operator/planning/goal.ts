@@ -10,7 +10,7 @@ import type { Node, Pod } from '../../snapshot/types.js';
 import { durationMs } from '../../util/duration.js';
 import { counted, rounded } from '../../util/text.js';
 import type { OfferingCache } from '../capacity/offerings.js';
-import { heldNodes, type Uses } from '../state/context.js';
+import { heldNodes, type Uses } from '../record/context.js';
 
 type Context = Uses<'cache' | 'policy' | 'spec' | 'ownerOf' | 'status' | 'now'>;
 type Offerings = Pick<OfferingCache, 'conditions' | 'isPaused'>;

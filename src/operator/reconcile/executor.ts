@@ -10,9 +10,9 @@ import { Outcomes } from '../commands/outcomes.js';
 import { Follower } from '../moves/follow.js';
 import { hasHourlyLimit, lastHour } from '../moves/hourly-limits.js';
 import type { PeriodicPlanner, PlanResult, Search } from '../planning/periodic.js';
-import { type DrainState, falseBecause, trueBecause } from '../state/conditions.js';
-import type { ReconcileContext, Uses } from '../state/context.js';
-import { coolDown } from '../state/drain-record.js';
+import { type DrainState, falseBecause, trueBecause } from '../record/conditions.js';
+import type { ReconcileContext, Uses } from '../record/context.js';
+import { coolDown } from '../record/drain-record.js';
 import { decideStart } from './start.js';
 
 /** Without steering, a plan may not land. Then we look for one that leaves out the nodes at fault. */

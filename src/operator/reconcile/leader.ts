@@ -4,7 +4,7 @@ import { hasDrainUnderWay, isActing, isRunning } from '../../policy/stored.js';
 import { forEachDespiteErrors } from '../../util/errors.js';
 import { tidyNodes } from '../capacity/cordons.js';
 import { tidyPods } from '../moves/detached.js';
-import { purchasesOf } from '../state/drain-record.js';
+import { purchasesOf } from '../record/drain-record.js';
 import type { PolicyView } from '../telemetry/metrics.js';
 import { type ControllerTools, PolicyController } from './policy-controller.js';
 

@@ -14,8 +14,8 @@ import { chargeFor } from '../moves/hourly-limits.js';
 import { podsOf } from '../moves/move.js';
 import { goalOf, reopensGoal } from '../planning/goal.js';
 import type { PlanResult } from '../planning/periodic.js';
-import { type DrainState, falseBecause } from '../state/conditions.js';
-import { isSteering, type SteeringParts, type Uses } from '../state/context.js';
+import { type DrainState, falseBecause } from '../record/conditions.js';
+import { isSteering, type SteeringParts, type Uses } from '../record/context.js';
 
 type Context = Uses<SteeringParts | 'cache' | 'policy' | 'ownerOf'>;
 

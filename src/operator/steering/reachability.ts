@@ -1,7 +1,7 @@
 import type { Clock } from '../../util/clock.js';
 import { messageOf } from '../../util/errors.js';
 import type { Log } from '../../util/log.js';
-import { falseBecause, type StateOf, trueBecause } from '../state/conditions.js';
+import { falseBecause, type StateOf, trueBecause } from '../record/conditions.js';
 
 /** Which of the two webhooks are registered. */
 export type Registration = 'none' | 'probe' | 'both';

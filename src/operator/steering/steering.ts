@@ -6,7 +6,7 @@ import type { Clock } from '../../util/clock.js';
 import { messageOf } from '../../util/errors.js';
 import { type ListenAddress, listen } from '../../util/listen.js';
 import type { Log } from '../../util/log.js';
-import type { StateOf } from '../state/conditions.js';
+import type { StateOf } from '../record/conditions.js';
 import type { NewPod } from './admission.js';
 import { type Certificate, canonicalHost, ensureCertificate } from './certificate.js';
 import { unsteeredNamespaces, WEBHOOK_PATH, WEBHOOK_SERVICE } from './names.js';
