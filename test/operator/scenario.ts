@@ -8,8 +8,16 @@ import { holdOn } from '../../src/snapshot/holds.js';
 import { ManualClock } from '../support/manual-clock.js';
 import { CREATED } from '../support/objects.js';
 import { ScriptedCluster } from './scripted-cluster.js';
+import { NoAnswer } from './scripted-writer.js';
 
 const TICK_MS = 250;
+const PLANNER_MS_PER_READING = 20;
+
+/** Goes by how often it is read, so that a search ends at the same point on any machine. */
+function countingClock() {
+  let readings = 0;
+  return () => ++readings * PLANNER_MS_PER_READING;
+}
 
 /** The real leader and planner, on a scripted cluster and a manual clock. */
 export class Scenario {
@@ -34,8 +42,9 @@ export class Scenario {
   failOver() {
     const { cluster, clock, steering, prices, buyNodes } = this;
     const { cache, live, writer } = cluster;
+    cluster.catchUp();
     const plan = (request) => {
-      this.#searches.push(request().then((asked) => planConsolidation(asked, () => performance.now())));
+      this.#searches.push(request().then((asked) => planConsolidation(asked, countingClock())));
       return this.#searches.at(-1);
     };
     const events = { record: ({ name }, reason, message) => this.events.push({ name, reason, message }) };
@@ -82,17 +91,27 @@ export class Scenario {
     for (let ticks = 0; ticks * TICK_MS < seconds * 1000; ticks++) await this.#tick();
   }
 
-  async #tick() {
-    const { cache } = this.cluster;
+  /** One pass of the leader, and the searches that it starts. Says whether there were any. */
+  async pass() {
     await this.leader.pass().catch((error) => {
-      if (!(error instanceof ApiError)) throw error;
+      if (!(error instanceof ApiError || error instanceof NoAnswer)) throw error;
     });
-    await Promise.all(this.#searches.splice(0));
-    const occupied = this.nodesThatAre('draining').filter((name) => !cache.podsOn(name).every(isDaemon));
-    this.mostCordoned = Math.max(this.mostCordoned, occupied.length);
-    await this.clock.advance(TICK_MS);
+    return (await Promise.all(this.#searches.splice(0))).length > 0;
+  }
+
+  /** Lets time go by for the cluster alone. */
+  async advance(ms) {
+    await this.clock.advance(ms);
     this.cluster.tick();
     this.karpenter?.tick();
+  }
+
+  async #tick() {
+    const { cache } = this.cluster;
+    await this.pass();
+    const occupied = this.nodesThatAre('draining').filter((name) => !cache.podsOn(name).every(isDaemon));
+    this.mostCordoned = Math.max(this.mostCordoned, occupied.length);
+    await this.advance(TICK_MS);
   }
 
   #steering() {
