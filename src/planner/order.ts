@@ -14,6 +14,8 @@ export type Confinements = ReadonlyMap<Pod, { area: Area; violation: Violation }
 /** These two keep the work linear, however tangled a draft is. */
 const MAX_PASSES = 30;
 const MAX_RETARGET_CHECKS = 1_000_000;
+/** Room for one step is sought on at most this many nodes. */
+const MAX_MAKING_ROOM = 20;
 /** A pod with constraints is as hard to place as one of this many times its size. */
 const CONSTRAINED_WEIGHT = 2;
 
@@ -37,7 +39,7 @@ export function isConstrained({ scheduling, volumes }: Pod): boolean {
 }
 
 /** Puts the steps of one kind in an order in which each fits. */
-class Sequence<S extends Step> {
+export class Sequence<S extends Step> {
   readonly done: S[] = [];
   private checksLeft = MAX_RETARGET_CHECKS;
 
@@ -50,11 +52,12 @@ class Sequence<S extends Step> {
     private readonly isSafe: (step: S) => boolean = () => false,
   ) {}
 
-  /** Takes all the steps, or none. */
-  takeTogether(steps: readonly S[]): boolean {
+  /** Takes all the steps, or none. `departures` are further steps, by their source, to take where one needs the room. */
+  takeTogether(steps: readonly S[], departures?: ReadonlyMap<Host, readonly S[]>): boolean {
     const mark = this.done.length;
-    if (untilStuck(steps, (step) => this.take(step)).length === 0) return true;
-    for (const { pod, from } of this.done.splice(mark)) if (from) this.simulation.move(pod, from.name);
+    const take = (step: S) => this.take(step) || (departures !== undefined && this.makeRoom(step, departures));
+    if (untilStuck(steps, take).length === 0) return true;
+    this.undo(mark);
     return false;
   }
 
@@ -81,6 +84,23 @@ class Sequence<S extends Step> {
     return !this.attempt(step);
   }
 
+  /** Takes a step after as many departures from its target as it needs, or takes nothing. */
+  private makeRoom(step: S, departures: ReadonlyMap<Host, readonly S[]>, seen = new Set<Host>()): boolean {
+    if (seen.has(step.to) || seen.size === MAX_MAKING_ROOM) return false;
+    seen.add(step.to);
+    const mark = this.done.length;
+    for (const other of departures.get(step.to) ?? []) {
+      if (this.simulation.nodeOf(other.pod) !== step.to.name) continue;
+      if ((this.take(other) || this.makeRoom(other, departures, seen)) && this.take(step)) return true;
+    }
+    this.undo(mark);
+    return false;
+  }
+
+  private undo(mark: number): void {
+    for (const { pod, from } of this.done.splice(mark)) if (from) this.simulation.move(pod, from.name);
+  }
+
   private retarget(step: S, targets: readonly Host[]): boolean {
     const { pod, from } = step;
     const area = this.confinements.get(pod)?.area;
@@ -89,6 +109,18 @@ class Sequence<S extends Step> {
     const to = this.checksLeft > 0 ? targets.find((host) => this.checksLeft-- > 0 && fits(host)) : undefined;
     return to !== undefined && this.take({ ...step, to });
   }
+}
+
+/** Where targets only gain pods, room in the end is room all along. */
+function fitsAnywhereIn(cluster: Cluster, draft: Draft): (step: Step) => boolean {
+  const onlyGains = cluster.strictness.apart.length === 0 && draft.moves.every(({ from }) => draft.release.has(from));
+  return ({ pod }) =>
+    onlyGains && pod.volumes.length + cluster.rulesOf(pod).length + cluster.index.rulesAgainst(pod).length === 0;
+}
+
+/** An empty sequence for the moves of a draft whose final placement is within capacity. */
+export function moveSequence(cluster: Cluster, draft: Draft): Sequence<Migration> {
+  return new Sequence<Migration>(cluster, draft, cluster.simulate(draft), new Map(), fitsAnywhereIn(cluster, draft));
 }
 
 /** The moves of each source, largest pod first. The hardest source comes first, while there is most room. */
@@ -113,11 +145,7 @@ export function order(
   fitsInTheEnd: boolean,
 ): { draft: Draft; stuck: Violation[] } {
   const simulation = cluster.simulate(draft);
-  // Where targets only gain pods, room in the end is room all along. The verifier checks these moves anyway.
-  const onlyGains =
-    fitsInTheEnd && cluster.strictness.apart.length === 0 && draft.moves.every(({ from }) => draft.release.has(from));
-  const isSafe = ({ pod }: Step) =>
-    onlyGains && pod.volumes.length + cluster.rulesOf(pod).length + cluster.index.rulesAgainst(pod).length === 0;
+  const isSafe = fitsInTheEnd ? fitsAnywhereIn(cluster, draft) : undefined;
   const moves = new Sequence<Migration>(cluster, draft, simulation, confinements, isSafe);
   const tangled = untilStuck(bySource(cluster, draft.moves), (group) => moves.takeTogether(group));
   const stuckMoves = moves.takeSingly(tangled.flat());

@@ -1,5 +1,4 @@
-import { commandsOf } from './commands/cut.js';
-import { regrouped } from './commands/regroup.js';
+import { intoCommands } from './commands/commands.js';
 import { Targets } from './mapping/targets.js';
 import { admitPending } from './pending.js';
 import { polish } from './polish/polish.js';
@@ -115,16 +114,16 @@ export async function planAmong(
     solver: given.solver,
     clock,
   });
-  result.draft = regrouped(own.cluster, result.draft, own.baseline, previous, clock);
-  record(groups[position].names, own, result.draft);
+  const { draft, commands } = intoCommands({ ...own, incumbent, clock }, result.draft);
+  record(groups[position].names, own, draft);
   await estimate(wider);
   const solveSeconds = elapsed();
   return {
     policy: policy.name,
     profile: policy.spec.profile,
     ...(partial && { partial }),
-    ...summarise(own.cluster, own.targets, { ...result, lowerBound: widenBound(result.lowerBound) }, partial),
-    commands: commandsOf(own.cluster, result.draft),
+    ...summarise(own.cluster, own.targets, { ...result, draft, lowerBound: widenBound(result.lowerBound) }, partial),
+    commands,
     ...(hasProfiles && { profiles }),
     algorithm: policy.spec.algorithm,
     statistics: result.statistics,

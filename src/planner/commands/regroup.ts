@@ -4,14 +4,12 @@
  */
 
 import type { Pod } from '../../snapshot/types.js';
-import { Deadline } from '../../solver/deadline.js';
+import { type Clock, Deadline } from '../../solver/deadline.js';
 import { groupBy, sumOf } from '../../util/collections.js';
 import { Targets } from '../mapping/targets.js';
-import { repair } from '../repair.js';
 import type { Cluster } from '../state/cluster.js';
-import { type Draft, type Migration, purchasesOf } from '../state/draft.js';
+import type { Draft, Migration } from '../state/draft.js';
 import type { Host } from '../state/scope.js';
-import type { PlanRequest } from '../state/types.js';
 
 /** The nodes that are left are compared again after this share of them has had its turn. */
 const SHARE_A_ROUND = 0.02;
@@ -95,9 +93,10 @@ function cheapestTurn(source: Source, bought: ReadonlySet<Host>) {
   return { picks, added, outlay: sumOf([...added], ({ price }) => price.hourly) };
 }
 
-/** `isFixed` nodes keep the targets of their pods. */
-function regroup(cluster: Cluster, draft: Draft, isFixed: (from: Host) => boolean, deadline: Deadline): Draft {
-  const loose = draft.moves.filter(({ from }) => draft.release.has(from) && !isFixed(from));
+/** Every node gets the load that it had in the draft. The result has to be ordered and verified again. */
+export function regroup(cluster: Cluster, draft: Draft, clock: Clock): Draft {
+  const deadline = Deadline.after(MAX_SECONDS, clock);
+  const loose = draft.moves.filter(({ from }) => draft.release.has(from));
   const bought = new Set<Host>();
   const targetOf = new Map<Migration, Host>();
   const isDraining = (source: Source) => [...source.values()][0][0].from.state === 'draining';
@@ -118,22 +117,4 @@ function regroup(cluster: Cluster, draft: Draft, isFixed: (from: Host) => boolea
     }
   }
   return { ...draft, moves: draft.moves.map((move) => ({ ...move, to: targetOf.get(move) ?? move.to })) };
-}
-
-/** The draft with its moves regrouped, if the verifier accepts that. What it took over from the previous plan stays. */
-export function regrouped(
-  cluster: Cluster,
-  found: Draft,
-  baseline: Draft,
-  previous: PlanRequest['previous'],
-  clock: () => number,
-): Draft {
-  const before = new Map(previous?.moves.map(({ uid, to }) => [uid, to]));
-  const changed = new Set(found.moves.filter(({ pod, to }) => before.get(pod.uid) !== to.name).map(({ from }) => from));
-  if (purchasesOf(found).length < 2 || changed.size < 2) return found;
-  const wanted = regroup(cluster, found, (from) => !changed.has(from), Deadline.after(MAX_SECONDS, clock));
-  const { draft } = repair(cluster, wanted, baseline, false);
-  const targetOf = new Map(wanted.moves.map(({ pod, to }) => [pod, to]));
-  const isWhole = draft?.moves.length === found.moves.length;
-  return isWhole && draft.moves.every(({ pod, to }) => targetOf.get(pod) === to) ? draft : found;
 }
