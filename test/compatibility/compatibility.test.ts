@@ -6,9 +6,10 @@ import { z } from 'zod';
 import { policyStatusSchema } from '../../src/policy/status.js';
 import { readStoredPolicy } from '../../src/policy/stored.js';
 import { folderWith } from '../input/scratch.js';
+import FIRST_STORED from './first-stored-policy.json';
 import RELEASED from './released.json';
 import STORED from './stored-policy.json';
-import { policySchema, SURFACE } from './surface.js';
+import { jsonPaths, policySchema, SURFACE } from './surface.js';
 
 const ROOT = join(import.meta.dirname, '../..');
 
@@ -22,12 +23,14 @@ const OUTPUTS = ['ClusterInput', 'NodeExplanation', 'Statistics'];
 
 test('every released type keeps its fields, and requires no new one', () => {
   const lines = Object.entries(RELEASED.types).flatMap(([module, types]) =>
-    Object.entries(types).map(([name, fields]) => {
-      const type = `import('${module}').${name}`;
-      if (fields.length === 0) return `{ let _: ${type}; }`;
-      const released = `Pick<${type}, ${fields.map((field) => `'${field}'`).join(' | ')}>`;
-      return `(old: ${released})${OUTPUTS.includes(name) ? '' : `: ${type}`} => old;`;
-    }),
+    Object.entries(types).flatMap(([name, releases]) =>
+      releases.map((fields) => {
+        const type = `import('${module}').${name}`;
+        if (fields.length === 0) return `{ let _: ${type}; }`;
+        const released = `Pick<${type}, ${fields.map((field) => `'${field}'`).join(' | ')}>`;
+        return `(old: ${released})${OUTPUTS.includes(name) ? '' : `: ${type}`} => old;`;
+      }),
+    ),
   );
   const folder = folderWith({ 'package.json': '{"type": "module"}', 'user.ts': lines.join('\n') });
   mkdirSync(join(folder, 'node_modules'));
@@ -38,24 +41,31 @@ test('every released type keeps its fields, and requires no new one', () => {
   expect({ status, stdout }).toEqual({ status: 0, stdout: '' });
 });
 
-describe('a policy that the release stored, with every field set', () => {
+test('the stored policy sets every released field', () => {
+  const fields = RELEASED.names.policyFields.filter((path) => /^(spec|status)\.[^=]*$/.test(path));
+  const set = new Set(['spec', 'status'].flatMap((part) => jsonPaths(STORED[part], part)));
+  expect(fields.filter((path) => !set.has(path))).toEqual([]);
+});
+
+describe.each([
+  ['first', FIRST_STORED],
+  ['last', STORED],
+])('a policy that the %s release stored, with every field set', (_, stored) => {
   test('opens whole', () => {
-    const { fault, spec, status } = readStoredPolicy(STORED);
+    const { fault, spec, status } = readStoredPolicy(stored);
     expect(fault).toBeUndefined();
-    expect(spec).toMatchObject(STORED.spec);
-    expect(status).toEqual(STORED.status);
-    expect(policyStatusSchema.parse(STORED.status)).toMatchObject(STORED.status);
+    expect(spec).toMatchObject(stored.spec);
+    expect(status).toEqual(stored.status);
+    expect(policyStatusSchema.parse(stored.status)).toMatchObject(stored.status);
   });
 
   test('is still valid under the CRD', () => {
-    expect(z.fromJSONSchema(policySchema(ROOT)).safeParse(STORED).error).toBeUndefined();
+    expect(z.fromJSONSchema(policySchema(ROOT)).safeParse(stored).error).toBeUndefined();
   });
 });
 
 test('a stored policy with an empty spec keeps its defaults, and allows no new disruption', () => {
   const { spec } = readStoredPolicy({ ...STORED, spec: {} });
-  // The profile now stands in for the defaults of `allow`.
-  const { allow, ...defaults } = RELEASED.policyDefaults;
-  expect(spec).toMatchObject({ ...defaults, profile: 'Conservative' });
-  expect(Object.keys(allow).filter((field) => spec.allow[field])).toEqual([]);
+  expect(spec).toMatchObject(RELEASED.policyDefaults);
+  expect(spec.allow.singleReplicas).toBeUndefined();
 });

@@ -29,7 +29,7 @@ function code(root) {
   return files.flatMap((path) => (sources.has(path.replace(/js$/, 'ts')) ? read(root, `dist/${path}`) : [])).join('\n');
 }
 
-function jsonPaths(value, path) {
+export function jsonPaths(value, path) {
   if (Array.isArray(value)) return [path, ...value.flatMap((item) => jsonPaths(item, `${path}[]`).slice(1))];
   if (value?.constructor !== Object || RESOURCE_MAPS.test(path)) return [path];
   return [path, ...Object.entries(value).flatMap(([key, field]) => jsonPaths(field, `${path}.${key}`))];
@@ -109,13 +109,20 @@ export function typesOf(root) {
     const text = read(root, `${path}.d.ts`);
     const types = {};
     const declared = {};
+    const imported = (name) => {
+      const [from] = matches(text, new RegExp(`^import .*\\b${name}\\b.* from '(.*)\\.js'`, 'gm'));
+      return from && of(join(dirname(path), from))[name];
+    };
     for (const [, exported, name, generic, parent, body = ''] of text.matchAll(DECLARATION)) {
-      declared[name] = [...(declared[parent] ?? []), ...matches(body, /^ {4}(?:readonly )?(\w+)\??[:(]/gm)];
+      const inherited = parent && (declared[parent] ?? imported(parent));
+      declared[name] = [...(inherited ?? []), ...matches(body, /^ {4}(?:readonly )?(\w+)\??[:(]/gm)];
       if (exported) types[generic ? `${name}<unknown>` : name] = declared[name];
     }
     for (const [, listed, from] of text.matchAll(/^export (?:type )?(?:\*|\{([^}]*)\}) from '(.*)\.js'/gm)) {
-      const isListed = ([name]) => !listed || new RegExp(`\\b${name}\\b`).test(listed);
-      Object.assign(types, Object.fromEntries(Object.entries(of(join(dirname(path), from))).filter(isListed)));
+      for (const [name, fields] of Object.entries(of(join(dirname(path), from)))) {
+        const entry = listed?.match(new RegExp(`\\b(?<!as )${name}\\b(?: as (\\w+))?`));
+        if (entry || !listed) types[entry?.[1] ?? name] = fields;
+      }
     }
     return types;
   };
