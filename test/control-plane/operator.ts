@@ -24,8 +24,8 @@ export async function installStowage(plane, root) {
 }
 
 /** Adds the rights and the admission policies that the chart gives an installation that may buy. */
-export async function allowBuying(plane) {
-  const chart = [join(ROOT, 'charts/stowage'), '--namespace', NAMESPACE, '--set', 'buying.enabled=true'];
+export async function allowBuying(plane, root = ROOT) {
+  const chart = [join(root, 'charts/stowage'), '--namespace', NAMESPACE, '--set', 'buying.enabled=true'];
   const parts = ['rbac', 'admission-policies'].flatMap((name) => ['--show-only', `templates/${name}.yaml`]);
   const file = join(plane.dir, 'buying.yaml');
   writeFileSync(file, await plane.run('helm', ['template', 'stowage', ...chart, ...parts]));

@@ -1,10 +1,10 @@
 import { ControlPlane } from './control-plane.js';
-import { Kubelets } from './kubelets.js';
+import { Kubelets, readyStatus } from './kubelets.js';
 import { installStowage, NAMESPACE, Operator } from './operator.js';
 import { until } from './processes.js';
 import { FaultProxy } from './proxy.js';
 import { Witness } from './witness.js';
-import { deploy, policy } from './workloads.js';
+import { APPS, deploy, policy } from './workloads.js';
 
 const STRICT_RULE = { name: 'strict-rule' };
 const WORKLOAD_KINDS = [
@@ -127,6 +127,30 @@ export class Testbed {
     await this.client.create(
       object('ValidatingAdmissionPolicyBinding', { policyName: STRICT_RULE.name, validationActions: ['Deny'] }),
     );
+  }
+
+  /** Has a quota refuse pods beyond so many, among those in its `scopes`. Returns a function that lifts it. */
+  async limitPods(count, scopes?) {
+    const metadata = { namespace: APPS, name: 'pods' };
+    const spec = { hard: { pods: `${count}` }, scopes };
+    await this.client.create({ apiVersion: 'v1', kind: 'ResourceQuota', metadata, spec });
+    await this.until(
+      'the quota is in force',
+      async () => (await this.client.get('ResourceQuota', metadata)).status.used,
+    );
+    return () => this.client.delete('ResourceQuota', metadata);
+  }
+
+  /** Leaves the scheduler no node for a new pod. Returns a function that undoes it. */
+  async taintNodes() {
+    const taint = (taints) =>
+      Promise.all(this.witness.nodes.map(({ metadata }) => this.client.patch('Node', metadata, { spec: { taints } })));
+    await taint([{ key: 'example.com/full', effect: 'NoSchedule' }]);
+    return () => taint(null);
+  }
+
+  setReady(podName, ready) {
+    return this.client.patch('Pod', { namespace: APPS, name: podName }, { status: readyStatus(ready) }, 'status');
   }
 
   /** Ends the operators and empties the cluster. */

@@ -69,6 +69,11 @@ export class Witness {
     return costOf(this.nodes.filter((node) => !isParked(node)));
   }
 
+  /** Names of the replacements that were evicted in their turn. */
+  get movedTwice() {
+    return this.evictions.filter(({ replacement }) => replacement).map(({ name }) => name);
+  }
+
   get allReady() {
     return this.pods.every(isReady);
   }

@@ -63,3 +63,7 @@ it.each([
 ])('leaves no claim or mark without an owner after %s (seed %i)', async (fault, seed) => {
   expect((await runFault(bed, fault, seed)).violations).toEqual([]);
 });
+
+it.each(['buying-pool-appears-late', 'buying-pool-ready-late'])('moves no pod twice after %s', async (fault) => {
+  expect((await runFault(bed, fault, 1)).violations).toEqual([]);
+});

@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { unless } from '../../src/kube/api-error.js';
 import { OPT_OUT } from '../control-plane/clusters.js';
-import { readyStatus, registerNodes } from '../control-plane/kubelets.js';
+import { registerNodes } from '../control-plane/kubelets.js';
 import { freePort } from '../control-plane/processes.js';
 import { isGated } from '../control-plane/witness.js';
 import { APPS, app, node, podSpec } from '../control-plane/workloads.js';
-import { at } from './steps.js';
+import { at, beforeFirst } from './steps.js';
 
 const LEAVING = ['node-1', 'node-2', 'node-3', 'node-4', 'node-5'];
 const OUR_GATE = "oldObject.spec.?schedulingGates.orValue([]).exists(gate, gate.name == 'stowage.dev/steering')";
@@ -96,19 +96,13 @@ export const BUSY_FAULTS = {
   ),
 
   'unready-sibling': survived(async (run) => {
-    const setReady = (name, ready) =>
-      run.bed.client.patch('Pod', { namespace: APPS, name }, { status: readyStatus(ready) }, 'status');
     let sibling = '';
-    const first = {
-      cordon: { matches: ({ method, path }) => method === 'PATCH' && path.includes('/nodes/'), count: 1 },
-    };
-    const spoil = async (call) => {
+    await beforeFirst(run, 'cordon', async (call) => {
       sibling = `with-${nodeOf(call)}-0`;
-      await setReady(sibling, false);
-    };
-    await at(run, 'cordon', spoil, 'intercept', first);
+      await run.bed.setReady(sibling, false);
+    });
     await untilParked(run, LEAVING.length - 1);
-    await setReady(sibling, true);
+    await run.bed.setReady(sibling, true);
   }),
 
   'node-joins': survived((run) =>

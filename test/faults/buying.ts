@@ -4,10 +4,10 @@ import { BOUGHT_FOR } from '../../src/api/names.js';
 import { allowBuying, NAMESPACE } from '../control-plane/operator.js';
 import { offerOf } from '../karpenter/instance-types.js';
 import { Karpenter } from '../karpenter/karpenter.js';
-import { nodePool } from '../karpenter/objects.js';
+import { NODE_CLASS, nodePool } from '../karpenter/objects.js';
 import { at, isWrite, STEPS } from './steps.js';
 
-const SMALL = { name: 'small', hourly: 0.05, allocatable: { cpu: '2', memory: '16Gi', pods: '110' } };
+export const SMALL = { name: 'small', hourly: 0.05, allocatable: { cpu: '2', memory: '16Gi', pods: '110' } };
 /** Karpenter does not know this type, so a claim for it never launches. */
 const IMAGINARY = { ...SMALL, name: 'imaginary' };
 const UNRESERVING = '"stowage.dev/reserved":null';
@@ -28,7 +28,7 @@ const atBuyingStep = (run, step, strike, hook?) => at(run, step, strike, hook, B
 const ourClaims = async ({ karpenter }) =>
   (await karpenter.claims()).filter(({ metadata }) => metadata.labels[BOUGHT_FOR]);
 
-async function leftovers(run) {
+export async function buyingLeftovers(run) {
   const claims = await ourClaims(run);
   const isMarked = ({ metadata }) =>
     Object.keys(metadata.annotations ?? {}).some((key) => /do-not-disrupt|reserved/.test(key));
@@ -52,10 +52,10 @@ function buying({ type = SMALL, policy, ...fault }) {
       const pool = nodePool({ consolidateAfter: 'Never' });
       run.karpenter = await Karpenter.start(plane, { pool, types: [SMALL], bootMs: run.random.pick([200, 2000]) });
       run.usesAll = type === SMALL && !fault.outcome;
-      await allowBuying(plane);
+      await allowBuying(plane, run.bed.root);
     },
     policy: { offers: [offerOf(type, undefined)], ...policy },
-    leftovers,
+    leftovers: buyingLeftovers,
     cleanUp: (run) => run.karpenter?.stop(),
     ...fault,
   };
@@ -98,6 +98,31 @@ function struck({ strike, afterwards, ...fault }, steps, more = {}) {
 
 const NEVER_LAUNCHES = { type: IMAGINARY, policy: { buying: { launchTimeout: '5s' } } };
 
+const LATE = 'late';
+const latePool = () => nodePool({ name: LATE, consolidateAfter: 'Never' });
+
+/** The offer's NodePool opens some seconds after the policy is applied. A plan made before then would buy nothing. */
+const lateToOpen = ({ before, open, cleanUp }) => {
+  const fault = buying({
+    singles: false,
+    policy: { offers: [{ ...offerOf(SMALL, undefined), nodePool: LATE }] },
+    async inject(run) {
+      const { bed, witness, violations } = run;
+      await bed.until('steering works', async () => (await bed.condition('Steering')).status === 'True');
+      await sleep(5000);
+      await open(bed);
+      await bed.until('a node is ordered', async () => (await ourClaims(run)).length > 0, 90_000);
+      await bed.untilConsolidated();
+      violations.push(...witness.movedTwice.map((pod) => `pod ${pod} had just been moved, and was moved again`));
+    },
+  });
+  return {
+    ...fault,
+    prepare: (run) => fault.prepare(run).then(() => before?.(run.bed)),
+    cleanUp: (run) => Promise.all([fault.cleanUp(run), cleanUp?.(run.bed)]),
+  };
+};
+
 export const BUYING_FAULTS = {
   ...Object.fromEntries(
     Object.entries(STRIKES).flatMap(([name, strike]) => [
@@ -106,6 +131,18 @@ export const BUYING_FAULTS = {
       [`buying-${name}-never-launched`, struck(strike, ['claim'], NEVER_LAUNCHES)],
     ]),
   ),
+
+  'buying-pool-appears-late': lateToOpen({ open: ({ client }) => client.create(latePool()) }),
+  // Karpenter holds a pool to be not Ready until its node class exists.
+  'buying-pool-ready-late': lateToOpen({
+    before({ client }) {
+      const pool = structuredClone(latePool());
+      pool.spec.template.spec.nodeClassRef.name = LATE;
+      return client.create(pool);
+    },
+    open: ({ client }) => client.create({ ...NODE_CLASS, metadata: { name: LATE } }),
+    cleanUp: ({ plane }) => plane.run('kubectl', ['delete', NODE_CLASS.kind, LATE, '--ignore-not-found']),
+  }),
 
   'buying-launch-timeout': buying({
     ...NEVER_LAUNCHES,

@@ -3,6 +3,8 @@ import { OPT_OUT } from '../control-plane/clusters.js';
 import { podSpec } from '../control-plane/workloads.js';
 import { BUSY_FAULTS } from './busy.js';
 import { BUYING_FAULTS } from './buying.js';
+import { FAILING_FAULTS } from './failing.js';
+import { STALLING_FAULTS } from './stalling.js';
 import { at, atAnyStep, STEPS } from './steps.js';
 import { SURGE_FAULTS } from './surge.js';
 
@@ -132,26 +134,12 @@ export const FAULTS = {
     },
   },
 
-  'replacement-never-ready': {
-    singles: false,
-    policy: { drainTimeout: '4s', cooldown: '1h' },
-    outcome: 'undone',
-    async inject(run) {
-      const victim = run.random.pick(['web', 'any']);
-      run.notes.push(victim);
-      run.bed.kubelets.isBroken = (pod) => victim === 'any' || pod.metadata.labels.app === victim;
-      await run.bed.until(
-        'the drain has failed',
-        async () => (await run.bed.status()).cooldown?.reason === 'DrainFailed',
-      );
-      run.bed.kubelets.mend();
-    },
-  },
-
   'policy-deleted': givenBack(({ bed }) => bed.client.delete('ConsolidationPolicy', { name: 'default' })),
   'policy-suspended': givenBack(({ bed }) => bed.editPolicy({ suspend: true })),
 
   ...SURGE_FAULTS,
   ...BUSY_FAULTS,
+  ...STALLING_FAULTS,
+  ...FAILING_FAULTS,
   ...BUYING_FAULTS,
 };

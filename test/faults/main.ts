@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util';
 import { ensureBinaries, SERVERS } from '../control-plane/binaries.js';
-import { buildRelease } from '../control-plane/released.js';
+import { buildRelease, RELEASES } from '../control-plane/released.js';
 import { Testbed } from '../control-plane/testbed.js';
 import { ensureKarpenter } from '../karpenter/binary.js';
 import { whyNoNamespace } from '../karpenter/namespace.js';
@@ -12,7 +12,7 @@ const { values } = parseArgs({
     runs: { type: 'string', default: String(3 * Object.keys(FAULTS).length) },
     seed: { type: 'string', default: '1' },
     fault: { type: 'string', default: '' },
-    /** Runs the first release instead, to see a fault as it was. */
+    /** Runs the last release instead, to see a fault as it was. */
     released: { type: 'boolean', default: false },
     clusters: { type: 'string', default: '2' },
   },
@@ -20,8 +20,7 @@ const { values } = parseArgs({
 const chosen = Object.keys(FAULTS).filter((name) => values.fault.split(',').some((part) => name.includes(part)));
 if (chosen.length === 0) throw new Error(`--fault must be part of one of: ${Object.keys(FAULTS).join(', ')}`);
 const needsKarpenter = (name) => FAULTS[name].needsKarpenter;
-const obstacle =
-  chosen.some(needsKarpenter) && (values.released ? 'The first release buys nothing.' : whyNoNamespace());
+const obstacle = chosen.some(needsKarpenter) && whyNoNamespace();
 if (obstacle && chosen.every(needsKarpenter)) throw new Error(obstacle);
 if (obstacle) console.error(`NOT TESTED WITH KARPENTER: ${chosen.filter(needsKarpenter).join(', ')}\n${obstacle}`);
 const names = chosen.filter((name) => !obstacle || !needsKarpenter(name));
@@ -32,7 +31,7 @@ const runs = Array.from({ length: Number(values.runs) }, (_, index) => [
 
 await ensureBinaries(SERVERS);
 if (names.some(needsKarpenter)) await ensureBinaries(['kubectl', 'helm']).then(() => ensureKarpenter());
-const root = values.released ? buildRelease() : undefined;
+const root = values.released ? buildRelease(RELEASES.last) : undefined;
 const queue = runs.values();
 let failed = 0;
 async function work() {

@@ -36,7 +36,7 @@ const OUTCOMES = {
 };
 
 /** What has to hold once the operator has had its chance to recover. */
-function leftovers(witness) {
+export function leftovers(witness) {
   const isOwned = (cordoned) => isParked(cordoned) && witness.residentsOf(cordoned.metadata.name).length === 0;
   return [
     ...witness.pods.filter(isGated).map(({ metadata }) => `pod ${metadata.name} is still gated`),
@@ -56,7 +56,7 @@ export async function runFault(bed, name, seed) {
   const fault = FAULTS[name];
   const random = new Random(seed);
   const steering = fault.steering ?? random.below(4) > 0;
-  const singles = fault.singles ?? (!bed.root && random.chance(0.5));
+  const singles = fault.singles ?? random.chance(0.5);
   const cluster = (fault.cluster ?? ((same) => same))(faultCluster(singles));
   const args = [...SHORT_LEASE, ...((await fault.operatorArgs?.()) ?? [])];
   const witness = await bed.deploy(cluster);

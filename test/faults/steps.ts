@@ -4,12 +4,15 @@ export const isWrite =
     call.method === method && path.test(call.path) && call.body.includes(body) && !call.query.has('dryRun');
 
 export const POD = /\/pods\/[^/]+$/;
-const NODE = /\/nodes\/[^/]+$/;
+export const NODE = /\/nodes\/[^/]+$/;
+const STATUS = /consolidationpolicies\/.*\/status$/;
+
+export const isStatusWrite = isWrite(STATUS, '', 'PUT');
 
 /** The writes of a drain, each with how many of them every run is sure to make. */
 export const STEPS = {
   cordon: { matches: isWrite(NODE, '"unschedulable":true'), count: 3 },
-  status: { matches: isWrite(/consolidationpolicies\/.*\/status$/, '"drain":', 'PUT'), count: 10 },
+  status: { matches: isWrite(STATUS, '"drain":', 'PUT'), count: 10 },
   ticket: { matches: isWrite(/\/configmaps\//), count: 4, steered: true },
   detach: { matches: isWrite(POD, '"pod-template-hash":null'), count: 2, singles: true },
   eviction: { matches: isWrite(/\/eviction$/, '', 'POST'), count: 4 },
@@ -36,6 +39,10 @@ export function at(run, step, strike, hook = run.random.pick(['intercept', 'afte
     };
   });
 }
+
+/** Like `at`, just before the first of a step's writes. */
+export const beforeFirst = (run, step, strike) =>
+  at(run, step, strike, 'intercept', { [step]: { ...STEPS[step], count: 1 } });
 
 export function atAnyStep(run, strike) {
   const happens = (step) => (run.steering || !STEPS[step].steered) && (run.singles || !STEPS[step].singles);

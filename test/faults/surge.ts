@@ -2,9 +2,9 @@ import { isReady } from '../control-plane/kubelets.js';
 import { NAMESPACE } from '../control-plane/operator.js';
 import { isDetached } from '../control-plane/witness.js';
 import { APPS } from '../control-plane/workloads.js';
-import { at, isWrite, POD } from './steps.js';
+import { at, beforeFirst, isWrite, POD } from './steps.js';
 
-const UNDOING = {
+export const UNDOING = {
   reattach: { matches: isWrite(POD, '"pod-template-hash":"'), count: 1 },
   unmark: { matches: isWrite(POD, '"stowage.dev/detached":null'), count: 1 },
 };
@@ -68,16 +68,9 @@ const failedBy = (sabotage, policy = SHORT_TIMEOUT) => ({
   cluster: ({ nodes, apps }) => ({ nodes, apps: apps.filter(({ name }) => /^(solo|precious)/.test(name)) }),
   async inject(run) {
     let mend = () => {};
-    const sabotaged = at(
-      run,
-      'first-detach',
-      async () => {
-        mend = await sabotage(run);
-      },
-      'intercept',
-      { 'first-detach': { matches: isWrite(POD, '"pod-template-hash":null'), count: 1 } },
-    );
-    await sabotaged;
+    await beforeFirst(run, 'detach', async () => {
+      mend = await sabotage(run);
+    });
     const { metadata } = await run.bed.until('a pod is detached', () => run.witness.everDetached[0]);
     await run.bed.until('the drain has ended', async () => (await run.bed.status()).lastDrainTime);
     await untilGivenBack(run, metadata);
@@ -146,21 +139,6 @@ export const SURGE_FAULTS = {
     bed.kubelets.isBroken = () => true;
     return () => bed.kubelets.mend();
   }),
-  'surge-quota': failedBy(async ({ bed, witness }) => {
-    const metadata = { namespace: APPS, name: 'pods' };
-    await bed.client.create({
-      apiVersion: 'v1',
-      kind: 'ResourceQuota',
-      metadata,
-      spec: { hard: { pods: `${witness.pods.length}` } },
-    });
-    await bed.until('the quota is in force', async () => (await bed.client.get('ResourceQuota', metadata)).status.used);
-    return () => bed.client.delete('ResourceQuota', metadata);
-  }),
-  'surge-unschedulable': failedBy(async ({ bed, witness }) => {
-    const taint = (taints) =>
-      Promise.all(witness.nodes.map(({ metadata }) => bed.client.patch('Node', metadata, { spec: { taints } })));
-    await taint([{ key: 'example.com/full', effect: 'NoSchedule' }]);
-    return () => taint(null);
-  }),
+  'surge-quota': failedBy(({ bed, witness }) => bed.limitPods(witness.pods.length)),
+  'surge-unschedulable': failedBy(({ bed }) => bed.taintNodes()),
 };
