@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { POLICY_KIND } from '../api/names.js';
 import { defaultPolicy, type Policy, parsePolicy } from '../policy/policy.js';
 import { governedElsewhere } from '../policy/precedence.js';
+import { readStoredPolicy } from '../policy/stored.js';
 import { SnapshotBuilder } from '../snapshot/build.js';
 import { Field, isRecord } from '../snapshot/field.js';
 import type { Node } from '../snapshot/types.js';
@@ -33,7 +34,7 @@ export async function readPolicyFile(path: string): Promise<unknown[]> {
 }
 
 /**
- * The policy to plan for: the one named, else the one that governs `node`, else `default`, else the first by name.
+ * The policy to plan for: the one named, else the one that governs `node`, else `default`, else the first valid one by name.
  * With no objects, the defaults apply.
  */
 export function choosePolicy(
@@ -50,14 +51,18 @@ export function choosePolicy(
   if (names.length === 0) return { policy: defaultPolicy(), governedElsewhere: new Map(), warnings: [] };
 
   const others = (name: string) => governedElsewhere(name, [...byName.values()], nodes);
-  const usual = byName.has('default') ? 'default' : names[0];
+  const invalid = names.filter((name) => readStoredPolicy(byName.get(name)).fault);
+  const usual = byName.has('default') ? 'default' : (names.find((name) => !invalid.includes(name)) ?? names[0]);
   const name = wanted.name ?? others(usual).get(wanted.node ?? '') ?? usual;
-  const rest = names.filter((other) => other !== name);
+  const rest = names.filter((other) => other !== name && !invalid.includes(other));
   const isGuess = rest.length > 0 && wanted.name === undefined && wanted.node === undefined;
   return {
     policy: parsePolicy(byName.get(name)),
     governedElsewhere: others(name),
-    warnings: isGuess ? [`This plan is for policy ${name}. Use --policy-name to plan for ${someOf(rest, 10)}.`] : [],
+    warnings: [
+      ...(isGuess ? [`This plan is for policy ${name}. Use --policy-name to plan for ${someOf(rest, 10)}.`] : []),
+      ...invalid.map((other) => `Cannot read ${readStoredPolicy(byName.get(other)).fault}. It governs no node.`),
+    ],
   };
 }
 

@@ -20,9 +20,15 @@ export class ClusterCache extends Store {
 
   constructor(private readonly options: { api: WatchApi; clock: Clock; log: Log }) {
     super();
-    this.follow(POLICIES, readStoredPolicy, (_, name, policy) => this.setPolicy(name, policy));
+    this.follow(POLICIES, readStoredPolicy, (_, name, policy) => {
+      this.report(POLICIES, policy?.fault);
+      this.setPolicy(name, policy);
+    });
     for (const kind of SNAPSHOT_KINDS) {
-      this.follow(kind, kind.reduce, (namespace, name, item) => this.set(kind, namespace, name, item));
+      this.follow(kind, kind.reduce, (namespace, name, item) => {
+        this.report(kind, item?.unreadable);
+        this.set(kind, namespace, name, item);
+      });
     }
   }
 
@@ -37,6 +43,11 @@ export class ClusterCache extends Store {
 
   observe(resource: Resource, object: ApiObject): void {
     this.reflectors.get(resource.plural)?.observe(object);
+  }
+
+  /** A reflector passes on each version of an object once, so no fault is logged twice for one version. */
+  private report({ plural }: Resource, fault: string | undefined): void {
+    if (fault) this.options.log.warn({ resource: plural, error: fault }, 'an object cannot be read');
   }
 
   private follow<T>(

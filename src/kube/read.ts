@@ -2,7 +2,7 @@ import { nameOf } from '../scheduling/causes.js';
 import { SnapshotBuilder } from '../snapshot/build.js';
 import { SNAPSHOT_KINDS } from '../snapshot/kinds.js';
 import type { Pod, PodUsage, Snapshot } from '../snapshot/types.js';
-import { POD_METRICS, reducePodMetrics } from '../snapshot/usage.js';
+import { POD_METRICS, readSample, withUsage } from '../snapshot/usage.js';
 import { messageOf } from '../util/errors.js';
 import { counted } from '../util/text.js';
 import { KubeApi } from './api.js';
@@ -30,7 +30,7 @@ export async function readUsage(
 ): Promise<{ usage: PodUsage[]; warnings: string[] }> {
   try {
     const samples = await api.list<{ timestamp?: string }>(pathOf(POD_METRICS), { timeoutMs: METRICS_TIMEOUT_MS });
-    const usage = samples.map(reducePodMetrics);
+    const usage = samples.map(readSample);
     const measured = new Set(usage.map(nameOf));
     const stale = samples.filter(({ timestamp = '' }) => now - Date.parse(timestamp) > STALE_MS).length;
     const missing = pods.filter((pod) => pod.ready && !measured.has(nameOf(pod))).length;
@@ -67,7 +67,7 @@ export async function readCluster(connection: Connection): Promise<ClusterConten
     const { usage, warnings } = await readUsage(api, snapshot.pods, Date.now());
     if (forbidden.length > 0)
       warnings.unshift(`Not allowed to list ${forbidden.join(', ')}, so the plan ignores them.`);
-    return { snapshot: { ...snapshot, usage }, policies: builder.policies, warnings };
+    return { snapshot: withUsage(snapshot, usage), policies: builder.policies, warnings };
   } finally {
     api.close();
   }

@@ -10,7 +10,7 @@ export interface ReflectorOptions<T> {
   clock: Clock;
   path: string;
   query?: Record<string, string>;
-  /** What to keep of an object; undefined leaves it out. */
+  /** What to keep of an object; undefined leaves it out. It must not throw, or the same object would come for ever. */
   reduce: (object: ApiObject) => T | undefined;
   /** The server ends each watch after this long, which proves that the stream was alive. */
   watchSeconds: number;

@@ -1,16 +1,19 @@
 import { nameOf } from '../scheduling/causes.js';
 import { isDaemon } from '../scheduling/protection.js';
 import type { Simulation } from '../scheduling/simulation.js';
+import { UNKNOWN_NODE } from '../snapshot/pod.js';
 import { amountOf } from '../snapshot/resources.js';
-import type { Pod } from '../snapshot/types.js';
+import type { Pod, Reduced, Snapshot } from '../snapshot/types.js';
 import { sumOf } from '../util/collections.js';
-import { someOf } from '../util/text.js';
+import { counted, someOf } from '../util/text.js';
 import { SpreadScore } from './polish/spread-score.js';
 import type { Cluster } from './state/cluster.js';
 import { type Draft, isCheaper } from './state/draft.js';
 import type { StackedWorkload } from './state/types.js';
 
 const MAX_NAMES = 10;
+/** Leaves most of the ten warnings in a policy's status to other matters. */
+const MAX_FAULTS = 3;
 /** Memory limits of more than this many times a node's memory are worth a warning. */
 const OVERCOMMIT_FACTOR = 2;
 /** What a surge has to know of, to be sure that the old pod keeps serving. */
@@ -29,6 +32,35 @@ export function stackedBy({ facts }: Cluster, draft: Draft): StackedWorkload[] {
 /** No sentence without names. */
 function about(names: readonly string[], sentence: (list: string) => string): string[] {
   return names.length > 0 ? [sentence(someOf(names, MAX_NAMES))] : [];
+}
+
+/** What costs most comes first, so that a thousand pods hide no budget. */
+function aboutUnreadable(snapshot: Snapshot): string[] {
+  const pods = snapshot.pods.filter(({ unreadable }) => unreadable);
+  const consequences: [objects: readonly Reduced[] | undefined, consequence: string][] = [
+    [pods.filter(({ nodeName }) => nodeName === UNKNOWN_NODE), 'It may be on any node, so none is released.'],
+    [snapshot.daemonSets, 'It may fill any new node, so none is bought.'],
+    [snapshot.hashSelectors, 'No pod that it may select moves by surge.'],
+    [snapshot.budgets, 'The pods that it may cover stay where they are.'],
+    [[...snapshot.namespaces, ...snapshot.workloads], 'Its pods stay where they are.'],
+    [[...snapshot.claims, ...snapshot.volumes], 'The pods that use it stay where they are.'],
+    [snapshot.attachLimits, 'No pod with a CSI volume moves to its node.'],
+    [snapshot.attachments, 'It counts against the attach limit of every driver.'],
+    [snapshot.nodes, 'The node is frozen.'],
+    [pods.filter(({ nodeName }) => nodeName), "The pod's node is frozen."],
+    [pods, 'No room is kept for the pod.'],
+    [snapshot.usage, 'Its figures are incomplete.'],
+  ];
+  const found = new Map<string, string>();
+  for (const [objects = [], consequence] of consequences) {
+    const faults = objects.flatMap(({ unreadable }) => unreadable ?? []).sort();
+    for (const fault of faults) if (!found.has(fault)) found.set(fault, consequence);
+  }
+  const subjects = [...found.keys()].slice(MAX_FAULTS).map((fault) => fault.split(': ')[0]);
+  return [
+    ...[...found].slice(0, MAX_FAULTS).map(([fault, consequence]) => `Cannot read ${fault}. ${consequence}`),
+    ...about(subjects, (list) => `Cannot read ${counted(subjects.length, 'more object')}: ${list}.`),
+  ];
 }
 
 function aboutStacking(stacked: readonly StackedWorkload[]): string[] {
@@ -89,6 +121,7 @@ export function warningsAbout(
   const { minSaving } = cluster.spec.cost;
   const isTooSmall = draft.release.size > 0 && minSaving > 0 && isCheaper(found.saving, minSaving);
   return [
+    ...aboutUnreadable(cluster.facts.existing.snapshot),
     ...cluster.survey.warnings,
     ...(isTooSmall
       ? [`The plan saves less than cost.minSaving (${minSaving} an hour), so it is not carried out.`]

@@ -6,7 +6,10 @@ import { matchesNodeAffinity, untoleratedTaint } from './node-match.js';
 import { isDaemon } from './protection.js';
 
 /** What it takes to make a daemon's pod for a new node. */
-export type Daemon = Pick<Pod, 'namespace' | 'name' | 'labels' | 'controller' | 'mirror' | 'requests' | 'scheduling'>;
+export type Daemon = Pick<
+  Pod,
+  'namespace' | 'name' | 'labels' | 'controller' | 'mirror' | 'requests' | 'scheduling' | 'unreadable'
+>;
 
 /** Equal for the pods of one daemon. A static pod is named after its node. */
 function daemonName({ mirror, name, nodeName, controller }: Pod): string {
@@ -15,9 +18,11 @@ function daemonName({ mirror, name, nodeName, controller }: Pod): string {
 }
 
 /** The DaemonSet controller overwrites each pod's node affinity with its node's name, so the original is unknown. */
-function fromPods(pods: readonly Pod[]): Daemon {
+function fromPods(all: readonly Pod[]): Daemon {
+  const readable = all.filter(({ unreadable }) => !unreadable);
+  const pods = readable.length > 0 ? readable : all;
   const newest = pods.reduce((a, b) => (b.createdAt > a.createdAt ? b : a));
-  const { namespace, labels, controller, mirror, scheduling } = newest;
+  const { namespace, labels, controller, mirror, scheduling, unreadable } = newest;
   const nodeAffinity = scheduling.nodeAffinity?.some((term) => term.matchFields?.length)
     ? undefined
     : scheduling.nodeAffinity;
@@ -29,11 +34,12 @@ function fromPods(pods: readonly Pod[]): Daemon {
     mirror,
     requests: maxOfResources([...new Set(pods.map(({ requests }) => requests))]),
     scheduling: { ...scheduling, nodeAffinity },
+    unreadable,
   };
 }
 
 /** Admission may add to what the template requests, which the pods show. */
-function fromDaemonSet({ uid, namespace, name, template }: DaemonSet, seen?: Daemon): Daemon {
+function fromDaemonSet({ uid, namespace, name, template, unreadable }: DaemonSet, seen?: Daemon): Daemon {
   return {
     namespace,
     name,
@@ -42,6 +48,7 @@ function fromDaemonSet({ uid, namespace, name, template }: DaemonSet, seen?: Dae
     mirror: false,
     requests: maxOfResources([template.requests, seen?.requests ?? {}]),
     scheduling: template.scheduling,
+    unreadable,
   };
 }
 
@@ -65,10 +72,12 @@ export function runsOn({ mirror, scheduling }: Daemon, node: Node): boolean {
   return mirror || (matchesNodeAffinity(node, scheduling) && !untoleratedTaint(node, scheduling));
 }
 
-export function daemonPod(daemon: Daemon, { name: nodeName }: Node): Pod {
+/** A daemon that cannot be read may need any amount of room, so its pod takes it all. */
+export function daemonPod({ unreadable, ...daemon }: Daemon, { name: nodeName, allocatable }: Node): Pod {
   const name = `${daemon.name}-${nodeName}`;
   return {
     ...daemon,
+    ...(unreadable && { requests: allocatable }),
     uid: `${daemon.mirror ? 'static' : 'daemon'}/${daemon.namespace}/${name}`,
     name,
     createdAt: 0,

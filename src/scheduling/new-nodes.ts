@@ -62,7 +62,8 @@ export class NewNodes {
     this.features = (models[0]?.declaredFeatures ?? []).filter((feature) =>
       models.every(({ declaredFeatures }) => declaredFeatures.includes(feature)),
     );
-    const limits = new Map(snapshot.attachLimits.map(({ nodeName, drivers }) => [nodeName, drivers]));
+    const readable = snapshot.attachLimits.filter(({ unreadable }) => !unreadable);
+    const limits = new Map(readable.map(({ nodeName, drivers }) => [nodeName, drivers]));
     const driversOf = (nodes: readonly Node[]) =>
       sharedDrivers(nodes.map(({ name }) => limits.get(name)).filter((drivers) => drivers !== undefined));
     const byType = [...groupBy(models, ({ labels }) => own(labels, INSTANCE_TYPE_LABEL))];
@@ -99,7 +100,9 @@ export class NewNodes {
       declaredFeatures: this.features,
     };
     const drivers = this.drivers.get(own(labels, INSTANCE_TYPE_LABEL)) ?? this.drivers.get(undefined) ?? {};
-    const daemons = this.daemons.filter((daemon) => runsOn(daemon, node)).map((daemon) => daemonPod(daemon, node));
+    const daemons = this.daemons
+      .filter((daemon) => daemon.unreadable || runsOn(daemon, node))
+      .map((daemon) => daemonPod(daemon, node));
     return { node, daemons, attachLimits: { nodeName: name, drivers } };
   }
 

@@ -139,6 +139,8 @@ export class Protections {
     const hopeless = whyNeverReplaced(pod);
     if (hopeless) return { way: EVICT, obstacles: [...asked, hopeless].filter((found) => found !== undefined) };
     const { way, obstacles: againstWay } = this.chooseWay(pod, allowed);
+    const unreadable = this.index.unreadables.whyKept(pod, way.method, this.budgets.of(pod));
+    if (unreadable) return { way, obstacles: [unreadable] };
     const refusal = this.budgets.whyRefused(pod, way.method);
     // A budget that wants one pod available refuses the eviction of the only one for ever.
     const isLasting = refusal && (!refusal.passing || (way.outage && this.budgets.needsAll(pod)));

@@ -8,6 +8,7 @@ import { MatcherIndex, matches, PodIndex } from './selection.js';
 import { Storage } from './storage.js';
 import { Templates } from './templates.js';
 import { TermMatchers } from './term-matchers.js';
+import { Unreadables } from './unreadable.js';
 import { Workloads } from './workloads.js';
 
 /** The terms between pods in one set of scheduling fields. */
@@ -39,6 +40,7 @@ export class SnapshotIndex implements Lookups {
   readonly storage: Storage;
   readonly workloads: Workloads;
   readonly templates: Templates;
+  readonly unreadables: Unreadables;
   readonly topologies: Topologies;
   readonly termMatchers: TermMatchers;
   readonly rulesOf: (pod: Pod) => readonly PodRule[];
@@ -57,6 +59,7 @@ export class SnapshotIndex implements Lookups {
     this.storage = new Storage(snapshot);
     this.workloads = new Workloads(snapshot);
     this.templates = new Templates(this.workloads, (pod) => this.hardRulesSelecting(pod));
+    this.unreadables = new Unreadables(snapshot, this.workloads, this.storage);
     this.topologies = new Topologies(snapshot.nodes);
     this.termMatchers = new TermMatchers(snapshot);
     this.rulesOf = this.workloads.equivalence.memoise((pod) => this.findRules(pod));

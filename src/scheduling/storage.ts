@@ -29,6 +29,8 @@ const ZONE_LABELS = ['zone', 'region'].flatMap((level) => {
 });
 
 const NOTHING: readonly never[] = [];
+/** The node of an attachment that names none. */
+const ANY_NODE = '';
 
 /** Inline sources that neither attach to a node nor conflict with each other. */
 const FREE_SOURCES = new Set(['csi', 'nfs', 'cephfs', 'glusterfs', 'azureFile', 'image']);
@@ -72,19 +74,20 @@ function diskOf({ driver, handle, name }: Volume): Disk | undefined {
 export class Storage {
   private readonly claims: Map<string, Claim>;
   private readonly volumes: Map<string, Volume>;
-  private readonly limits: Map<string, AttachLimits['drivers']>;
+  private readonly limits: Map<string, AttachLimits>;
   private readonly installedDrivers: Set<string>;
   private readonly attachments: Map<string, Attachment[]>;
   private readonly leftoversByNode = new Map<string, Disk[]>();
   private readonly mounts = new Map<Pod, Mount[]>();
   private readonly disks = new Map<Pod, Disk[]>();
   private podsByNode?: Map<string | undefined, Pod[]>;
+  private doubts?: Map<string, number>;
   private users?: Map<Claim, Pod[]>;
 
   constructor(private readonly snapshot: Snapshot) {
     this.claims = new Map(snapshot.claims.map((claim) => [nameOf(claim), claim]));
     this.volumes = new Map(snapshot.volumes.map((volume) => [volume.name, volume]));
-    this.limits = new Map(snapshot.attachLimits.map(({ nodeName, drivers }) => [nodeName, drivers]));
+    this.limits = new Map(snapshot.attachLimits.map((limits) => [limits.nodeName, limits]));
     this.installedDrivers = new Set(snapshot.attachLimits.flatMap(({ drivers }) => Object.keys(drivers)));
     this.attachments = groupBy(snapshot.attachments, ({ nodeName }) => nodeName);
   }
@@ -132,12 +135,34 @@ export class Storage {
 
   /** The driver runs in this cluster, but the node's CSINode does not list it. */
   lacksDriver(nodeName: string, driver: string): boolean {
-    const drivers = this.limits.get(nodeName);
+    const drivers = this.limits.get(nodeName)?.drivers;
     return drivers !== undefined && this.installedDrivers.has(driver) && !Object.hasOwn(drivers, driver);
   }
 
+  /** The fault of the node's CSINode, without which nobody can tell what it may attach. */
+  unreadableLimits(nodeName: string): string | undefined {
+    return this.limits.get(nodeName)?.unreadable;
+  }
+
+  /** Each attachment, claim or volume that cannot be read may take one place of any driver. */
   attachLimit(nodeName: string, driver: string): number | undefined {
-    return own(this.limits.get(nodeName) ?? {}, driver) ?? undefined;
+    const limit = own(this.limits.get(nodeName)?.drivers ?? {}, driver) ?? undefined;
+    if (limit === undefined) return undefined;
+    this.doubts ??= this.countDoubts();
+    return Math.max(0, limit - (this.doubts.get(nodeName) ?? 0) - (this.doubts.get(ANY_NODE) ?? 0));
+  }
+
+  private countDoubts(): Map<string, number> {
+    const { attachments, pods } = this.snapshot;
+    const doubts = new Map<string, number>();
+    const count = (nodeName: string) => doubts.set(nodeName, (doubts.get(nodeName) ?? 0) + 1);
+    for (const { nodeName, unreadable } of attachments) if (unreadable) count(nodeName);
+    for (const pod of pods) {
+      for (const { claim, volume } of this.mountsOf(pod)) {
+        if (pod.nodeName && (claim?.unreadable || volume?.unreadable)) count(pod.nodeName);
+      }
+    }
+    return doubts;
   }
 
   /** Volumes that are still attached to the node, though none of the pods bound there uses them. */

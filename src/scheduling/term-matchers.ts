@@ -19,7 +19,7 @@ export class TermMatchers {
 
   constructor(private readonly snapshot: Snapshot) {}
 
-  /** Of a namespace that the snapshot lacks we know only the name. `inDoubt` says whether its labels are taken to match. */
+  /** Of a missing or unreadable namespace we know only the name. `inDoubt` says whether its labels are taken to match. */
   of(pod: Pod, term: PodAffinityTerm, inDoubt: boolean): PodMatcher {
     if (!term.labelSelector) return NO_PODS;
     const requirements = [
@@ -35,7 +35,8 @@ export class TermMatchers {
 
   private namespacesMatching(selector: LabelSelector, inDoubt: boolean): string[] {
     return cached(this.selectedNamespaces, JSON.stringify([selector, inDoubt]), () => {
-      const known = new Map(this.snapshot.namespaces.map(({ name, labels }) => [name, labels]));
+      const readable = this.snapshot.namespaces.filter(({ unreadable }) => !unreadable);
+      const known = new Map(readable.map(({ name, labels }) => [name, labels]));
       const requirements = requirementsOf(selector);
       const byName = requirements.filter(({ key }) => key === NAMESPACE_NAME_LABEL);
       const names = new Set([...known.keys(), ...this.snapshot.pods.map((pod) => pod.namespace)]);

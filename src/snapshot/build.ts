@@ -1,13 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
 import { POLICY_KIND, TEMPLATE_HASH } from '../api/names.js';
 import { InputError } from '../util/errors.js';
-import { isRecord, quote } from './field.js';
+import { Faults, isRecord, quote } from './field.js';
 import { type Item, type ListName, SNAPSHOT_KINDS, type SnapshotKind } from './kinds.js';
-import { open, subjectOf } from './metadata.js';
+import { type Opened, open, subjectOf } from './metadata.js';
 import { guessType, isList, itemTypeOf, snapshotKindOf, type TypeMeta } from './recognise.js';
 import { maxOfResources } from './resources.js';
 import type { PodUsage, Snapshot } from './types.js';
-import { POD_METRICS, reducePodMetrics } from './usage.js';
+import { POD_METRICS, readSample, withUsage } from './usage.js';
 
 interface Entry {
   field: ListName;
@@ -27,7 +27,10 @@ export class SnapshotBuilder {
   readonly #entries = new Map<string, Entry>();
   readonly #usage = new Map<string, PodUsage>();
 
-  /** With `strict`, a name, quantity or price that cannot be read throws an InputError. */
+  /**
+   * An object without a name throws an InputError, and any other fault sets its `unreadable`. `strict` is for files,
+   * which can be damaged: a garbled name, node or pod throws too.
+   */
   constructor(private readonly options: { strict?: boolean } = {}) {}
 
   /** Takes an object, a list or an array. Anything of another kind is ignored. */
@@ -59,7 +62,7 @@ export class SnapshotBuilder {
     }
     const usage = [...this.#usage.keys()].sort().map((key) => this.#usage.get(key) as PodUsage);
     const absentKinds = SNAPSHOT_KINDS.map(({ kind }) => kind).filter((kind) => !this.kindsSeen.has(kind));
-    return { ...(lists as Snapshot), usage, absentKinds };
+    return withUsage({ ...(lists as Snapshot), absentKinds }, usage);
   }
 
   #addList(list: Record<string, unknown>): void {
@@ -76,31 +79,39 @@ export class SnapshotBuilder {
       throw new InputError(`kind must be a name such as Pod, not ${quote(type.kind)}`);
     }
     if (type.kind === POLICY_KIND) this.policies.push(withoutNulls(object));
-    if (type.kind === POD_METRICS.kind) this.#measure(reducePodMetrics(object));
+    if (type.kind === POD_METRICS.kind) this.#measure(object);
     const kind = snapshotKindOf(type);
     if (kind) this.#store(object, kind);
   }
 
   /** Of several samples of one pod, the peak counts. */
-  #measure(sample: PodUsage): void {
-    const key = `${sample.namespace}/${sample.name}`;
-    const resources = maxOfResources([sample.resources, this.#usage.get(key)?.resources ?? {}]);
-    this.#usage.set(key, { ...sample, resources });
+  #measure(object: Record<string, unknown>): void {
+    const subject = subjectOf(open(object, POD_METRICS.kind, true));
+    const [earlier, sample] = [this.#usage.get(subject), readSample(object)];
+    const resources = maxOfResources([sample.resources, earlier?.resources ?? {}]);
+    this.#usage.set(subject, { ...earlier, ...sample, resources });
   }
 
   /** Of two copies of an object, the one with the higher resource version counts, or else the later one. */
   #store(object: Record<string, unknown>, { kind, namespaced, field, reduce }: SnapshotKind): void {
     if (object.metadata) this.kindsSeen.add(kind);
-    // A fault in a Service that could not matter is no reason to refuse a dump.
-    if (field === 'hashSelectors' && !JSON.stringify(object.spec ?? {}).includes(TEMPLATE_HASH)) return;
+    // A nameless Service that could not matter is no reason to refuse a dump.
+    const isNameless = !(isRecord(object.metadata) && object.metadata.name);
+    if (field === 'hashSelectors' && isNameless && !JSON.stringify(object.spec ?? {}).includes(TEMPLATE_HASH)) return;
     const opened = open(object, kind, namespaced);
     const subject = subjectOf(opened);
-    const entry = { field, item: reduce(object), version: Number(opened.metadata.get('resourceVersion').text()) };
-    if (this.options.strict) refuseUnreadable(subject, entry.item);
+    const faults = new Faults();
+    const entry = { field, item: reduce(object, faults), version: versionOf(opened) };
+    if (this.options.strict) refuseGarbled(subject, field, faults);
     const earlier = this.#entries.get(subject);
     if (earlier && !isDeepStrictEqual(earlier.item, entry.item)) this.conflicts.add(subject);
     if (!(earlier && earlier.version > entry.version)) this.#entries.set(subject, entry);
   }
+}
+
+function versionOf({ metadata }: Opened): number {
+  const { value } = metadata.get('resourceVersion');
+  return typeof value === 'object' || value === '' ? Number.NaN : Number(value);
 }
 
 /** The API server drops them too, so a key left empty in YAML gets its default. */
@@ -111,13 +122,14 @@ function withoutNulls(value: unknown): unknown {
   return Object.fromEntries(entries.map(([key, field]) => [key, withoutNulls(field)]));
 }
 
-function refuseUnreadable(subject: string, item: Item | undefined): void {
+/** Damage to a node or a pod may have taken others with it, and a node whose pods are lost looks empty. */
+function refuseGarbled(subject: string, field: ListName, { garbled }: Faults): void {
   if (subject.includes('\ufffd'))
     throw new InputError(`${subject}: the name is not valid UTF-8; save the file as UTF-8`);
-  if (item && 'unreadable' in item && item.unreadable) throw new InputError(item.unreadable);
+  if (garbled && (field === 'nodes' || field === 'pods')) throw new InputError(garbled);
 }
 
-/** The snapshot of some raw Kubernetes objects or lists of them. Throws an InputError for a malformed one. */
+/** The snapshot of some raw Kubernetes objects or lists of them. Throws an InputError for one without a name. */
 export function buildSnapshot(objects: readonly unknown[]): Snapshot {
   const builder = new SnapshotBuilder();
   builder.add(objects);

@@ -24,20 +24,42 @@ export function quote(value: unknown): string {
   return typeof value === 'string' ? `"${short}"` : short;
 }
 
+/** What was wrong in one object. Each message names the object and the path. */
+export class Faults {
+  count = 0;
+  first: string | undefined;
+  /** The first that no API server would have served, such as a value of the wrong type. */
+  garbled: string | undefined;
+
+  note(message: string, isGarbled: boolean): void {
+    this.count++;
+    this.first ??= message;
+    if (isGarbled) this.garbled ??= message;
+  }
+
+  /** What `read` gives, unless it meets a fault. */
+  ifIntact<T>(read: () => T, otherwise: T): T {
+    const before = this.count;
+    const value = read();
+    return this.count === before ? value : otherwise;
+  }
+}
+
 /**
- * A place in a raw Kubernetes object. As in the API, null means absent. A value of the wrong type throws an InputError
- * that names the object and the path. Unlike a schema, this touches only the fields that are asked for.
+ * A place in a raw Kubernetes object. As in the API, null means absent. A value at fault is noted and reads as absent,
+ * so that the rest of the object is still known. Unlike a schema, this touches only the fields that are asked for.
  */
 export class Field {
   private constructor(
     readonly value: unknown,
     private readonly key: string | number,
     private readonly parent?: Field,
+    private readonly faults?: Faults,
   ) {}
 
-  /** `subject` names the object in messages, as in `Pod shop/web-1`. */
-  static root(object: unknown, subject: string): Field {
-    return new Field(object ?? undefined, subject);
+  /** `subject` names the object in messages, as in `Pod shop/web-1`. Without `faults`, a fault throws an InputError. */
+  static root(object: unknown, subject: string, faults?: Faults): Field {
+    return new Field(object ?? undefined, subject, undefined, faults);
   }
 
   get present(): boolean {
@@ -58,7 +80,7 @@ export class Field {
   map<T>(read: (element: Field) => T): readonly T[] {
     const { value } = this;
     if (value === undefined) return NONE;
-    if (!Array.isArray(value)) throw this.mustBe('a list');
+    if (!Array.isArray(value)) return this.mustBe('a list') ?? NONE;
     return value.length === 0
       ? NONE
       : value.map((element, index) => read(new Field(element ?? undefined, index, this)));
@@ -72,7 +94,7 @@ export class Field {
   entryWith(key: string, wanted: unknown): Field | undefined {
     const { value } = this;
     if (value === undefined) return undefined;
-    if (!Array.isArray(value)) throw this.mustBe('a list');
+    if (!Array.isArray(value)) return this.mustBe('a list');
     const index = value.findIndex((element) => element?.[key] === wanted);
     return index < 0 ? undefined : new Field(value[index], index, this);
   }
@@ -85,17 +107,14 @@ export class Field {
   text(): string | undefined {
     const { value } = this;
     if (typeof value === 'string') return value || undefined;
-    if (typeof value === 'object') throw this.mustBe('a string');
+    if (typeof value === 'object') return this.mustBe('a string');
     return value === undefined ? undefined : String(value);
   }
 
-  required(): this {
-    if (this.value === undefined || this.value === '') throw new InputError(this.describe('is missing'));
-    return this;
-  }
-
+  /** Older API servers store objects that lack such a value. */
   requiredText(): string {
-    return this.required().text() as string;
+    if (this.value === undefined || this.value === '') this.reject('is missing', false);
+    return this.text() ?? '';
   }
 
   texts(): readonly string[] {
@@ -104,12 +123,13 @@ export class Field {
 
   integer(): number | undefined {
     if (this.value === undefined || Number.isInteger(this.value)) return this.value as number | undefined;
-    throw this.mustBe('a whole number');
+    return this.mustBe('a whole number');
   }
 
   flag(): boolean {
     if (this.value === undefined || typeof this.value === 'boolean') return this.value === true;
-    throw this.mustBe('true or false');
+    // Every flag that is read restricts planning when it is set.
+    return this.mustBe('true or false') ?? true;
   }
 
   /** Milliseconds since the epoch. */
@@ -119,8 +139,7 @@ export class Field {
     if (this.value instanceof Date) return this.value.getTime();
     const rfc3339 = typeof this.value === 'string' && /^\d{4}-\d\d-\d\d([T ].+(Z|[+-]\d\d:?\d\d))?$/i.test(this.value);
     const time = rfc3339 ? Date.parse(this.value as string) : Number.NaN;
-    if (Number.isNaN(time)) throw this.mustBe('a time such as 2026-01-31T09:00:00Z');
-    return time;
+    return Number.isNaN(time) ? this.mustBe('a time such as 2026-01-31T09:00:00Z') : time;
   }
 
   /** A map of strings, or those entries of it that `keep` accepts. */
@@ -130,18 +149,22 @@ export class Field {
     return recordOf(keys, (key) => this.get(key).text() ?? '');
   }
 
-  /** The object, the path and then `fault`. */
-  describe(fault: string): string {
-    return `${this.place()} ${fault}`;
+  /** The message is the object, the path and then `fault`. */
+  reject(fault: string, isGarbled = true): undefined {
+    const message = `${this.place()} ${fault}`;
+    let root: Field = this;
+    while (root.parent) root = root.parent;
+    if (!root.faults) throw new InputError(message);
+    root.faults.note(message, isGarbled);
   }
 
-  mustBe(expected: string): InputError {
-    return new InputError(this.describe(`must be ${expected}, not ${quote(this.value)}`));
+  mustBe(expected: string): undefined {
+    return this.reject(`must be ${expected}, not ${quote(this.value)}`);
   }
 
   private record(): Record<string, unknown> | undefined {
     if (this.value === undefined || isRecord(this.value)) return this.value;
-    throw this.mustBe('an object');
+    return this.mustBe('an object');
   }
 
   private place(): string {

@@ -1,4 +1,5 @@
 import { TEMPLATE_HASH } from '../api/names.js';
+import type { Faults } from './field.js';
 import { mentionsLabel } from './labels.js';
 import type { Opened } from './metadata.js';
 import { labelSelector } from './selectors.js';
@@ -8,19 +9,22 @@ import type { HashSelector, LabelSelector } from './types.js';
 function ifSelectsHash(
   { kind, namespace, name }: Opened,
   candidates: readonly { selector?: LabelSelector; anyNamespace: boolean }[],
+  faults: Faults,
 ): HashSelector | undefined {
   const selectors = candidates.flatMap(({ selector, anyNamespace }) =>
     selector && mentionsLabel(selector, TEMPLATE_HASH) ? { selector, anyNamespace } : [],
   );
+  // The pods that it would keep from surging must not be evicted instead, so `unreadable` alone speaks for it.
+  if (faults.first !== undefined) return { kind, namespace, name, selectors: [] };
   return selectors.length > 0 ? { kind, namespace, name, selectors } : undefined;
 }
 
-export function reduceService(service: Opened): HashSelector | undefined {
+export function reduceService(service: Opened, faults: Faults): HashSelector | undefined {
   const selector = { matchLabels: service.spec.get('selector').labels() };
-  return ifSelectsHash(service, [{ selector, anyNamespace: false }]);
+  return ifSelectsHash(service, [{ selector, anyNamespace: false }], faults);
 }
 
-export function reduceNetworkPolicy(policy: Opened): HashSelector | undefined {
+export function reduceNetworkPolicy(policy: Opened, faults: Faults): HashSelector | undefined {
   const { spec } = policy;
   const peersIn = (direction: string, key: string) =>
     spec
@@ -34,5 +38,6 @@ export function reduceNetworkPolicy(policy: Opened): HashSelector | undefined {
       selector: labelSelector(field.get('podSelector')),
       anyNamespace: field.get('namespaceSelector').present,
     })),
+    faults,
   );
 }

@@ -1,5 +1,7 @@
+import { messageOf } from '../util/errors.js';
+import { Faults } from './field.js';
 import { reduceNetworkPolicy, reduceService } from './hash-selectors.js';
-import { type Opened, open } from './metadata.js';
+import { type Opened, open, subjectOf } from './metadata.js';
 import { reduceNode } from './node.js';
 import { reducePod } from './pod.js';
 import { reduceAttachLimits, reduceAttachment, reduceClaim, reduceVolume } from './storage.js';
@@ -22,19 +24,40 @@ export interface SnapshotKind {
   field: ListName;
   /**
    * Takes raw JSON, with or without `kind`. Returns undefined for an object that does not matter, such as a finished
-   * pod. A malformed object throws an InputError; a quantity or price that cannot be read sets `unreadable` instead.
+   * pod. It never throws: an object at fault gives what can be read of it, with the first fault in `unreadable`.
    */
-  reduce(object: unknown): Item | undefined;
+  reduce(object: unknown, faults?: Faults): Item | undefined;
+}
+
+const IDENTITY = ['name', 'namespace', 'uid', 'resourceVersion', 'labels', 'annotations'];
+
+/** Which object it is, with Stowage's marks and a pod's node. All else in it reads as a fault. */
+function remainsOf({ kind, root }: Opened): unknown {
+  const metadata = Object.fromEntries(IDENTITY.map((key) => [key, root.get('metadata').get(key).value]));
+  const spec = kind === 'Pod' ? { nodeName: root.get('spec').get('nodeName').value } : 'unreadable';
+  return { metadata, spec, status: 'unreadable' };
 }
 
 function define<F extends ListName>(
   [apiVersion, kind, plural]: [string, string, string],
   scope: 'Cluster' | 'Namespaced',
   field: F,
-  reduce: (object: Opened) => ItemOf<F> | undefined,
+  read: (object: Opened, faults: Faults) => ItemOf<F> | undefined,
 ): SnapshotKind {
   const namespaced = scope === 'Namespaced';
-  return { kind, apiVersion, plural, namespaced, field, reduce: (object) => reduce(open(object, kind, namespaced)) };
+  const reduce = (object: unknown, faults = new Faults()): Item | undefined => {
+    const opened = open(object, kind, namespaced, faults);
+    let item: Item | undefined;
+    try {
+      item = read(opened, faults);
+    } catch (error) {
+      // No field throws, so this is a defect of ours. It must cost no more than the one object either.
+      faults.note(`${subjectOf(opened)}: ${messageOf(error)}`, false);
+      item = read(open(remainsOf(opened), kind, namespaced, faults), faults);
+    }
+    return item && faults.first !== undefined ? { ...item, unreadable: faults.first } : item;
+  };
+  return { kind, apiVersion, plural, namespaced, field, reduce };
 }
 
 /** Every kind that planning reads, except PodMetrics, which cannot be watched. */

@@ -1,5 +1,5 @@
 import { API_GROUP } from '../api/names.js';
-import { Field } from './field.js';
+import { type Faults, Field } from './field.js';
 import { Pool } from './sharing.js';
 import type { ControllerRef, Labels } from './types.js';
 
@@ -29,11 +29,12 @@ export interface Opened {
   status: Field;
 }
 
-export function open(object: unknown, kind: string, namespaced: boolean): Opened {
-  const name = Field.root(object, kind).get('metadata').get('name').requiredText();
-  const named = Field.root(object, `${kind} ${name}`).get('metadata');
+/** Without `faults`, the first fault throws an InputError. */
+export function open(object: unknown, kind: string, namespaced: boolean, faults?: Faults): Opened {
+  const name = Field.root(object, kind, faults).get('metadata').get('name').requiredText();
+  const named = Field.root(object, `${kind} ${name}`, faults).get('metadata');
   const namespace = namespaced ? (named.get('namespace').text() ?? 'default') : '';
-  const root = Field.root(object, subjectOf({ kind, namespace, name }));
+  const root = Field.root(object, subjectOf({ kind, namespace, name }), faults);
   return {
     kind,
     namespace,

@@ -10,8 +10,8 @@ import {
   type Opened,
   uidOf,
 } from './metadata.js';
-import { QuantityReader, toResources } from './quantity.js';
-import type { Node, Taint } from './types.js';
+import { readAmounts, toResources } from './quantity.js';
+import type { Labels, Node, Taint } from './types.js';
 
 const NUMERIC_ANNOTATIONS = [HOURLY_COST, IDLE_WATTS, PEAK_WATTS];
 const DECIMAL = /^\+?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
@@ -20,11 +20,9 @@ const MAX_AMOUNT = 1e9;
 
 export function reduceNode(node: Opened): Node {
   const { name, metadata, spec, status } = node;
-  const quantities = new QuantityReader();
   const [allocatable, capacity] = ['allocatable', 'capacity'].map((key) =>
-    status.get(key).ifPresent((list) => toResources(quantities.read(list))),
+    status.get(key).ifPresent((list) => toResources(readAmounts(list))),
   );
-  const { annotations, unreadable } = readAnnotations(node);
   const cordoned = spec.get('unschedulable').flag();
   return {
     uid: uidOf(node),
@@ -32,7 +30,7 @@ export function reduceNode(node: Opened): Node {
     resourceVersion: metadata.get('resourceVersion').text() ?? '',
     createdAt: createdAt(node),
     labels: metadata.get('labels').labels(),
-    annotations,
+    annotations: readAnnotations(node),
     allocatable: allocatable ?? capacity ?? {},
     capacity: capacity ?? allocatable ?? {},
     taints: spec.get('taints').map(taint),
@@ -41,14 +39,12 @@ export function reduceNode(node: Opened): Node {
     ready: isReady(node),
     deleting: isDeleting(node),
     declaredFeatures: status.get('declaredFeatures').texts(),
-    unreadable: quantities.unreadable ?? unreadable,
   };
 }
 
 /** Leaves out a price or wattage that is not a number, so that no later stage meets one. */
-function readAnnotations(node: Opened): Pick<Node, 'annotations' | 'unreadable'> {
+function readAnnotations(node: Opened): Labels {
   const annotations = { ...annotationsOf(node) };
-  let unreadable: string | undefined;
   for (const key of NUMERIC_ANNOTATIONS) {
     const text = annotations[key]?.trim();
     if (text === undefined) continue;
@@ -57,10 +53,11 @@ function readAnnotations(node: Opened): Pick<Node, 'annotations' | 'unreadable'>
       continue;
     }
     const fault = `is ${quote(text)}, which is not a plain number such as 0.25, from 0 to ${MAX_AMOUNT}`;
-    unreadable ??= node.metadata.get('annotations').get(key).describe(fault);
+    // An API server stores any text here, whereas in a manifest it is a slip.
+    node.metadata.get('annotations').get(key).reject(fault, !cameFromServer(node.metadata));
     delete annotations[key];
   }
-  return { annotations, unreadable };
+  return annotations;
 }
 
 function taint(field: Field): Taint {

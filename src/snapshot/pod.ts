@@ -1,4 +1,5 @@
 import { DETACHED, DETACHED_FROM } from '../api/names.js';
+import type { Faults } from './field.js';
 import {
   annotationsOf,
   conditionOf,
@@ -22,19 +23,24 @@ const pools = {
   containers: new Pool<Readonly<Record<string, Resources>>>(),
 };
 
+/** The node of a pod that could be on any. No node can have this name. */
+export const UNKNOWN_NODE = '(unknown)';
+
 const MIRROR = 'kubernetes.io/config.mirror';
 
 /** Undefined for a pod that has finished, which the scheduler does not see. */
-export function reducePod(pod: Opened): Pod | undefined {
+export function reducePod(pod: Opened, faults: Faults): Pod | undefined {
   const { namespace, name, metadata, spec, status } = pod;
   const phase = status.get('phase').text();
   if (phase === 'Succeeded' || phase === 'Failed') return undefined;
-  // Without its containers a pod would seem to need no room.
-  spec.get('containers').required();
+  // Without its containers a pod would seem to need no room, and it may have lost the name of its node with them.
+  const isCutShort = !spec.get('containers').present;
+  if (isCutShort) spec.get('containers').reject('is missing');
 
-  const nodeName = spec.get('nodeName').text();
+  const nodeName =
+    faults.ifIntact(() => spec.get('nodeName').text(), UNKNOWN_NODE) ?? (isCutShort ? UNKNOWN_NODE : undefined);
   const controller = controllerOf(pod);
-  const { requests, containerRequests, memoryLimit, resized, unreadable } = podRequests(pod.root);
+  const { requests, containerRequests, memoryLimit, resized } = podRequests(pod.root);
   return {
     uid: uidOf(pod),
     namespace,
@@ -47,7 +53,7 @@ export function reducePod(pod: Opened): Pod | undefined {
     mirror: metadata.get('annotations').get(MIRROR).present || controller?.kind === 'Node',
     nodeName,
     nominatedNodeName: status.get('nominatedNodeName').text(),
-    ready: nodeName !== undefined && isReady(pod),
+    ready: nodeName !== undefined && faults.ifIntact(() => isReady(pod), false),
     terminating: isDeleting(pod),
     unschedulable: !nodeName && conditionOf(status, 'PodScheduled')?.get('reason').text() === 'Unschedulable',
     gates: spec.get('schedulingGates').map((gate) => gate.get('name').requiredText()),
@@ -59,7 +65,6 @@ export function reducePod(pod: Opened): Pod | undefined {
     resized,
     scheduling: schedulingOf(spec, status),
     volumes: podVolumes(pod),
-    unreadable,
   };
 }
 

@@ -40,21 +40,16 @@ function parseRemembering(value: string | number): bigint | undefined {
 /** Exact amounts by resource name, in billionths. */
 export type Amounts = Map<string, bigint>;
 
-/** Reads the resource lists of one object, and remembers the first quantity that it could not read. */
-export class QuantityReader {
-  unreadable: string | undefined;
-
-  read(list: Field): Amounts {
-    const amounts: Amounts = new Map();
-    for (const name of list.keys()) {
-      const field = list.get(name);
-      const { value = 0 } = field;
-      const nanos = typeof value === 'string' || typeof value === 'number' ? parseRemembering(value) : undefined;
-      if (nanos !== undefined) amounts.set(name, nanos);
-      else this.unreadable ??= field.describe(`is ${quote(value)}, which is not a quantity such as 500m, 2 or 1.5Gi`);
-    }
-    return amounts;
+export function readAmounts(list: Field): Amounts {
+  const amounts: Amounts = new Map();
+  for (const name of list.keys()) {
+    const field = list.get(name);
+    const { value = 0 } = field;
+    const nanos = typeof value === 'string' || typeof value === 'number' ? parseRemembering(value) : undefined;
+    if (nanos !== undefined) amounts.set(name, nanos);
+    else field.reject(`is ${quote(value)}, which is not a quantity such as 500m, 2 or 1.5Gi`);
   }
+  return amounts;
 }
 
 /** Rounds up as the scheduler does: CPU to millicores, the rest to whole units. */

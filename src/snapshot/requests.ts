@@ -1,6 +1,6 @@
 import { type Field, recordOf } from './field.js';
 import { conditionOf } from './metadata.js';
-import { type Amounts, NANO, QuantityReader, toResources } from './quantity.js';
+import { type Amounts, NANO, readAmounts, toResources } from './quantity.js';
 import type { Pod } from './types.js';
 
 type Role = 'main' | 'sidecar' | 'init';
@@ -15,13 +15,12 @@ interface Container {
   actuated?: Amounts;
 }
 
-type Sizes = Pick<Pod, 'requests' | 'containerRequests' | 'memoryLimit' | 'resized' | 'unreadable'>;
+type Sizes = Pick<Pod, 'requests' | 'containerRequests' | 'memoryLimit' | 'resized'>;
 
 /** What the scheduler counts for a pod, after PodRequests in k8s.io/component-helpers 0.37. */
 export function podRequests(pod: Field): Sizes {
   const [spec, status] = [pod.get('spec'), pod.get('status')];
-  const quantities = new QuantityReader();
-  const containers = readContainers(spec, status, quantities);
+  const containers = readContainers(spec, status);
   const pending = conditionOf(status, 'PodResizePending');
   const infeasible = pending?.get('reason').text() === 'Infeasible' || status.get('resize').text() === 'Infeasible';
   const unlessInfeasible = (amounts: Amounts): Amounts => (infeasible ? new Map() : amounts);
@@ -31,16 +30,16 @@ export function podRequests(pod: Field): Sizes {
   const allocated = aggregate(containers, admitted);
   const actuated = aggregate(containers, (container) => container.actuated ?? admitted(container));
   const podStatus = [status.get('allocatedResources'), status.get('resources').get('requests')];
-  const podInForce = podStatus.map((list) => quantities.read(list));
+  const podInForce = podStatus.map(readAmounts);
   const inForce = podStatus.every((list) => list.present) ? podInForce : [allocated, actuated];
   const total = largest([unlessInfeasible(specified), ...inForce]);
 
-  const podLevel = podLevelRequests(spec.get('resources'), specified, quantities);
+  const podLevel = podLevelRequests(spec.get('resources'), specified);
   if (podLevel.size > 0) {
     const effective = status.get('resources').present ? largest([unlessInfeasible(podLevel), ...podInForce]) : podLevel;
     for (const [name, amount] of effective) if (isPodLevel(name)) total.set(name, amount);
   }
-  add(total, quantities.read(spec.get('overhead')));
+  add(total, readAmounts(spec.get('overhead')));
   total.set('pods', NANO);
 
   const drifted = ['cpu', 'memory'].some((name) => (allocated.get(name) ?? 0n) !== (specified.get(name) ?? 0n));
@@ -52,7 +51,6 @@ export function podRequests(pod: Field): Sizes {
     containerRequests: running.length > 1 ? requestsByName(running) : undefined,
     memoryLimit: Number(running.reduce((sum, { memoryLimit }) => sum + memoryLimit, 0n) / NANO) || undefined,
     resized,
-    unreadable: quantities.unreadable,
   };
 }
 
@@ -61,20 +59,19 @@ function requestsByName(containers: readonly Container[]): Pod['containerRequest
   return recordOf([...byName.keys()], (name) => toResources(byName.get(name) as Amounts));
 }
 
-function readContainers(spec: Field, status: Field, quantities: QuantityReader): Container[] {
+function readContainers(spec: Field, status: Field): Container[] {
   const statuses = [...status.get('containerStatuses').list(), ...status.get('initContainerStatuses').list()];
   const statusByName = new Map(statuses.map((entry) => [entry.get('name').text(), entry]));
-  const readList = (list: Field) => quantities.read(list);
   const read = (container: Field, role: Role): Container => {
     const resources = container.get('resources');
     const name = container.get('name').text() ?? '';
     const state = statusByName.get(name);
     // The API server copies a limit into a missing request.
-    const specified = readList(resources.get('limits'));
+    const specified = readAmounts(resources.get('limits'));
     const memoryLimit = specified.get('memory') ?? 0n;
-    for (const [resource, amount] of readList(resources.get('requests'))) specified.set(resource, amount);
-    const allocated = state?.get('allocatedResources').ifPresent(readList);
-    const actuated = state?.get('resources').get('requests').ifPresent(readList);
+    for (const [resource, amount] of readAmounts(resources.get('requests'))) specified.set(resource, amount);
+    const allocated = state?.get('allocatedResources').ifPresent(readAmounts);
+    const actuated = state?.get('resources').get('requests').ifPresent(readAmounts);
     return { name, role, memoryLimit, specified, allocated, actuated };
   };
   return [
@@ -102,9 +99,9 @@ function aggregate(containers: Container[], requestsOf: (container: Container) =
 }
 
 /** With the API server's default: a limit stands in for a request that neither the pod nor a container makes. */
-function podLevelRequests(resources: Field, ofContainers: Amounts, quantities: QuantityReader): Amounts {
-  const requests = quantities.read(resources.get('requests'));
-  for (const [name, limit] of quantities.read(resources.get('limits'))) {
+function podLevelRequests(resources: Field, ofContainers: Amounts): Amounts {
+  const requests = readAmounts(resources.get('requests'));
+  for (const [name, limit] of readAmounts(resources.get('limits'))) {
     if (!requests.has(name) && (isHugePages(name) || !ofContainers.has(name))) requests.set(name, limit);
   }
   for (const name of requests.keys()) if (!isPodLevel(name)) requests.delete(name);

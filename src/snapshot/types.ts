@@ -109,6 +109,12 @@ export interface ControllerRef {
   uid: string;
 }
 
+/** What every object of a snapshot has. */
+export interface Reduced {
+  /** Names the object and a field of it that could not be read. Its other fields are then not to be relied on. */
+  unreadable?: string;
+}
+
 /** A pod that has not finished. */
 export interface Pod {
   uid: string;
@@ -166,11 +172,11 @@ export interface Node {
   ready: boolean;
   deleting: boolean;
   declaredFeatures: readonly string[];
-  /** Names a quantity or price that could not be read. The node is then frozen: neither released nor a target. */
+  /** Names a field that could not be read. The node is then frozen: neither released nor a target. */
   unreadable?: string;
 }
 
-export interface Budget {
+export interface Budget extends Reduced {
   namespace: string;
   name: string;
   /** Absent matches no pod; empty matches the whole namespace. */
@@ -193,12 +199,12 @@ export interface PodTemplate {
   containers: readonly string[];
   scheduling: Scheduling;
   claimNames: readonly string[];
-  /** Names a quantity that could not be read. */
+  /** Keeps the pods as its workload's `unreadable` does. Stowage sets only that one. */
   unreadable?: string;
 }
 
 /** A Deployment, ReplicaSet, StatefulSet or ReplicationController. */
-export interface Workload {
+export interface Workload extends Reduced {
   uid: string;
   kind: string;
   namespace: string;
@@ -225,15 +231,15 @@ export interface Workload {
   updateRevision?: string;
 }
 
-export interface DaemonSet {
+export interface DaemonSet extends Reduced {
   uid: string;
   namespace: string;
   name: string;
   template: PodTemplate;
 }
 
-/** A Service or NetworkPolicy that selects pods by the label `pod-template-hash`, which a surge removes. */
-export interface HashSelector {
+/** A Service or NetworkPolicy that selects pods by the label `pod-template-hash`, which a surge removes, or might. */
+export interface HashSelector extends Reduced {
   kind: string;
   namespace: string;
   name: string;
@@ -241,13 +247,13 @@ export interface HashSelector {
 }
 
 /** What a pod was measured to use, summed over its containers. */
-export interface PodUsage {
+export interface PodUsage extends Reduced {
   namespace: string;
   name: string;
   resources: Resources;
 }
 
-export interface Claim {
+export interface Claim extends Reduced {
   namespace: string;
   name: string;
   /** Absent until the claim is bound. */
@@ -256,7 +262,7 @@ export interface Claim {
   deleting: boolean;
 }
 
-export interface Volume {
+export interface Volume extends Reduced {
   name: string;
   labels: Labels;
   nodeAffinity?: readonly NodeSelectorTerm[];
@@ -268,20 +274,20 @@ export interface Volume {
 }
 
 /** A CSINode: how many volumes each driver can attach to the node of the same name. */
-export interface AttachLimits {
+export interface AttachLimits extends Reduced {
   nodeName: string;
   /** Every driver on the node; null where it sets no limit. */
   drivers: Readonly<Record<string, number | null>>;
 }
 
-export interface Attachment {
+export interface Attachment extends Reduced {
   name: string;
   nodeName: string;
   driver: string;
   volumeName?: string;
 }
 
-export interface Namespace {
+export interface Namespace extends Reduced {
   name: string;
   labels: Labels;
   terminating: boolean;

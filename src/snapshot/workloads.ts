@@ -1,14 +1,17 @@
 import { TEMPLATE_HASH } from '../api/names.js';
-import type { Field } from './field.js';
+import type { Faults, Field } from './field.js';
 import { mentionsLabel } from './labels.js';
 import { controllerOf, isDeleting, isUnobserved, type Opened, uidOf } from './metadata.js';
 import { labelSelector } from './selectors.js';
-import { podTemplate } from './template.js';
+import { BLANK_TEMPLATE, podTemplate } from './template.js';
 import type { Budget, DaemonSet, Namespace, Workload } from './types.js';
 
-export function reduceWorkload(workload: Opened): Workload {
+/** The API's ceiling. A workload that may want so many has no pod to spare. */
+const MOST_REPLICAS = 2 ** 31 - 1;
+
+export function reduceWorkload(workload: Opened, faults: Faults): Workload {
   const { kind, namespace, name, spec, status } = workload;
-  const replicas = spec.get('replicas').integer() ?? 1;
+  const replicas = faults.ifIntact(() => spec.get('replicas').integer() ?? 1, MOST_REPLICAS);
   const isSet = kind === 'StatefulSet';
   return {
     uid: uidOf(workload),
@@ -55,18 +58,19 @@ function hasOutdatedPods({ kind, status }: Opened): boolean {
 }
 
 /** Undefined for one that will put no pod on a new node, or whose template a dump has cut short. */
-export function reduceDaemonSet(set: Opened): DaemonSet | undefined {
+export function reduceDaemonSet(set: Opened, faults: Faults): DaemonSet | undefined {
   const { namespace, name, spec } = set;
-  const template = isDeleting(set) ? undefined : podTemplate(spec.get('template'));
+  if (isDeleting(set)) return undefined;
+  const template = podTemplate(spec.get('template')) ?? (faults.first === undefined ? undefined : BLANK_TEMPLATE);
   return template && { uid: uidOf(set), namespace, name, template };
 }
 
-export function reduceBudget(budget: Opened): Budget {
+export function reduceBudget(budget: Opened, faults: Faults): Budget {
   const { namespace, name, spec, status } = budget;
   return {
     namespace,
     name,
-    selector: labelSelector(spec.get('selector')),
+    selector: faults.ifIntact(() => labelSelector(spec.get('selector')), {}),
     minAvailable: spec.get('minAvailable').ifPresent(countOrShare),
     maxUnavailable: spec.get('maxUnavailable').ifPresent(countOrShare),
     disruptionsAllowed: status.get('disruptionsAllowed').integer(),
@@ -80,9 +84,9 @@ function surplusOf(status: Field): number | undefined {
   return healthy === undefined || desired === undefined ? undefined : healthy - desired;
 }
 
-function countOrShare(field: Field): number | string {
+function countOrShare(field: Field): number | string | undefined {
   const text = field.text() ?? '';
-  if (!/^\d+%?$/.test(text)) throw field.mustBe('a count or a share such as 25%');
+  if (!/^\d+%?$/.test(text)) return field.mustBe('a count or a share such as 25%');
   return text.endsWith('%') ? text : Number(text);
 }
 

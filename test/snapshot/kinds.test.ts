@@ -2,7 +2,6 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { SNAPSHOT_KINDS } from '../../src/snapshot/kinds.js';
 import { Pool } from '../../src/snapshot/sharing.js';
-import { InputError } from '../../src/util/errors.js';
 import { budget, node, pod } from '../input/objects.js';
 
 const reduceAs = (kind, object) => SNAPSHOT_KINDS.find((entry) => entry.kind === kind).reduce(object);
@@ -224,7 +223,6 @@ test.each([
   [node('a', { metadata: { creationTimestamp: '1/2/2026' } }), 'Node a: metadata.creationTimestamp must be a time'],
   [node('a', { spec: { unschedulable: 'no' } }), 'Node a: spec.unschedulable must be true or false'],
   [budget('b', { spec: { minAvailable: 'half' } }), 'PodDisruptionBudget shop/b: spec.minAvailable must be a count'],
-])('a malformed object is refused: %#', (object, message) => {
-  expect(() => reduce(object)).toThrow(InputError);
-  expect(() => reduce(object)).toThrow(message);
+])('a malformed object is marked, with its field: %#', (object, message) => {
+  expect(reduce(object).unreadable).toContain(message);
 });

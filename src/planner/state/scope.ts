@@ -1,12 +1,13 @@
 import type { Cause } from '../../api/reasons.js';
 import type { Policy } from '../../policy/policy.js';
-import { backoffCause, cause, nameOf, nodeCause } from '../../scheduling/causes.js';
+import { backoffCause, cause, nameOf, nodeCause, podCause } from '../../scheduling/causes.js';
 import { isSpot, isVirtual, reservationLabel, runsControlPlane } from '../../scheduling/node-kinds.js';
 import { foreignWork, nodeOptOut } from '../../scheduling/nodes.js';
 import { type Price, priceOf } from '../../scheduling/prices.js';
 import { isDaemon, type Movable, type Role } from '../../scheduling/protection.js';
 import { holdOn, markOn } from '../../snapshot/holds.js';
 import { matchesSelector } from '../../snapshot/labels.js';
+import { UNKNOWN_NODE } from '../../snapshot/pod.js';
 import type { Node, Pod } from '../../snapshot/types.js';
 import { groupBy } from '../../util/collections.js';
 import { durationMs } from '../../util/duration.js';
@@ -121,7 +122,9 @@ function whyWanted(node: Node, { releasable, backoffs }: Request): Cause[] {
 /** A terminating pod is left out: it holds its room, but needs neither a move nor its node. */
 function sortPods(pods: readonly Pod[], nodes: readonly Node[], roleOf: RoleOf): Map<string | undefined, SortedPods> {
   const byNode = new Map<string | undefined, SortedPods>();
-  for (const { name } of nodes) byNode.set(name, { movable: new Map(), causes: [] });
+  const lost = pods.find(({ nodeName }) => nodeName === UNKNOWN_NODE);
+  const doubts = lost ? [podCause('Unreadable', lost, `may be on any node: ${lost.unreadable}.`)] : [];
+  for (const { name } of nodes) byNode.set(name, { movable: new Map(), causes: [...doubts] });
   // Not node by node: it is much faster to judge replicas one after another.
   for (const pod of pods) {
     const sorted = byNode.get(pod.nodeName);
@@ -156,11 +159,7 @@ function standingOf(node: Node, pods: readonly Pod[], request: Request, sorted: 
 function warningsAbout({ name, node, state }: Host, pods: readonly Pod[]): string[] {
   if (state === 'outOfScope') return [];
   const guest = holdOn(node)?.state === 'parked' && pods.find((pod) => !isDaemon(pod) && !pod.terminating);
-  const warnings = [
-    whyFrozen(node, pods)?.message,
-    guest && `Node ${name} is parked, but pod ${nameOf(guest)} is on it.`,
-  ];
-  return warnings.filter((warning) => typeof warning === 'string');
+  return guest ? [`Node ${name} is parked, but pod ${nameOf(guest)} is on it.`] : [];
 }
 
 function hostForSale({ node, purchase }: Candidate, index: number): Host {

@@ -9,10 +9,14 @@ function idsOf(disks: readonly Disk[], driver: string): Set<string> {
 }
 
 function runsDriver(storage: Storage, pod: Pod, driver: string): Condition {
-  const whyNot: Condition['whyNot'] = ({ name }) =>
-    storage.lacksDriver(name, driver)
+  const whyNot: Condition['whyNot'] = ({ name }) => {
+    const fault = storage.unreadableLimits(name);
+    if (fault)
+      return podCause('Unreadable', pod, `needs a CSI driver, and those of node ${name} cannot be read: ${fault}.`);
+    return storage.lacksDriver(name, driver)
       ? podCause('VolumeDriver', pod, `needs the CSI driver ${driver}, which node ${name} lacks. Run it there.`)
       : undefined;
+  };
   return { key: `driver ${driver}`, whyNot };
 }
 
