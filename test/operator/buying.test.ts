@@ -78,7 +78,7 @@ describe('a drain that buys', () => {
   });
 
   it('does not take its own purchases and their removals for a change of the cluster', async () => {
-    // A cheaper plan turns up once this offer has sat out.
+    // A cheaper plan turns up once this offer has backed off.
     const until = new Date(new ManualClock().now() + 40_000).toISOString();
     const status = { unavailableOffers: [{ offer: 'cheaper', until, message: '' }] };
     const run = scenario({ spec: { interval: '10s', minNodeAge: '0s', offers: [OFFER, CHEAPER] }, status });
@@ -136,6 +136,82 @@ describe('a drain that buys', () => {
     expect(run.status.plan.release).toEqual(release);
     expect(run.status.plan.id).not.toBe(id);
     expect(verbsOf(run)).toEqual([]);
+  });
+});
+
+describe('the first plan', () => {
+  /** Without buying, two pairs become three nodes. */
+  const objects = [pairs(2), node('spare', { cost: 0.25 }), pod('bare', 'spare', { kind: null, cpu: 0.1 })];
+  const start = (settings?) =>
+    new Scenario(
+      objects,
+      { offers: [OFFER], interval: '10s' },
+      { karpenter: Object.assign(new ScriptedKarpenter(), settings), buyNodes: true },
+    );
+  const UNREACHABLE = { holds: false, reason: 'WebhookUnreachable', message: 'A firewall is in the way.' };
+  const WORKING = { holds: true, reason: 'Steering' };
+
+  it.each([
+    [
+      'the NodePool is yet to be Ready',
+      (run) => run.karpenter.pools.splice(0),
+      (run) => run.karpenter.pools.push(readyPool()),
+    ],
+    [
+      'the webhook is not reached',
+      (run) => Object.assign(run.steering.state, UNREACHABLE),
+      (run) => Object.assign(run.steering.state, WORKING),
+    ],
+  ])('is not carried out while %s', async (_, spoil, mend) => {
+    const run = start();
+    spoil(run);
+    await run.wait(40);
+    expect([run.condition('Draining').reason, verbsOf(run)]).toEqual(['WaitingForOffers', []]);
+    mend(run);
+    await run.untilDrainEnds();
+    expect(run.written('createClaim')).toHaveLength(2);
+  });
+
+  it('is carried out without buying once that has lasted', async () => {
+    const run = start({ pools: [] });
+    await run.untilDrainEnds(180);
+    expect([run.written('createClaim').length, run.written('park').length]).toEqual([0, 1]);
+  });
+
+  it('keeps its purchases through a short outage of the webhook', async () => {
+    const run = await ordered({ count: 2 });
+    Object.assign(run.steering.state, UNREACHABLE);
+    await run.wait(30);
+    Object.assign(run.steering.state, WORKING);
+    await run.untilDrainEnds();
+    expect([run.written('createClaim').length, run.written('park').length]).toEqual([2, 4]);
+  });
+});
+
+describe('commands', () => {
+  /** Any one node pays for a purchase, which has room for the pods of two. */
+  const shared = () => scenario({ spec: { limits: { concurrentDrains: 2 } } });
+
+  it('are on record before they act, and move pods only after those that they depend on', async () => {
+    const run = shared();
+    let recorded = [];
+    run.cluster.fault = (verb) => {
+      if (verb === 'cordon' && recorded.length === 0) recorded = run.status.commands;
+    };
+    await run.untilDrainEnds();
+    const [first, second] = recorded;
+    expect(first).toMatchObject({ saving: 0.05, after: [], buy: [expect.any(String)] });
+    expect(second).toMatchObject({ saving: 0.2, after: [first.id], buy: [] });
+    expect(run.written('cordon')).toEqual([first.id, second.id]);
+  });
+
+  it('are planned again when one that they depend on fails', async () => {
+    const run = shared();
+    await run.until(() => run.status.commands);
+    const [{ id }] = run.status.commands;
+    run.cluster.fault = (verb, name) => verb === 'evict' && run.cluster.get(name).spec.nodeName === id && refusal();
+    await run.untilDrainEnds();
+    expect(run.written('park')).toEqual([id === 'a0' ? 'b0' : 'a0']);
   });
 });
 
@@ -227,7 +303,7 @@ describe('the bill', () => {
 });
 
 describe('a purchase that fails', () => {
-  it('is deleted when it does not launch in time, and its offer sits out', async () => {
+  it('is deleted when it does not launch in time, and its offer backs off', async () => {
     const spec = { interval: '20s', buying: { launchTimeout: '1m' } };
     const run = await ordered({ spec, karpenter: { launchMs: Number.POSITIVE_INFINITY } });
     await run.wait(55);

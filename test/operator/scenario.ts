@@ -23,7 +23,7 @@ function countingClock() {
 export class Scenario {
   clock = new ManualClock();
   events = [];
-  /** The most nodes that were ever cordoned with pods on them. */
+  /** The most nodes that were ever cordoned with pods to move. */
   mostCordoned = 0;
   #searches = [];
   #terms = 0;
@@ -109,7 +109,9 @@ export class Scenario {
   async #tick() {
     const { cache } = this.cluster;
     await this.pass();
-    const occupied = this.nodesThatAre('draining').filter((name) => !cache.podsOn(name).every(isDaemon));
+    const occupied = this.nodesThatAre('draining').filter((name) =>
+      cache.podsOn(name).some((pod) => !isDaemon(pod) && !pod.terminating),
+    );
     this.mostCordoned = Math.max(this.mostCordoned, occupied.length);
     await this.advance(TICK_MS);
   }
