@@ -99,7 +99,7 @@ spec:
                   type: boolean
                 interval:
                   default: 5m
-                  description: The time between plans.
+                  description: The wait after each plan, and the least time between drains. Editing the policy plans again at once.
                   type: string
                   maxLength: 32
                   pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
@@ -185,7 +185,8 @@ spec:
                   pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
                 drainTimeout:
                   default: 10m
-                  description: A drain that makes no progress for this long, or waits this long for one replacement, is undone.
+                  description: A node that gets nowhere for this long, or waits this long for one replacement, is uncordoned. The other
+                    nodes go on.
                   type: string
                   maxLength: 32
                   pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
@@ -1097,12 +1098,154 @@ spec:
                       type: integer
                       minimum: 0
                       maximum: 2147483647
+                    replicasLost:
+                      description: Evicted pods in a row whose replacements did not come up.
+                      type: integer
+                      minimum: 0
+                      maximum: 2147483647
                   required:
                     - planId
                     - startTime
                     - lastProgressTime
                     - movesDone
                     - movesPlanned
+                commands:
+                  description: The drain's commands that have begun and not yet ended.
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      id:
+                        type: string
+                        description: The name of its first node.
+                      saving:
+                        type: number
+                        description: What it saves an hour.
+                      after:
+                        type: array
+                        items:
+                          type: string
+                        description: The commands that must be done before it moves a pod.
+                      activate:
+                        type: array
+                        items:
+                          type: string
+                        description: The parked nodes that it uncordons.
+                      buy:
+                        type: array
+                        items:
+                          type: string
+                        description: The names of its purchases, which the drain's list has in full.
+                      nodes:
+                        type: array
+                        items:
+                          type: object
+                          properties:
+                            name:
+                              type: string
+                              description: The node's name.
+                            phase:
+                              type: string
+                              enum:
+                                - queued
+                                - awaitingCapacity
+                                - cordoned
+                                - moving
+                                - yielded
+                                - stopping
+                                - parked
+                                - reopening
+                                - kept
+                              description: How far it has come.
+                            since:
+                              type: string
+                              format: date-time
+                              description: When it entered that phase.
+                            deadline:
+                              type: string
+                              format: date-time
+                              description: It is given up unless it gets somewhere by then.
+                            blocked:
+                              description: Set while it cannot go on.
+                              type: object
+                              properties:
+                                since:
+                                  type: string
+                                  format: date-time
+                                  description: When that began.
+                                message:
+                                  type: string
+                                  description: What it waits for.
+                                subject:
+                                  description: The workload or node that backs off if the deadline passes.
+                                  type: string
+                              required:
+                                - since
+                                - message
+                            lostRequests:
+                              description: The workload of each request that did nothing, since a pod last moved.
+                              type: array
+                              items:
+                                type: string
+                            ending:
+                              description: Set once it has been given up.
+                              type: object
+                              properties:
+                                message:
+                                  type: string
+                                  description: Why it stays.
+                                keepUntil:
+                                  description: No plan releases it before then.
+                                  type: string
+                                  format: date-time
+                              required:
+                                - message
+                          required:
+                            - name
+                            - phase
+                            - since
+                            - deadline
+                        description: The nodes that it empties.
+                    required:
+                      - id
+                      - saving
+                      - after
+                      - activate
+                      - buy
+                      - nodes
+                backoffs:
+                  description: The workloads and nodes whose moves have failed.
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      subject:
+                        type: string
+                        description: The workload or node at fault, such as Deployment shop/cart.
+                      node:
+                        description: Set if only this node waits, and not all the workload's pods.
+                        type: string
+                      failures:
+                        type: integer
+                        minimum: 0
+                        maximum: 2147483647
+                        description: How many times in a row it has failed. Each doubles the delay.
+                      until:
+                        type: string
+                        format: date-time
+                        description: When it may be tried again.
+                      generation:
+                        type: number
+                        description: The generation of the spec. Editing the policy ends the delay.
+                      message:
+                        type: string
+                        description: What went wrong.
+                    required:
+                      - subject
+                      - failures
+                      - until
+                      - generation
+                      - message
                 goal:
                   description: The last drain's goal. While that stands and nothing changes, no pod moves again for a day.
                   type: object
@@ -1254,6 +1397,12 @@ spec:
                       controllerUid:
                         type: string
                         description: Its controller's UID.
+                      workload:
+                        description: The kind, namespace and name of its workload.
+                        type: string
+                      makesRoomFor:
+                        description: For a move off a node that stays, the node that it helps to empty.
+                        type: string
                       customController:
                         description: The controller is of a kind that Stowage does not watch.
                         type: boolean
@@ -1286,6 +1435,15 @@ spec:
                         description: Since when the replacement has been Ready.
                         type: string
                         format: date-time
+                      unschedulableTime:
+                        description: Since when the scheduler has found no node for the replacement.
+                        type: string
+                        format: date-time
+                      lostRequests:
+                        description: How often the eviction that ends a surge got no clear answer.
+                        type: integer
+                        minimum: 0
+                        maximum: 2147483647
                     required:
                       - namespace
                       - pod

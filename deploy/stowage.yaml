@@ -400,8 +400,8 @@ spec:
                 type: object
               drainTimeout:
                 default: 10m
-                description: A drain that makes no progress for this long, or waits
-                  this long for one replacement, is undone.
+                description: A node that gets nowhere for this long, or waits this long
+                  for one replacement, is uncordoned. The other nodes go on.
                 maxLength: 32
                 pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
                 type: string
@@ -485,7 +485,8 @@ spec:
                 type: object
               interval:
                 default: 5m
-                description: The time between plans.
+                description: The wait after each plan, and the least time between drains.
+                  Editing the policy plans again at once.
                 maxLength: 32
                 pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
                 type: string
@@ -829,6 +830,152 @@ spec:
                 description: The policy has been in Apply mode, and has not yet given
                   everything back.
                 type: boolean
+              backoffs:
+                description: The workloads and nodes whose moves have failed.
+                items:
+                  properties:
+                    failures:
+                      description: How many times in a row it has failed. Each doubles
+                        the delay.
+                      maximum: 2147483647
+                      minimum: 0
+                      type: integer
+                    generation:
+                      description: The generation of the spec. Editing the policy ends
+                        the delay.
+                      type: number
+                    message:
+                      description: What went wrong.
+                      type: string
+                    node:
+                      description: Set if only this node waits, and not all the workload's
+                        pods.
+                      type: string
+                    subject:
+                      description: The workload or node at fault, such as Deployment
+                        shop/cart.
+                      type: string
+                    until:
+                      description: When it may be tried again.
+                      format: date-time
+                      type: string
+                  required:
+                  - subject
+                  - failures
+                  - until
+                  - generation
+                  - message
+                  type: object
+                type: array
+              commands:
+                description: The drain's commands that have begun and not yet ended.
+                items:
+                  properties:
+                    activate:
+                      description: The parked nodes that it uncordons.
+                      items:
+                        type: string
+                      type: array
+                    after:
+                      description: The commands that must be done before it moves a
+                        pod.
+                      items:
+                        type: string
+                      type: array
+                    buy:
+                      description: The names of its purchases, which the drain's list
+                        has in full.
+                      items:
+                        type: string
+                      type: array
+                    id:
+                      description: The name of its first node.
+                      type: string
+                    nodes:
+                      description: The nodes that it empties.
+                      items:
+                        properties:
+                          blocked:
+                            description: Set while it cannot go on.
+                            properties:
+                              message:
+                                description: What it waits for.
+                                type: string
+                              since:
+                                description: When that began.
+                                format: date-time
+                                type: string
+                              subject:
+                                description: The workload or node that backs off if
+                                  the deadline passes.
+                                type: string
+                            required:
+                            - since
+                            - message
+                            type: object
+                          deadline:
+                            description: It is given up unless it gets somewhere by
+                              then.
+                            format: date-time
+                            type: string
+                          ending:
+                            description: Set once it has been given up.
+                            properties:
+                              keepUntil:
+                                description: No plan releases it before then.
+                                format: date-time
+                                type: string
+                              message:
+                                description: Why it stays.
+                                type: string
+                            required:
+                            - message
+                            type: object
+                          lostRequests:
+                            description: The workload of each request that did nothing,
+                              since a pod last moved.
+                            items:
+                              type: string
+                            type: array
+                          name:
+                            description: The node's name.
+                            type: string
+                          phase:
+                            description: How far it has come.
+                            enum:
+                            - queued
+                            - awaitingCapacity
+                            - cordoned
+                            - moving
+                            - yielded
+                            - stopping
+                            - parked
+                            - reopening
+                            - kept
+                            type: string
+                          since:
+                            description: When it entered that phase.
+                            format: date-time
+                            type: string
+                        required:
+                        - name
+                        - phase
+                        - since
+                        - deadline
+                        type: object
+                      type: array
+                    saving:
+                      description: What it saves an hour.
+                      type: number
+                  required:
+                  - id
+                  - saving
+                  - after
+                  - activate
+                  - buy
+                  - nodes
+                  type: object
+                type: array
               conditions:
                 description: The state of planning, draining, steering and prices.
                 items:
@@ -1000,6 +1147,12 @@ spec:
                       - nodePool
                       type: object
                     type: array
+                  replicasLost:
+                    description: Evicted pods in a row whose replacements did not come
+                      up.
+                    maximum: 2147483647
+                    minimum: 0
+                    type: integer
                   startTime:
                     description: When it began.
                     format: date-time
@@ -1036,6 +1189,16 @@ spec:
                     keepsName:
                       description: The replacement will have the same name.
                       type: boolean
+                    lostRequests:
+                      description: How often the eviction that ends a surge got no clear
+                        answer.
+                      maximum: 2147483647
+                      minimum: 0
+                      type: integer
+                    makesRoomFor:
+                      description: For a move off a node that stays, the node that it
+                        helps to empty.
+                      type: string
                     method:
                       description: A surge starts the replacement first. Absent means
                         evict.
@@ -1079,6 +1242,14 @@ spec:
                       type: string
                     uid:
                       description: The evicted pod's UID.
+                      type: string
+                    unschedulableTime:
+                      description: Since when the scheduler has found no node for the
+                        replacement.
+                      format: date-time
+                      type: string
+                    workload:
+                      description: The kind, namespace and name of its workload.
                       type: string
                   required:
                   - namespace
