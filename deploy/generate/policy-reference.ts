@@ -51,15 +51,19 @@ const COLUMNS = {
   Meaning: ({ schema }: Field) => schema.description?.replaceAll('|', '\\|'),
 };
 
-function table(schema: Schema, columns: (keyof typeof COLUMNS)[]): string {
-  const rows = fieldsOf(schema).map((field) => columns.map((column) => COLUMNS[column](field)));
+/** The rest of the status is mostly the operator's own memory, which `kubectl explain` describes. */
+const STATUS_SHOWN = /^(conditions|cost|plan|drain|commands|backoffs)(\[\])?(\.\w+)?$/;
+
+function table(fields: Field[], columns: (keyof typeof COLUMNS)[]): string {
+  const rows = fields.map((field) => columns.map((column) => COLUMNS[column](field)));
   return [columns, columns.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
 }
 
 /** policy.template.md, with the CRD's fields filled in. */
 export function policyReference(): string {
   const { spec, status } = (policySchema() as Required<Schema>).properties;
+  const shown = fieldsOf(status).filter(({ path }) => STATUS_SHOWN.test(path));
   return readFileSync(join(import.meta.dirname, 'policy.template.md'), 'utf8')
-    .replace('<!-- spec -->', () => table(spec, ['Field', 'Type', 'Default', 'Meaning']))
-    .replace('<!-- status -->', () => table(status, ['Field', 'Type', 'Meaning']));
+    .replace('<!-- spec -->', () => table(fieldsOf(spec), ['Field', 'Type', 'Default', 'Meaning']))
+    .replace('<!-- status -->', () => table(shown, ['Field', 'Type', 'Meaning']));
 }
