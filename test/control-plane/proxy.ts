@@ -1,9 +1,20 @@
 import { once } from 'node:events';
 import { createServer, request } from 'node:https';
+import { createInterface } from 'node:readline';
+import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 
 const statusOf = (code, message, details) =>
   JSON.stringify({ kind: 'Status', status: 'Failure', code, message, details });
+
+/** The API server writes a list, an object or the event of a watch on one line. */
+async function* rewritten(answer, change) {
+  for await (const line of createInterface({ input: answer })) {
+    const value = JSON.parse(line);
+    for (const object of value.items ?? [value.object ?? value]) change(object);
+    yield `${JSON.stringify(value)}\n`;
+  }
+}
 
 /** Stands between one operator and the real API server, on loopback, and injects faults. */
 export class FaultProxy {
@@ -14,6 +25,8 @@ export class FaultProxy {
   intercept = () => undefined;
   /** Called once the server has acted on a request, before the operator hears of it. */
   afterwards = () => {};
+  /** By plural, a function that changes in place each object that a read or a watch of that resource gives. */
+  corrupt = {};
   /** Every request so far. */
   requests = [];
   /** The path of each watch that the real server answered with 410. */
@@ -72,16 +85,25 @@ export class FaultProxy {
         .writeHead(fault.code, fault.headers)
         .end(statusOf(fault.code, fault.message ?? 'injected', fault.details));
     }
+    const change =
+      call.method === 'GET' &&
+      call.path
+        .split('/')
+        .map((part) => this.corrupt[part])
+        .find(Boolean);
+    if (change) delete incoming.headers['accept-encoding'];
     const options = { method: incoming.method, headers: incoming.headers, ca: this.plane.tls.cert };
     const upstream = request(`${this.plane.url}${incoming.url}`, options, async (answer) => {
       answer.on('error', () => response.destroy());
       await this.afterwards({ ...call, code: answer.statusCode });
       if (fault === 'dropAnswer') return response.destroy();
+      const body = change ? Readable.from(rewritten(answer, change)).on('error', () => response.destroy()) : answer;
+      if (change) delete answer.headers['content-length'];
       response.writeHead(answer.statusCode, answer.headers).flushHeaders();
-      answer.pipe(response);
+      body.pipe(response);
       if (!call.isWatch) return;
       answer.on('data', (chunk) => chunk.includes('"code":410') && this.expired.push(call.path));
-      const watch = { path: call.path, answer, response };
+      const watch = { path: call.path, answer: body, response };
       this.#watches.add(watch);
       response.on('close', () => this.#watches.delete(watch));
     });
