@@ -1033,7 +1033,7 @@ spec:
                     lastProgressTime:
                       type: string
                       format: date-time
-                      description: The drain is undone when this is older than drainTimeout.
+                      description: When it last got on, or was waiting within a deadline. It is stuck once this is older than drainTimeout.
                     movesDone:
                       type: integer
                       minimum: 0
@@ -1285,7 +1285,7 @@ spec:
                     - hourlyCost
                     - time
                 unavailableOffers:
-                  description: Offers that sit out because a purchase failed.
+                  description: Offers that back off because a purchase failed.
                   type: array
                   items:
                     type: object

@@ -1072,7 +1072,8 @@ spec:
                 description: The drain under way.
                 properties:
                   lastProgressTime:
-                    description: The drain is undone when this is older than drainTimeout.
+                    description: When it last got on, or was waiting within a deadline.
+                      It is stuck once this is older than drainTimeout.
                     format: date-time
                     type: string
                   movesDone:
@@ -1658,7 +1659,7 @@ spec:
                 - recent
                 type: object
               unavailableOffers:
-                description: Offers that sit out because a purchase failed.
+                description: Offers that back off because a purchase failed.
                 items:
                   properties:
                     message:

@@ -164,7 +164,9 @@ const backoff = z.object({
 const drain = z.object({
   planId: z.string().describe('The plan being carried out.'),
   startTime: time.describe('When it began.'),
-  lastProgressTime: time.describe('The drain is undone when this is older than drainTimeout.'),
+  lastProgressTime: time.describe(
+    'When it last got on, or was waiting within a deadline. It is stuck once this is older than drainTimeout.',
+  ),
   movesDone: count.describe('Moves so far.'),
   movesPlanned: count.describe('Moves in all.'),
   nodes: z
@@ -224,7 +226,7 @@ export const policyStatusSchema = z.object({
       }),
     )
     .optional()
-    .describe('Offers that sit out because a purchase failed.'),
+    .describe('Offers that back off because a purchase failed.'),
   outlay: outlay
     .optional()
     .describe("What a drain's purchases add to the hourly bill. It outlasts the drain while removals are owed."),

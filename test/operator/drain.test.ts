@@ -164,6 +164,14 @@ describe('a drain', () => {
   });
 });
 
+it('searches on while a plan is far from its bound and gets better, and only then acts', async () => {
+  const run = new Scenario(cluster(2));
+  const objectives = [0.5, 0.4, 0.4, 0.4];
+  run.amendPlan = (plan) => ({ ...plan, gap: 0.2, objective: objectives.shift() });
+  await run.until(() => run.status.drain);
+  expect(objectives).toHaveLength(1);
+});
+
 describe('a new leader', () => {
   it.each([1, 2, 3, 5, 8, 12])('finishes a drain after %i writes, and moves no pod twice', async (writes) => {
     const run = new Scenario(cluster(4));

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { node, pinned } from '../support/objects.js';
+import { node, pinned, pod } from '../support/objects.js';
 import { Scenario } from './scenario.js';
 import { deployment, statefulSet } from './scripted-cluster.js';
 import { apiError, budgetExhausted } from './scripted-writer.js';
@@ -148,6 +148,15 @@ it.each([
   run.cluster.unschedulableMs = () => 5000;
   await run.untilDrainEnds();
   expect([parked(run), run.status.backoffs, run.status.cooldown]).toEqual([['a', 'b'], undefined, undefined]);
+});
+
+it('gives a replacement that finds no room its old node back, and goes on with the others', async () => {
+  const run = new Scenario([HOME, pairs(['a'], { cpu: 4 }), pairs(['b', 'c'])]);
+  const hog = pod('hog', 'home', { cpu: 56, kind: null });
+  run.cluster.fault = (verb, name) => void (verb === 'evict' && name === 'ona-0' && run.cluster.put(hog));
+  await run.until(() => run.written('uncordon').includes('a'));
+  await run.untilDrainEnds();
+  expect([parked(run), run.status.cooldown]).toEqual([['b', 'c'], undefined]);
 });
 
 it('lets pods that stop slowly hold up no other node, in this plan or the next', async () => {

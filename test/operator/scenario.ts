@@ -25,6 +25,8 @@ export class Scenario {
   events = [];
   /** The most nodes that were ever cordoned with pods to move. */
   mostCordoned = 0;
+  /** Changes each plan before the leader gets it. */
+  amendPlan = (plan) => plan;
   #searches = [];
   #terms = 0;
 
@@ -44,7 +46,11 @@ export class Scenario {
     const { cache, live, writer } = cluster;
     cluster.catchUp();
     const plan = (request) => {
-      this.#searches.push(request().then((asked) => planConsolidation(asked, countingClock())));
+      this.#searches.push(
+        request()
+          .then((asked) => planConsolidation(asked, countingClock()))
+          .then(this.amendPlan),
+      );
       return this.#searches.at(-1);
     };
     const events = { record: ({ name }, reason, message) => this.events.push({ name, reason, message }) };

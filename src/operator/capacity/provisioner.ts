@@ -10,7 +10,7 @@ import { forEachDespiteErrors } from '../../util/errors.js';
 import { rounded } from '../../util/text.js';
 import { isSteering, type SteeringParts, type Uses } from '../record/context.js';
 import { editDrain, noteProgress, purchasesOf } from '../record/drain-record.js';
-import type { Outcomes } from '../telemetry/metrics.js';
+import type { CounterValues } from '../telemetry/metrics.js';
 import type { OfferingCache } from './offerings.js';
 import { hasPods } from './outlay.js';
 
@@ -162,7 +162,7 @@ export class Provisioner {
   private end(
     { status, draft, report }: Uses<'status' | 'draft' | 'report'>,
     purchase: Purchase,
-    result: Outcomes['purchases'] | undefined,
+    result: CounterValues['purchases'] | undefined,
   ): void {
     editDrain(status, ({ purchases }) => ({ purchases: purchases?.filter((other) => other !== purchase) }));
     if (result) draft.onSaved(() => report.count('purchases', result));

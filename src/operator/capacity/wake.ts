@@ -1,12 +1,14 @@
 import type { Store } from '../../kube/store.js';
+import type { Eviction } from '../../policy/status.js';
 import { nameOf } from '../../scheduling/causes.js';
 import { foreignWork } from '../../scheduling/nodes.js';
 import { isDaemon } from '../../scheduling/protection.js';
 import { holdOn } from '../../snapshot/holds.js';
 import type { Node, Pod } from '../../snapshot/types.js';
 import { cached, groupBy } from '../../util/collections.js';
+import { replacementAmong } from '../moves/replacements.js';
 import { sliceOf } from '../moves/slice.js';
-import { heldNodes, type Uses } from '../record/context.js';
+import { allMovesInFlight, heldNodes, type Uses } from '../record/context.js';
 import { nodesNeeded, type Shape } from './needed-nodes.js';
 
 /** A pod that the scheduler goes on refusing, though we see room, has a rule that we cannot see. */
@@ -40,9 +42,16 @@ function waitsForClaim(cache: Store, { namespace, volumes }: Pod): boolean {
   return volumes.some((volume) => 'claimName' in volume && !cache.claim(namespace, volume.claimName)?.volumeName);
 }
 
-/** The replacement in a surge, which is undone rather than given a node. */
-function isSurplus(cache: Store, { namespace, controller }: Pod): boolean {
-  return cache.detachedPods.some((old) => old.namespace === namespace && old.detached?.replicaSet === controller?.name);
+/** A replacement that finds no room fails its own move, which undoes a surge and uncordons the node that it came from. */
+function isReplacement(cache: Store, moves: readonly Eviction[], pod: Pod): boolean {
+  const { namespace, controller } = pod;
+  return (
+    cache.detachedPods.some((old) => old.namespace === namespace && old.detached?.replicaSet === controller?.name) ||
+    moves.some(
+      (move) =>
+        move.controllerUid === controller?.uid && replacementAmong(cache.replicasOf(move.controllerUid), move) === pod,
+    )
+  );
 }
 
 interface Waiting {
@@ -58,10 +67,10 @@ export class Waker {
   private waiting = new Map<string, Waiting>();
   private readonly doubts = new Map<string, { wakes: number; at: number; pod: Pod }>();
   private checkedAt = 0;
-  private seen: { unbound: readonly Pod[]; shapes: Map<string, Pod[]> } | undefined;
+  private seen: { unbound: readonly Pod[]; moves: number; shapes: Map<string, Pod[]> } | undefined;
 
   /** The nodes to uncordon, each with the reason. */
-  nodesToWake(context: Uses<'cache' | 'now' | 'policy' | 'priceOf'>): { node: Node; why: string }[] {
+  nodesToWake(context: Uses<'cache' | 'now' | 'policy' | 'status' | 'priceOf'>): { node: Node; why: string }[] {
     const { cache, now } = context;
     const byKey = this.observe(context);
     const hasNews = [...this.waiting.values()].some(({ checkedAt }) => checkedAt === 0);
@@ -77,11 +86,13 @@ export class Waker {
   }
 
   /** The unschedulable pods by shape. */
-  private observe({ cache, now }: Uses<'cache' | 'now'>): Map<string, Pod[]> {
+  private observe(context: Uses<'cache' | 'now' | 'policy' | 'status'>): Map<string, Pod[]> {
+    const { cache, now } = context;
     const unbound = cache.unboundPods;
-    if (this.seen?.unbound === unbound) return this.seen.shapes;
+    const moves = allMovesInFlight(context);
+    if (this.seen?.unbound === unbound && this.seen.moves === moves.length) return this.seen.shapes;
     const pods = unbound.filter(
-      (pod) => pod.unschedulable && !pod.terminating && !isDaemon(pod) && !isSurplus(cache, pod),
+      (pod) => pod.unschedulable && !pod.terminating && !isDaemon(pod) && !isReplacement(cache, moves, pod),
     );
     const shapes = groupBy(pods, shapeKeyOf);
     const update = ([key, members]: [string, Pod[]]): [string, Waiting] => {
@@ -94,7 +105,7 @@ export class Waker {
       ];
     };
     this.waiting = new Map([...shapes].map(update));
-    this.seen = { unbound, shapes };
+    this.seen = { unbound, moves: moves.length, shapes };
     for (const [key, { at, pod }] of this.doubts) {
       const helped = cache.pod(pod.namespace, pod.name)?.nodeName !== undefined;
       if (helped || now - at > DOUBTS_LAST_MS) this.doubts.delete(key);

@@ -7,7 +7,7 @@ export interface PlannedCommand extends Omit<Command, 'moves'> {
 }
 
 /** A move off a node that stays serves the next node that its command empties. */
-export function commandsOf({ commands = [], moves }: Pick<Plan, 'commands' | 'moves'>): PlannedCommand[] {
+export function plannedCommands({ commands = [], moves }: Pick<Plan, 'commands' | 'moves'>): PlannedCommand[] {
   return commands.map((command) => {
     const released = new Set(command.release);
     let serves = command.release[0];

@@ -55,6 +55,7 @@ export class Drain {
   begin(context: Context, { planId, commands, purchases, goal }: Work): void {
     const { status, draft, report, policy, priceOf, cache, now } = context;
     const { commands: inherited, drain: last } = status;
+    status.commands = undefined;
     this.end(context, 'finished', 'Its last nodes are empty but for pods that are stopping.');
     const release = commands.flatMap((command) => command.release);
     const [time, movesPlanned] = [timestamp(now), sumOf(commands, ({ moves }) => moves.length)];
@@ -128,33 +129,41 @@ export class Drain {
     if ((status.drain?.replicasLost ?? 0) >= REPLICAS_LOST_THAT_END_A_DRAIN) {
       return this.fail(context, `The replacements of ${status.drain?.replicasLost} pods in a row did not come up.`);
     }
-    let stop = pauseOf(context);
-    let state: DrainState | undefined = stop ?? steeringWait(context);
-    const mode: Mode = state ? 'paused' : isSteering(context) ? 'steered' : 'unsteered';
+    const pause = pauseOf(context) ?? steeringWait(context);
+    const wait = pause ?? this.shortage(context);
+    // A condition that does not hold will not pass by waiting.
+    const stop = wait?.holds === false ? wait : undefined;
+    const mode: Mode = pause || stop ? 'paused' : isSteering(context) ? 'steered' : 'unsteered';
     const ledger = (): Ledger => new Ledger(context, this.agenda, mode);
-    const plan = [
+    if (stop) this.windDown(context, stop.message);
+
+    let limit: DrainState | undefined;
+    let ending: DrainState | undefined;
+    const preparations = [
       () => this.followPurchases(context),
       () => this.repair.advance(context, ledger(), searcher),
       () => this.beginCommands(context, ledger),
-      async () => {
-        if (this.repair.unplanned(context).length > 0 || !ledger().isShortOfMoney) return;
-        state = whyShortOfMoney(context);
-        if (!state.holds) stop = state;
-      },
     ];
     const chores = [
-      ...(mode === 'paused' ? [] : plan),
-      async () => stop && this.windDown(context, stop.message),
+      ...(mode === 'paused' ? [] : preparations),
       async () => {
-        const limit = await this.runner.run(context, stop ? 'paused' : mode);
-        state ??= limit && { ...limit, holds: true };
+        limit = await this.runner.run(context, mode);
       },
       async () => {
-        state = this.conclude(context, stop, state?.reason === 'WaitingForRemoval') ?? state;
+        ending = this.conclude(context, stop, wait?.reason === 'WaitingForRemoval');
       },
     ];
     await forEachDespiteErrors(chores, (chore) => chore());
-    return state ?? this.describe(context);
+    return ending ?? wait ?? this.describe(context, limit);
+  }
+
+  /** Set while the limit on spending is all that holds the drain up. */
+  private shortage(context: Context): DrainState | undefined {
+    const isShort =
+      this.repair.unplanned(context).length === 0 &&
+      isSteering(context) &&
+      new Ledger(context, this.agenda, 'steered').isShortOfMoney;
+    return isShort ? whyShortOfMoney(context) : undefined;
   }
 
   private async followPurchases(context: Context): Promise<void> {
@@ -249,20 +258,22 @@ export class Drain {
 
   private end(context: Context, result: keyof typeof EVENTS, message: string): undefined {
     const { status, draft, report, now } = context;
-    const { drain } = status;
+    const { drain, commands = [] } = status;
     if (!drain) return;
     for (const purchase of purchasesOf(status)) this.provisioner.drop(context, purchase);
     Object.assign(status, { drain: undefined, commands: undefined, lastDrainTime: timestamp(now) });
     this.forget();
     draft.onSaved(() => {
+      for (const _ of commands) report.count('commands', 'abandoned');
       report.count('drains', result);
       report.onPolicy(EVENTS[result], `${message} It made ${drain.movesDone} of ${drain.movesPlanned} moves.`);
     });
   }
 
-  private describe({ status }: Uses<'status'>): DrainState {
+  private describe({ status }: Uses<'status'>, limit: DrainState | undefined): DrainState {
     const { drain } = status;
     if (!drain) return falseBecause('Planning', 'The drain has ended.');
+    if (limit) return { ...limit, holds: true };
     if (this.repair.isSearching) return trueBecause('Replanning', 'Planning the rest of the drain again.');
     const nodes = nodeDrains(status);
     const launching = purchasesOf(status).find(isLaunching);

@@ -145,12 +145,12 @@ export class Ledger {
 
   /** Nothing but the limit on spending holds the drain up. */
   get isShortOfMoney(): boolean {
-    const { commands } = this.agenda;
-    const left = commands.filter(({ id }) => !this.isDone(id));
+    if (this.purchases.size === 0) return false;
+    const left = this.agenda.commands.filter(({ id }) => !this.isDone(id));
     const isUnaffordable = (command: PlannedCommand): boolean => !this.isAffordable(command);
     const waits = (command: PlannedCommand): boolean =>
       isUnaffordable(command) || command.after.some((id) => !this.isDone(id));
-    return left.length > 0 && this.purchases.size > 0 && left.every(waits);
+    return left.length > 0 && left.every(waits);
   }
 
   /** The commands that have spent money or cordoned a node. Plans go around them. */

@@ -7,7 +7,7 @@ import type { Uses } from '../record/context.js';
 import { purchasesOf } from '../record/drain-record.js';
 import { nextOpening } from './windows.js';
 
-/** A drain that buys cannot go on without steering, so it sits out an outage of the webhook that is shorter than this. */
+/** A drain that buys cannot go on without steering, so it waits out an outage of the webhook that is shorter than this. */
 const STEERING_OUTAGE_MS = 60_000;
 
 function coolingDown({ spec, now }: Uses<'spec' | 'now'>, since: number, message: string): DrainState | undefined {

@@ -1,11 +1,10 @@
 /**
  * The life of one node in a command. Nothing here reads or writes the cluster.
  *
- *   queued <-> awaitingCapacity
- *     v
- *   cordoned -> moving -> stopping -> parked
- *     ^  v        v
- *    yielded <----+          from any phase: reopening -> kept
+ *   queued (<-> awaitingCapacity) -> cordoned -> moving -> stopping -> parked
+ *
+ * A cordoned node that has no move in flight is opened again if it loses its turn (queued), or is blocked and in the
+ * way (yielded). A stopping node that gets a new pod is moving again. A node that is given up goes reopening -> kept.
  */
 
 import { type NodeDrain, timestamp } from '../../policy/status.js';

@@ -5,7 +5,7 @@ import { durationMs } from '../../util/duration.js';
 import type { OfferingCache } from '../capacity/offerings.js';
 import type { Uses } from '../record/context.js';
 import { editDrain, nodeDrains, purchasesOf } from '../record/drain-record.js';
-import { type Agenda, commandsOf, type PlannedCommand, without } from './agenda.js';
+import { type Agenda, type PlannedCommand, plannedCommands, without } from './agenda.js';
 import type { Ledger } from './ledger.js';
 import { type OutcomeParts, Outcomes, timingOf } from './outcomes.js';
 import { entering, hasEnded, needsMoves, type Timing } from './phases.js';
@@ -124,9 +124,10 @@ export class Repair {
       outcomes.giveUp(name, whyKept.get(name) ?? 'Planning the rest of the drain failed.');
     if (!plan) return;
 
-    const fresh = without(commandsOf(plan), ({ release }) => !release.every((name) => stillUnplanned.has(name))).map(
-      (command) => this.linked(command),
-    );
+    const fresh = without(
+      plannedCommands(plan),
+      ({ release }) => !release.every((name) => stillUnplanned.has(name)),
+    ).map((command) => this.linked(command));
     const moved = new Set(fresh.flatMap(({ release }) => release));
     const begun = new Map(nodeDrains(status).flatMap((node) => (moved.has(node.name) ? [[node.name, node]] : [])));
     const remains = (status.commands ?? []).flatMap((record) => {

@@ -151,6 +151,9 @@ function checkRoom(situation: Situation, pod: Pod, move: PlannedMove, method: Mo
   const landing = new DryRun(snapshot, policy.spec, evictions).landing(arrival);
   if (landing.problem === undefined) {
     const target = snapshot.nodes.find((node) => node.name === landing.node);
+    const stranger =
+      steered && snapshot.pods.find(({ nodeName, unreadable }) => nodeName === landing.node && unreadable);
+    if (stranger) return replan(`Node ${landing.node} is frozen: ${stranger.unreadable}`);
     const work = steered && target && foreignWork(target);
     return work ? replan(work.message) : { kind: 'move', pod, target: landing.node, method };
   }

@@ -73,7 +73,7 @@ export function fingerprint(
       selector,
       disruptionsAllowed,
     ]),
-    ...workloads.filter(({ rollingOut }) => rollingOut).map(({ uid }) => uid),
+    ...workloads.filter(({ rollingOut, unreadable }) => rollingOut || unreadable).map(({ uid }) => uid),
     ...(offerings.conditions ? [offerings.conditions] : []),
     // The pause that follows a drain's own purchases is no change, but the end of one that a plan was made in is.
     ...(offerings.isPaused && !exchange ? ['paused'] : []),

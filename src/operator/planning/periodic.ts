@@ -68,6 +68,8 @@ export class PeriodicPlanner {
   private readonly comparison = new ProfileComparison();
   /** How many searches in a row have gone on from a plan that was far from its bound. */
   private refinements = 0;
+  /** What the last plan saved, net of its charges. */
+  private lastGain = 0;
   private dueAt = 0;
   private finishedAt = 0;
   private waitingSince: number | undefined;
@@ -85,7 +87,7 @@ export class PeriodicPlanner {
     for (const search of this.searches) search.cancel();
     this.regular = undefined;
     this.isCurrent = false;
-    this.refinements = 0;
+    [this.refinements, this.lastGain] = [0, 0];
     this.dueAt = this.finishedAt + MIN_GAP_MS;
   }
 
@@ -193,7 +195,7 @@ export class PeriodicPlanner {
   private needsRefining({ spec }: Uses<'spec'>, plan: Plan): boolean {
     const { gap, gain, times } = REFINING;
     if (spec.mode !== 'Apply' || plan.moves.length === 0 || plan.gap <= gap || this.refinements >= times) return false;
-    return this.refinements === 0 || plan.objective < (this.latest?.plan.objective ?? 0) * (1 - gain);
+    return plan.currentCost - plan.objective > this.lastGain + gain * plan.objective;
   }
 
   private accept(context: Context, search: Search): void {
@@ -206,6 +208,7 @@ export class PeriodicPlanner {
     this.dueAt = context.now + durationMs(context.spec.interval);
     if (!plan) return;
     this.refinements = this.needsRefining(context, plan) ? this.refinements + 1 : 0;
+    this.lastGain = plan.currentCost - plan.objective;
     if (this.refinements > 0) {
       this.isCurrent = false;
       this.dueAt = context.now;

@@ -52,8 +52,8 @@ export class Executor {
     const outcomes = new Outcomes(context, this.drain.agenda);
     let state: DrainState = PLANNING;
     const parts = [
-      () => this.follower.follow(context, (move, outcome) => outcomes.hear(move, outcome)),
       () => this.wake(context, outcomes),
+      () => this.follower.follow(context, (move, outcome) => outcomes.hear(move, outcome)),
       async () => {
         state = await this.drainOrStart(context);
       },

@@ -6,7 +6,7 @@ import { holdOn } from '../../snapshot/holds.js';
 import { durationMs } from '../../util/duration.js';
 import { rounded } from '../../util/text.js';
 import type { OfferingCache } from '../capacity/offerings.js';
-import { commandsOf } from '../commands/agenda.js';
+import { plannedCommands } from '../commands/agenda.js';
 import type { Work } from '../commands/drain.js';
 import { hourlyPause, pauseOf, scaleUpPause } from '../commands/pace.js';
 import { landableUnsteered, withinHourlyLimits } from '../commands/selection.js';
@@ -81,7 +81,7 @@ export function decideStart(
   const [firstPod] = podsOf(cache, plan.moves.slice(0, 1));
   const limited = firstPod && hourlyPause(context, chargeFor(firstPod, cache));
   if (limited) return { kind: 'held', state: limited };
-  let commands = withinHourlyLimits(context, commandsOf(plan));
+  let commands = withinHourlyLimits(context, plannedCommands(plan));
   if (!isSteering(context)) {
     const landable = landableUnsteered(context, commands);
     if (landable.commands.length === 0) return { kind: 'unlandable', rejected: landable.rejected };

@@ -62,13 +62,13 @@ const COUNTERS = {
   },
   commands: {
     name: 'stowage_commands_total',
-    help: 'Commands that ended, by result.',
+    help: 'Commands that began and have ended, by result.',
     label: 'result',
     values: ['finished', 'abandoned'],
   },
 } as const;
 
-export type Outcomes = { [Name in keyof typeof COUNTERS]: (typeof COUNTERS)[Name]['values'][number] };
+export type CounterValues = { [Name in keyof typeof COUNTERS]: (typeof COUNTERS)[Name]['values'][number] };
 
 /** Gauges whose names end in _total, which Prometheus reserves for counters. */
 const MISNAMED_DEFAULTS = ['handles', 'requests', 'resources'].map((what) => `nodejs_active_${what}_total`);
@@ -276,7 +276,7 @@ export class Metrics {
     });
   }
 
-  count<Name extends keyof Outcomes>(policy: string, name: Name, outcome: Outcomes[Name]): void {
+  count<Name extends keyof CounterValues>(policy: string, name: Name, outcome: CounterValues[Name]): void {
     for (const { key, counter, label } of this.outcomes) if (key === name) counter.inc({ policy, [label]: outcome });
   }
 

@@ -4,7 +4,7 @@ import type { Node, Pod } from '../../snapshot/types.js';
 import { counted, rounded } from '../../util/text.js';
 import type { EventReason, Events } from './events.js';
 import { describePlan } from './figures.js';
-import type { Metrics, Outcomes } from './metrics.js';
+import type { CounterValues, Metrics } from './metrics.js';
 
 export interface Telemetry {
   events: Pick<Events, 'record'>;
@@ -33,7 +33,7 @@ export class Reporter {
     this.telemetry.events.record({ kind: 'Pod', namespace, name, uid }, reason, message);
   }
 
-  count<Counter extends keyof Outcomes>(counter: Counter, outcome: Outcomes[Counter]): void {
+  count<Counter extends keyof CounterValues>(counter: Counter, outcome: CounterValues[Counter]): void {
     this.telemetry.metrics.count(this.policy.name, counter, outcome);
   }
 

@@ -35,7 +35,7 @@ export interface PlanRequest {
   partial?: string;
   /** Offers on top of the policy's own. */
   catalogue?: readonly Offer[];
-  /** The names of offers that sit out. */
+  /** The names of offers to leave out. */
   unavailable?: ReadonlySet<string>;
   /** Which offers the plan itself may buy; `any` unless given. The others can only be advice. */
   purchases?: 'any' | 'throughNodePools' | 'none';
