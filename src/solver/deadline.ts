@@ -16,6 +16,11 @@ export class Deadline {
     return new Deadline(clock, clock() + seconds * 1000, aborted);
   }
 
+  /** For work that is limited by its count, and that an answer cannot do without. */
+  static never(): Deadline {
+    return Deadline.after(Infinity, () => 0);
+  }
+
   secondsLeft(): number {
     return this.aborted?.() ? 0 : Math.max(0, (this.endMs - this.clock()) / 1000);
   }

@@ -2,7 +2,7 @@ import { classify } from './bounds/classes.js';
 import { relaxToPatterns } from './bounds/patterns.js';
 import { pooledCover, relaxToPools } from './bounds/pooled.js';
 import { relaxToVolume } from './bounds/relaxation.js';
-import type { Deadline } from './deadline.js';
+import { Deadline } from './deadline.js';
 import { suitsPatterns } from './exact/branch-and-price/space.js';
 import { Tree } from './exact/branch-and-price/tree.js';
 import { solveNeighbourhood } from './exact/neighbourhood.js';
@@ -54,6 +54,8 @@ const SHARES = {
 const NEAR_BOUND = 0.005;
 /** The same with thousands of servers, where a whole search gets no nearer. */
 const HUGE_NEAR_BOUND = 0.02;
+/** A plan that is more than this share above the bound is not returned for want of time alone. */
+const FAR_FROM_BOUND = 0.05;
 /** Pattern prices guide the heuristics unless their bound is below this share of the pooled one. */
 const USEFUL_PATTERN_BOUND = 0.995;
 
@@ -86,7 +88,7 @@ export class Pipeline {
   }
 
   get isFinished(): boolean {
-    return (this.incumbent.isProven && this.incumbent.isUndisturbed) || this.deadline.expired();
+    return (this.incumbent.isProven && this.incumbent.isUndisturbed) || (this.deadline.expired() && !this.mayExchange);
   }
 
   /** Takes the best of the starts and of a layout known from elsewhere, repaired if need be, and improves it greedily. */
@@ -122,12 +124,25 @@ export class Pipeline {
       const brief = { ...search, deadline: until.share(SHARES.neighbourhood) };
       solveNeighbourhood(brief, placement, { ...guidance, random }, (part, maxNodes) => this.solvePart(part, maxNodes));
     });
+    if (this.mayExchange) this.exchange({ ...search, deadline: Deadline.never() }, random);
     if (this.algorithm === 'auto') this.runAuto(search, local);
     else this.runNamed(search, local);
     this.inTurn(() => local.anneal(deadline.share(model.problem.finalOnly ? 1 : SHARES.annealing), Infinity));
     // The optimum had no order for its moves. A plan that has one may still be found.
     if (this.exhausted && !incumbent.isProven) local.anneal(deadline, ROUNDS_BEFORE_EXACT);
     if (!this.isNearEnough) this.breakTies(search, local);
+  }
+
+  /**
+   * The greedy start only switches servers off, so it misses whatever exchanging dear servers for cheap ones would save.
+   * Where the relaxation says that this is much, one round of annealing from it comes first, however short the time.
+   */
+  private exchange(search: Search, random: Random): void {
+    const { model, incumbent, guidance } = this;
+    this.pool(search.highs, search.deadline);
+    const wakes = model.problem.servers.some(({ off }, server) => off && guidance.relaxation.shares[server] > 0);
+    if (wakes && incumbent.objective * (1 - FAR_FROM_BOUND) > incumbent.bound)
+      new LocalSearch(search, this.placement, guidance, random, () => {}).anneal(search.deadline, 1);
   }
 
   private runAuto(search: Search, local: LocalSearch): void {
@@ -224,10 +239,7 @@ export class Pipeline {
   /** The stages that bound the cost and price the VMs. `between` may find a plan for the patterns to start from. */
   private relaxations({ highs }: Search, between: () => unknown = () => {}): (() => unknown)[] {
     const { model, incumbent, guidance } = this;
-    const pools = (): void => {
-      guidance.relaxation = relaxToPools(model, highs, this.deadline) ?? guidance.relaxation;
-      incumbent.raiseBound(guidance.relaxation.bound);
-    };
+    const pools = () => this.mayExchange || this.pool(highs, this.deadline);
     const cover = (): void => {
       guidance.cover = pooledCover(model, highs, this.budget(SHARES.cover));
       incumbent.raiseBound(guidance.cover.bound);
@@ -244,6 +256,12 @@ export class Pipeline {
     return [pools, cover, between, patterns];
   }
 
+  private pool(highs: Highs, deadline: Deadline): void {
+    const { guidance } = this;
+    guidance.relaxation = relaxToPools(this.model, highs, deadline) ?? guidance.relaxation;
+    this.incumbent.raiseBound(guidance.relaxation.bound);
+  }
+
   /** Looks for the plan that ranks first among those of the incumbent's cost. */
   private breakTies(search: Search, local: LocalSearch): void {
     const { incumbent, size } = this;
@@ -252,6 +270,11 @@ export class Pipeline {
     local.reduceMigrations(incumbent.isProven ? this.budget(SHARES.polish) : this.deadline.share(SHARES.polish));
     if (size <= SMALL && incumbent.isProven) solve(TIE_NODES);
     local.honourPreferences();
+  }
+
+  private get mayExchange(): boolean {
+    const { finalOnly, servers } = this.model.problem;
+    return !finalOnly && this.size > TINY && servers.some(({ off }) => off);
   }
 
   private get isNearEnough(): boolean {

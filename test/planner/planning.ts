@@ -25,3 +25,9 @@ export function reasonsOf(result, name) {
   const { reason, otherCauses } = keptOf(result, name);
   return [reason, ...otherCauses.map((other) => other.reason)];
 }
+
+/** A clock that gains so many milliseconds each time that it is read, however fast the machine is. */
+export function ticking(stepMs) {
+  let reads = 0;
+  return () => stepMs * reads++;
+}

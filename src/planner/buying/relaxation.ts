@@ -1,6 +1,6 @@
 /** A relaxation of the plans that may buy any number of every lot. Its size does not depend on how many they buy. */
 
-import type { Deadline } from '../../solver/deadline.js';
+import { Deadline } from '../../solver/deadline.js';
 import { type Highs, solveLp, solveMip } from '../../solver/lp/highs.js';
 import { Program } from '../../solver/lp/program.js';
 import type { Problem, Server } from '../../solver/problem.js';
@@ -31,6 +31,8 @@ export interface Relaxed {
 /** Lots join the linear program this many at a time, as long as some would lower its cost. */
 const LOTS_A_ROUND = 30;
 const MAX_ROUNDS = 30;
+/** These take whatever time they need, since a search can buy only what they bring in. The first has no lots. */
+const LEAST_ROUNDS = 4;
 /** Whole numbers matter in a small cluster and under a limit on purchases, and HiGHS takes only so many of them. */
 const WHOLE = { smallCluster: 30, allLots: 150, mostColumns: 600, maxNodes: 200 };
 const TOLERANCE = 1e-7;
@@ -143,7 +145,7 @@ export function relax(question: Question, highs: Highs, startTimer: () => Deadli
   let prices: number[] = [];
   let amounts: ArrayLike<number> = [];
   for (let round = 0; round < MAX_ROUNDS; round++) {
-    const linear = solveLp(highs, program, deadline);
+    const linear = solveLp(highs, program, round < LEAST_ROUNDS ? Deadline.never() : deadline);
     if (linear.status !== 'optimal') break;
     prices = Array.from(linear.duals, (dual) => Math.max(0, dual));
     amounts = linear.values;

@@ -20,6 +20,7 @@ export class Greedy {
   private readonly sizes: Float64Array;
   private cursor = 0;
   private byCost: number[] | undefined;
+  private idle: number[] | undefined;
 
   constructor(private readonly placement: Placement) {
     this.model = placement.model;
@@ -91,6 +92,7 @@ export class Greedy {
         if (index % 64 === 0 && deadline?.expired()) return false;
         const home = this.refugeOf(vm);
         if (placement.at[vm] !== NOWHERE || ((pass < FREE_PASSES || home === NOWHERE) && this.place(vm))) continue;
+        if (home !== NOWHERE && pass < FREE_PASSES && this.openFor(vm, this.idleBelow(home))) continue;
         if (home !== NOWHERE) this.reopen(home);
         else if (!this.openFor(vm, this.cheapestFirst) && !this.place(vm, Infinity)) return false;
       }
@@ -122,6 +124,13 @@ export class Greedy {
     const { servers } = this.model.problem;
     this.byCost ??= [...servers.keys()].sort((a, b) => servers[a].runCost - servers[b].runCost);
     return this.byCost;
+  }
+
+  /** The servers that were off and cost less than this one, cheapest first. */
+  private idleBelow(server: number): number[] {
+    const { servers } = this.model.problem;
+    this.idle ??= this.cheapestFirst.filter((other) => servers[other].off);
+    return this.idle.filter((other) => servers[other].runCost < servers[server].runCost);
   }
 
   /** Switches on the first of the servers that can take the VM. */
