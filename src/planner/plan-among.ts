@@ -114,7 +114,9 @@ export async function planAmong(
     solver: given.solver,
     clock,
   });
-  const { draft, commands } = intoCommands({ ...own, incumbent, clock }, result.draft);
+  const { draft, commands } = intoCommands({ ...own, incumbent }, result.draft);
+  // What untangling has cost is not the price of keeping replicas apart.
+  const found = isCheaper(own.cluster.objectiveOf(result.draft), own.cluster.objectiveOf(draft)) ? draft : result.found;
   record(groups[position].names, own, draft);
   await estimate(wider);
   const solveSeconds = elapsed();
@@ -122,7 +124,12 @@ export async function planAmong(
     policy: policy.name,
     profile: policy.spec.profile,
     ...(partial && { partial }),
-    ...summarise(own.cluster, own.targets, { ...result, draft, lowerBound: widenBound(result.lowerBound) }, partial),
+    ...summarise(
+      own.cluster,
+      own.targets,
+      { ...result, draft, found, lowerBound: widenBound(result.lowerBound) },
+      partial,
+    ),
     commands,
     ...(hasProfiles && { profiles }),
     algorithm: policy.spec.algorithm,

@@ -125,3 +125,28 @@ export function withOffers(random, { objects, spec }) {
   };
   return { objects: random.chance(0.5) ? [...objects, scout] : objects, spec: { ...spec, offers, buying } };
 }
+
+/** Twelve nodes and two parked ones, with pods of many sizes: enough for commands that depend on each other. */
+export function mediumCluster(random) {
+  const spec = randomPolicy(random);
+  spec.limits = { minNodes: random.pick([undefined, undefined, 9]) };
+  spec.allow.movesBetweenKeptNodes = random.chance(0.4);
+  const optionsFor = (prices) => ({
+    cost: spec.cost.model ? null : random.pick(prices),
+    annotations: { 'stowage.dev/peak-watts': String(10 + random.below(30)) },
+    zone: random.pick(['x', 'y']),
+  });
+  const names = Array.from({ length: 12 }, (_, n) => `n${n}`);
+  const rules = APPS.map((app) => (random.chance(0.5) ? randomRule(random, app) : {}));
+  const pods = names.flatMap((name) =>
+    [random.pick([1, 1.5, 2]), random.pick([0.3, 0.7, 1]), random.pick([0.2, 0.5])].map((cpu, n) => {
+      const app = random.below(APPS.length);
+      return pod(`${APPS[app]}-${name}${n}`, name, { cpu, ...rules[app] });
+    }),
+  );
+  const nodes = [
+    names.map((name) => node(name, optionsFor([0.1, 0.15, 0.2, 0.3]))),
+    ['p0', 'p1'].map((name) => parked(name, { ...optionsFor([0.12, 0.25]), cpu: 8 })),
+  ];
+  return { objects: [nodes, pods, names.filter(() => random.chance(0.2)).map((name) => pinned(name))], spec };
+}

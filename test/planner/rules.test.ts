@@ -233,14 +233,14 @@ describe('a plan', () => {
   const names = ['a', 'b', 'c', 'd'];
   const objects = [names.map((name) => node(name)), replicas('web', names), replicas('big', names, { cpu: 1 })];
 
-  it('drains node by node, the hardest node and the largest pod first', async () => {
+  it('drains node by node, the largest pod first', async () => {
     const pods = [
       replicas('web', ['a', 'b']),
       pod('big-0', 'b', { cpu: 2 }),
       replicas('tiny', ['a', 'b'], { cpu: 0.1 }),
     ];
     const result = await plan([node('a'), node('b'), node('c'), pinned('c'), pods, spares(['big'])]);
-    expect(result.moves.map(({ pod: name }) => name)).toEqual(['big-0', 'web-1', 'tiny-1', 'web-0', 'tiny-0']);
+    expect(result.moves.map(({ pod: name }) => name)).toEqual(['web-0', 'tiny-0', 'big-0', 'web-1', 'tiny-1']);
   });
 
   it('does not depend on the order of the snapshot', async () => {
@@ -253,7 +253,7 @@ describe('a plan', () => {
   });
 
   const move = (name, from, to) => ({ namespace: 'apps', pod: name, uid: `uid-apps-${name}`, from, to });
-  const moves = [move('web-3', 'd', 'b'), move('web-0', 'a', 'c'), move('big-3', 'd', 'c'), move('big-0', 'a', 'b')];
+  const moves = [move('web-0', 'a', 'c'), move('big-0', 'a', 'b'), move('web-3', 'd', 'b'), move('big-3', 'd', 'c')];
 
   it('keeps the previous moves unless others are cheaper', async () => {
     const previous = { release: ['a', 'd'], activate: [], moves };

@@ -1,12 +1,12 @@
-import type { Clock } from '../../solver/deadline.js';
 import type { Cluster } from '../state/cluster.js';
 import { type Draft, isCheaper, purchasesOf } from '../state/draft.js';
 import type { Host } from '../state/scope.js';
 import { verify } from '../verify/verify.js';
 import { type Cut, cut } from './cut.js';
-import { regroup } from './regroup.js';
-import { repack } from './repack.js';
+import { gather } from './gather.js';
+import { Retargeting } from './retargeting.js';
 import { partsInOrder, schedule } from './schedule.js';
+import { split } from './split.js';
 
 export interface CutRequest {
   cluster: Cluster;
@@ -14,7 +14,6 @@ export interface CutRequest {
   baseline: Draft;
   /** The previous plan. Its moves keep their targets, and no dearer draft takes its place. */
   incumbent?: Draft;
-  clock: Clock;
 }
 
 /** A command that releases more nodes than this is a knot. */
@@ -26,33 +25,45 @@ function largestOf({ commands }: Cut): number {
   return commands.reduce((most, { release }) => Math.max(most, release.length), 0);
 }
 
-/** For a draft whose targets have changed since it was verified. */
-function cutIfValid({ cluster, baseline }: CutRequest, draft: Draft): Cut | undefined {
-  const parts = schedule(cluster, draft);
+/** Undefined if the verifier does not accept the new targets. */
+function gathered({ cluster, baseline }: CutRequest, plan: Retargeting): Cut | undefined {
+  gather(plan);
+  const { draft } = plan;
+  const parts = schedule(cluster, draft, baseline);
   const result = parts && cut(cluster, draft, parts, baseline);
   return result && result.draft !== baseline && verify(cluster, result.draft).length === 0 ? result : undefined;
 }
 
+/** A plan with smaller purchases in its knots, if that halves its largest command. It may cost a little more. */
 function untangled(request: CutRequest, knotted: Cut): Cut | undefined {
-  const { cluster, incumbent } = request;
-  const names = knotted.commands.flatMap(({ release, buy }) => (release.length > LARGEST_COMMAND ? buy : []));
-  const purchases = new Set(names.map((name) => cluster.byName.get(name) as Host));
-  const draft = purchases.size > 0 ? repack(cluster, knotted.draft, purchases) : undefined;
-  if (!draft) return undefined;
-  const objective = cluster.objectiveOf(draft);
-  if (isCheaper(cluster.objectiveOf(knotted.draft) * (1 + PRICE_OF_UNTANGLING), objective)) return undefined;
-  if (incumbent && !isCheaper(objective, cluster.objectiveOf(incumbent))) return undefined;
-  const result = cutIfValid(request, draft);
+  const { cluster } = request;
+  const { draft, commands } = knotted;
+  const knots = commands.filter(({ release }) => release.length > LARGEST_COMMAND);
+  const purchases = knots.flatMap(({ buy }) => buy.map((name) => cluster.byName.get(name) as Host));
+  const spare = cluster.hosts.filter((host) => host.purchase && !draft.activate.has(host));
+  if (purchases.length === 0 || spare.length === 0) return undefined;
+  const plan = new Retargeting(cluster, draft, spare);
+  const budget = PRICE_OF_UNTANGLING * cluster.objectiveOf(draft);
+  const result = split(cluster, plan, { purchases, spare, budget }) ? gathered(request, plan) : undefined;
   return result && 2 * largestOf(result) <= largestOf(knotted) ? result : undefined;
 }
 
 /** Cuts a verified draft into commands, and changes the targets of its moves where that makes those smaller. */
 export function intoCommands(request: CutRequest, draft: Draft): Cut {
-  const { cluster, baseline, incumbent, clock } = request;
+  const { cluster, baseline, incumbent } = request;
   if (draft.release.size + draft.moves.length === 0) return { draft, commands: [] };
-  const mayRetarget = draft !== incumbent && purchasesOf(draft).length > 1;
-  const result =
-    (mayRetarget ? cutIfValid(request, regroup(cluster, draft, clock)) : undefined) ??
-    cut(cluster, draft, schedule(cluster, draft) ?? partsInOrder(draft.release, draft.moves), baseline);
-  return (mayRetarget && untangled(request, result)) || result;
+  const plain = cut(
+    cluster,
+    draft,
+    schedule(cluster, draft, baseline) ?? partsInOrder(draft.release, draft.moves),
+    baseline,
+  );
+  if (draft === incumbent || largestOf(plain) <= 1 || purchasesOf(plain.draft).length === 0) return plain;
+  const other = gathered(request, new Retargeting(cluster, plain.draft));
+  const cheapest = other && largestOf(other) <= largestOf(plain) ? other : plain;
+  const dearer = untangled(request, cheapest);
+  if (!dearer) return cheapest;
+  // Untangling may have spent all that the search gained on the previous plan.
+  const isGain = !incumbent || isCheaper(cluster.objectiveOf(dearer.draft), cluster.objectiveOf(incumbent));
+  return isGain ? dearer : intoCommands(request, incumbent);
 }

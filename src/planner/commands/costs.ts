@@ -21,14 +21,22 @@ export class Costs {
   constructor(
     private readonly cluster: Cluster,
     private readonly draft: Draft,
+    baseline: Draft,
   ) {
     const bySource = groupBy(draft.moves, ({ from }) => from);
     const released = cluster.hosts.filter((host) => draft.release.has(host));
     this.sources = new Map(released.map((host) => [host, { release: [host], moves: bySource.get(host) ?? [] }]));
-    this.given = new Set(cluster.woken);
+    this.given = new Set(baseline.activate);
+    // The draft may wake other nodes for the Pending pods than the baseline does.
+    let credit = this.priceOf([...baseline.activate].filter((host) => !draft.activate.has(host)));
+    for (const { to } of draft.placements) {
+      if (!this.isPaidFor(to) || credit <= 0) continue;
+      this.given.add(to);
+      credit -= cluster.costNow(to);
+    }
     for (const { hosts, count } of cluster.minimums) {
       const spare = hosts.filter((host) => this.isPaidFor(host));
-      const surplus = hosts.filter((host) => isOn(host) || this.given.has(host)).length - count;
+      const surplus = hosts.filter((host) => isOn(host) || draft.activate.has(host)).length - spare.length - count;
       for (const host of spare.splice(0, Math.max(0, -surplus))) this.given.add(host);
       const leaving = hosts.filter((host) => draft.release.has(host)).sort((a, b) => a.price.hourly - b.price.hourly);
       for (const [at, host] of leaving.slice(Math.max(0, surplus)).entries()) append(this.standIns, host, spare[at]);

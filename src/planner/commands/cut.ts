@@ -103,7 +103,7 @@ function described(cluster: Cluster, costs: Costs, draft: Draft, runs: readonly 
  * nothing are left out where the verifier allows, and else join the last command.
  */
 export function cut(cluster: Cluster, whole: Draft, parts: readonly Part[], baseline: Draft): Cut {
-  const costs = new Costs(cluster, whole);
+  const costs = new Costs(cluster, whole, baseline);
   const { runs, tail } = runsOf(costs, parts);
   if (tail.parts.length === 0) return described(cluster, costs, draftOf(whole, runs), runs);
   const shorter = tail.gain > 0 && pays(tail.gain, tail.outlay) ? undefined : draftOf(whole, runs, tail.paid);

@@ -15,16 +15,30 @@ import { Costs, joined, type Part, pays } from './costs.js';
 const SINGLE_ROUNDS = 4;
 /** These two keep the work linear. What is left after the last round keeps the order that it has. */
 const MAX_ROUNDS = 30;
-const MAX_NEIGHBOURS = 100;
+const MAX_NEIGHBOURS = 50;
 
 /** A released node that has yet to get its place. */
 interface Source extends Part {
   gain: number;
   needs: readonly Host[];
+  /** The price of the needs that no part has paid for yet. */
+  outlay: number;
+  /** The first round in which it may get its place. */
+  readyIn: number;
 }
 
-function urgencyOf({ release: [host], moves }: Part): number {
-  return moves.length === 0 ? 2 : Number(host.state === 'draining');
+function urgencyOf({ release, moves }: Part): number {
+  return moves.length === 0 ? 2 : Number(release[0].state === 'draining');
+}
+
+function bestOf(outlays: ReadonlyMap<Source, number>): Source {
+  let [[best], bestSaving, seen] = [outlays.keys(), -Infinity, 0];
+  for (const source of outlays.keys()) {
+    const saving = source.gain - (outlays.get(source) as number);
+    if (saving > bestSaving) [best, bestSaving] = [source, saving];
+    if (++seen === MAX_NEIGHBOURS) break;
+  }
+  return best;
 }
 
 class Schedule {
@@ -33,8 +47,7 @@ class Schedule {
   private readonly users = new Map<Host, Source[]>();
   /** The moves off each node that stays. */
   private readonly departures: Map<Host, Migration[]>;
-  /** The round in which each need was paid for. */
-  private readonly paidIn = new Map<Host, number>();
+  private readonly paid = new Set<Host>();
   private round = 0;
   private saved = 0;
   /** How far above its start the bill may get. */
@@ -45,8 +58,18 @@ class Schedule {
     private readonly sequence: Sequence<Migration>,
     { moves, release }: Draft,
   ) {
-    const sources = [...costs.sources.values()];
-    this.left = new Set(sources.map((part) => ({ ...part, gain: costs.gainOf(part), needs: costs.needsOf(part) })));
+    const sources = [...costs.sources.values()].map((part): Source => {
+      const needs = costs.needsOf(part);
+      return {
+        release: part.release,
+        moves: part.moves,
+        gain: costs.gainOf(part),
+        needs,
+        outlay: costs.priceOf(needs),
+        readyIn: 0,
+      };
+    });
+    this.left = new Set(sources);
     for (const source of this.left) for (const host of source.needs) append(this.users, host, source);
     this.departures = groupBy(
       moves.filter(({ from }) => !release.has(from)),
@@ -60,24 +83,24 @@ class Schedule {
       this.takeSingles();
       if (mostNodes > 1) this.takeGroups(mostNodes);
       const isStuck = this.left.size === before;
-      if (isStuck && mostNodes === Infinity) return;
-      if (isStuck) mostNodes = Infinity;
-      if (++this.round >= SINGLE_ROUNDS) mostNodes *= 2;
+      if (isStuck && mostNodes >= before) return;
+      if (!isStuck) this.round++;
+      if (isStuck || this.round >= SINGLE_ROUNDS) mostNodes *= 2;
     }
   }
 
   /** Takes the nodes that pay alone. One whose purchases the savings so far do not cover waits for the others. */
   private takeSingles(): void {
-    let waiting = this.bestFirst().filter((source) => pays(source.gain, this.outlayOf(source)));
+    let waiting = this.bestFirst().filter((source) => pays(source.gain, source.outlay));
     while (waiting.length > 0) {
       const dear: Source[] = [];
       for (const source of waiting) {
         if (!this.isReady(source)) continue;
-        if (this.outlayOf(source) > this.saved + this.allowance) dear.push(source);
+        if (source.outlay > this.saved + this.allowance) dear.push(source);
         else this.take([source]);
       }
       if (dear.length === waiting.length) {
-        const least = dear.reduce((amount, source) => Math.min(amount, this.outlayOf(source)), Infinity);
+        const least = dear.reduce((amount, source) => Math.min(amount, source.outlay), Infinity);
         this.allowance = Math.max(2 * this.allowance, least);
       }
       waiting = dear;
@@ -94,24 +117,25 @@ class Schedule {
 
   /** Adds the node that gains most from what the group buys, again and again until the group pays. */
   private grow(seed: Source, mostNodes: number, tried: Set<Source>): Source[] | undefined {
-    const [group, bought, neighbours] = [[] as Source[], new Set<Host>(), new Set([seed])];
+    const [group, bought] = [[] as Source[], new Set<Host>()];
+    /** What each would add to the outlay. */
+    const neighbours = new Map([[seed, seed.outlay]]);
     let [gain, outlay] = [0, 0];
     while (neighbours.size > 0 && group.length < mostNodes) {
-      let [best, bestSaving, seen] = [seed, -Infinity, 0];
-      for (const source of neighbours) {
-        const saving = source.gain - this.outlayOf(source, bought);
-        if (saving > bestSaving) [best, bestSaving] = [source, saving];
-        if (++seen === MAX_NEIGHBOURS) break;
-      }
+      const best = bestOf(neighbours);
+      gain += best.gain;
+      outlay += neighbours.get(best) as number;
       neighbours.delete(best);
       tried.add(best);
       group.push(best);
-      gain += best.gain;
-      outlay += this.outlayOf(best, bought);
       if (pays(gain, outlay)) return group;
-      for (const host of this.unpaid(best, bought)) {
+      for (const host of best.needs) {
+        if (this.paid.has(host) || bought.has(host)) continue;
         bought.add(host);
-        for (const user of this.users.get(host) ?? []) if (!tried.has(user) && this.isReady(user)) neighbours.add(user);
+        const price = this.costs.priceOf([host]);
+        for (const user of this.users.get(host) ?? [])
+          if (!tried.has(user) && this.isReady(user))
+            neighbours.set(user, (neighbours.get(user) ?? user.outlay) - price);
       }
     }
     return undefined;
@@ -124,30 +148,24 @@ class Schedule {
     const mark = sequence.done.length;
     if (!sequence.takeTogether(moves, this.departures)) return;
     const part = { release, moves: sequence.done.slice(mark) };
-    const unpaid = costs.needsOf(part).filter((host) => !this.paidIn.has(host));
-    for (const host of unpaid) this.paidIn.set(host, this.round);
+    const unpaid = costs.needsOf(part).filter((host) => !this.paid.has(host));
+    for (const host of unpaid) this.paid.add(host);
+    for (const user of new Set(unpaid.flatMap((host) => this.users.get(host) ?? []))) {
+      user.outlay = costs.priceOf(user.needs.filter((host) => !this.paid.has(host)));
+      user.readyIn = this.round + 1;
+    }
     for (const source of group) this.left.delete(source);
     this.saved = Math.max(0, this.saved + costs.gainOf(part) - costs.priceOf(unpaid));
     this.parts.push(part);
   }
 
   private bestFirst(): Source[] {
-    return [...this.left]
-      .map((source) => ({ source, merit: (source.gain - this.outlayOf(source)) / (source.moves.length || 1) }))
-      .sort((a, b) => urgencyOf(b.source) - urgencyOf(a.source) || b.merit - a.merit)
-      .map(({ source }) => source);
+    const merit = ({ gain, outlay, moves }: Source) => (gain - outlay) / (moves.length || 1);
+    return [...this.left].sort((a, b) => urgencyOf(b) - urgencyOf(a) || merit(b) - merit(a));
   }
 
   private isReady(source: Source): boolean {
-    return this.left.has(source) && source.needs.every((host) => this.paidIn.get(host) !== this.round);
-  }
-
-  private unpaid({ needs }: Source, bought?: ReadonlySet<Host>): Host[] {
-    return needs.filter((host) => !this.paidIn.has(host) && !bought?.has(host));
-  }
-
-  private outlayOf(source: Source, bought?: ReadonlySet<Host>): number {
-    return this.costs.priceOf(this.unpaid(source, bought));
+    return this.left.has(source) && source.readyIn <= this.round;
   }
 }
 
@@ -176,9 +194,9 @@ export function partsInOrder(release: Iterable<Host>, moves: readonly Migration[
  * A draft in parts, such that each move fits once those before it are done. The final placement has to be within
  * capacity. Undefined if the rules between pods lead this order into a dead end.
  */
-export function schedule(cluster: Cluster, draft: Draft): Part[] | undefined {
+export function schedule(cluster: Cluster, draft: Draft, baseline: Draft): Part[] | undefined {
   const sequence = moveSequence(cluster, draft);
-  const scheduled = new Schedule(new Costs(cluster, draft), sequence, draft);
+  const scheduled = new Schedule(new Costs(cluster, draft, baseline), sequence, draft);
   scheduled.run();
   const taken = new Set(sequence.done);
   if (!sequence.takeTogether(draft.moves.filter((move) => !taken.has(move)))) return undefined;

@@ -69,12 +69,15 @@ export class Outcome {
     if (to !== from) append(this.arrivals, to, pod);
   }
 
+  roomOn({ name, node }: Host, resource: string): number {
+    return amountOf(node.allocatable, resource) - this.simulation.requestedAmount(name, resource);
+  }
+
   /** A quick test by requests alone, as if `leaving` had left the host. */
-  hasRoom({ name, node }: Host, pod: Pod, leaving?: Pod): boolean {
+  hasRoom(host: Host, pod: Pod, leaving?: Pod): boolean {
     for (const resource in pod.requests) {
       const freed = leaving ? amountOf(leaving.requests, resource) : 0;
-      const requested = this.simulation.requestedAmount(name, resource) - freed + pod.requests[resource];
-      if (requested > amountOf(node.allocatable, resource)) return false;
+      if (pod.requests[resource] - freed > this.roomOn(host, resource)) return false;
     }
     return true;
   }
