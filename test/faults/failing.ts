@@ -6,6 +6,7 @@ import {
   clusterOf,
   HEALTHY,
   HOME,
+  LARGER,
   nodeNamed,
   oneAtATime,
   pairWith,
@@ -22,7 +23,7 @@ const FAILURES_THAT_END_A_DRAIN = 3;
 
 const subjectOf = (name) => `Deployment ${APPS}/${name}`;
 const healthyPairs = HEALTHY.map((name) => pairWith(name));
-const lonePods = (more?) => BAD.map((name) => small(name, [name], more));
+const lonePods = BAD.map((name) => small(name, [name], LARGER));
 
 function expectBackoffs({ violations }, { backoffs = [] }, names) {
   const [found, expected] = [backoffs.map(({ subject }) => subject), names.map(subjectOf)];
@@ -36,7 +37,7 @@ function expectBackoffs({ violations }, { backoffs = [] }, names) {
 const meeting500 = (step, on) =>
   oneAtATime({
     policy: SURGING,
-    cluster: clusterOf([small('large', on, { spec: podSpec('300m') }), small('shared', [HOME, 'bad', ...HEALTHY])], {
+    cluster: clusterOf([small('large', on, LARGER), small('shared', [HOME, 'bad', ...HEALTHY])], {
       first: ['bad'],
     }),
     async inject(run) {
@@ -128,7 +129,7 @@ export const FAILING_FAULTS = {
 
   'detaches-refused': oneAtATime({
     policy: { ...SURGING, ...BACKOFF.policy },
-    cluster: clusterOf([...lonePods(), ...healthyPairs], { first: BAD }),
+    cluster: clusterOf([...lonePods, ...healthyPairs], { first: BAD }),
     prepare: refuseDetaches,
     async inject(run) {
       const { bed, proxy, violations } = run;
@@ -146,9 +147,11 @@ export const FAILING_FAULTS = {
 
   'replacements-refused': oneAtATime({
     policy: { ...SURGING, drainTimeout: '5s' },
-    // Without requests, these are the only pods that the quota counts.
-    cluster: clusterOf([...lonePods({ spec: podSpec('0', '0') }), ...healthyPairs], { first: BAD }),
-    prepare: ({ bed }) => bed.limitPods(BAD.length, ['BestEffort']),
+    // The quota is full, and leaves out the healthy pods, which have no requests.
+    cluster: clusterOf([...lonePods, ...HEALTHY.map((name) => pairWith(name, { spec: podSpec('0', '0') }))], {
+      first: BAD,
+    }),
+    prepare: ({ bed }) => bed.limitPods(BAD.length, ['NotBestEffort']),
     async inject(run) {
       expectBackoffs(run, await untilFirstDrainParks(run, HEALTHY), BAD);
       const surges = run.witness.everDetached.length;
@@ -159,7 +162,7 @@ export const FAILING_FAULTS = {
   'replacement-never-ready': oneAtATime({
     steering: undefined,
     policy: { drainTimeout: '6s' },
-    cluster: clusterOf([small('broken', [HOME, 'bad', 'bad']), ...healthyPairs], { first: ['bad'] }),
+    cluster: clusterOf([small('broken', [HOME, 'bad', 'bad'], LARGER), ...healthyPairs], { first: ['bad'] }),
     async inject(run) {
       run.bed.kubelets.isBroken = (pod) => pod.metadata.labels.app === 'broken';
       try {

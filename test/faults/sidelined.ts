@@ -11,12 +11,13 @@ export const HEALTHY = ['healthy-0', 'healthy-1', 'healthy-2'];
 /** Lone pods move by surge, and all others by eviction. */
 export const SURGING = { allow: { singleReplicas: 'Surge' } };
 
+export const LARGER = { spec: podSpec('200m') };
 export const small = (name, on, more = {}) => app(name, { on, spec: podSpec('100m'), service: true, ...more });
 export const pairWith = (name, more?) => small(`with-${name}`, [HOME, name], more);
 
 /**
  * A cluster of these apps, with a node for each place that they name. Those nodes are full, so that a pod can only go
- * to HOME. The `first` are dearer, which puts them at the head of the order.
+ * to HOME. The `first` are dearer. To head the order, they also need the largest pods.
  */
 export function clusterOf(apps, { first = [], annotations = {} } = {}) {
   const pods = apps.flatMap(({ on, spec }) => on.map((name) => ({ name, ...spec.containers[0].resources.requests })));

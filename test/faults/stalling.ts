@@ -6,6 +6,7 @@ import {
   clusterOf,
   HEALTHY,
   HOME,
+  LARGER,
   nodeNamed,
   oneAtATime,
   pairWith,
@@ -21,14 +22,18 @@ import { UNDOING } from './surge.js';
 const BLOCKED = ['blocked-0', 'blocked-1', 'blocked-2'];
 const SLOW = ['slow-0', 'slow-1', 'slow-2'];
 
-const stoppingFor = (seconds) => ({ spec: podSpec('100m', '64Mi', { terminationGracePeriodSeconds: seconds }) });
+const stoppingFor = (seconds) => ({ spec: podSpec('200m', '512Mi', { terminationGracePeriodSeconds: seconds }) });
 
 /** A workload without a budget has a replica on each blocked node, beside a bystander, and one that is not Ready. */
 const unreadyReplica = ({ isSickAtFirst }) =>
   oneAtATime({
     policy: { cooldown: '0s' },
     cluster: clusterOf(
-      [small('sick', [HOME, HOME, ...BLOCKED]), ...[...BLOCKED, ...HEALTHY].map((name) => pairWith(name))],
+      [
+        small('sick', [HOME, HOME, ...BLOCKED]),
+        ...BLOCKED.map((name) => pairWith(name)),
+        ...HEALTHY.map((name) => pairWith(name, LARGER)),
+      ],
       { first: HEALTHY },
     ),
     prepare: ({ bed }) => bed.setReady('sick-0', !isSickAtFirst),
