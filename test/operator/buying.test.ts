@@ -203,6 +203,7 @@ describe('commands', () => {
     expect(first).toMatchObject({ saving: 0.05, after: [], buy: [expect.any(String)] });
     expect(second).toMatchObject({ saving: 0.2, after: [first.id], buy: [] });
     expect(run.written('cordon')).toEqual([first.id, second.id]);
+    expect(run.events.map(({ reason }) => reason)).not.toContain('Replanning');
   });
 
   it('are planned again when one that they depend on fails', async () => {

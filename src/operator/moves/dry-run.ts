@@ -6,6 +6,7 @@ import { CORDON_TAINT } from '../../scheduling/node-match.js';
 import { Simulation } from '../../scheduling/simulation.js';
 import type { Node, Pod, Snapshot } from '../../snapshot/types.js';
 import { firstOf } from '../../util/collections.js';
+import { replacementAmong } from './replacements.js';
 import { indexOf } from './slice.js';
 
 export interface Arrival {
@@ -58,10 +59,17 @@ export class DryRun {
     return dryRun;
   }
 
-  /** A replacement that does not exist yet, or is not yet bound, must still find the room that was checked for it. */
-  private holdRoomFor({ uid, to, replacementUid }: Eviction): void {
-    const original = replacementUid ? undefined : this.snapshot.pods.find((pod) => pod.uid === uid);
-    if (original) this.simulation.add({ ...original, uid: `${uid}+`, terminating: false }, to);
+  /** A replacement that is not yet nominated or bound must still find the room that was checked for it. */
+  private holdRoomFor(move: Eviction): void {
+    const { pods } = this.snapshot;
+    const original = move.replacementUid ? undefined : pods.find((pod) => pod.uid === move.uid);
+    if (!original) return;
+    const replacement = replacementAmong(
+      pods.filter(({ controller }) => controller?.uid === move.controllerUid),
+      move,
+    );
+    if (replacement?.nodeName ?? replacement?.nominatedNodeName) return;
+    this.simulation.add({ ...original, uid: `${move.uid}+`, terminating: false }, move.to);
   }
 
   /** Where the pod's replacement would land if the pod were evicted now. */
