@@ -82,20 +82,14 @@ describe('an upgrade from the last release', () => {
   it('finishes a drain with evictions and surges in flight, and with nodes parked, cordoned and queued', async () => {
     const options = { spec: podSpec('300m'), service: true };
     const cluster = {
-      nodes: nodeNames(10).map((name) => node(name)),
+      nodes: [...nodeNames(10), 'empty'].map((name) => node(name)),
       apps: nodeNames(10).flatMap((name) => [
         app(`${name}-lone`, { on: [name], ...options }),
         app(`${name}-pair`, { on: [name, name], ...options }),
       ]),
     };
     const witness = await bed.deploy(cluster);
-    // Only the pods of the first node to be drained start again.
-    const homeOf = ({ metadata }) => metadata.labels.app.replace(/-[a-z]+$/, '');
-    let first = '';
-    bed.kubelets.isBroken = (pod) => {
-      first ||= homeOf(pod);
-      return homeOf(pod) !== first;
-    };
+    bed.kubelets.isBroken = () => true;
     await bed.startOperator();
     await bed.applyPolicy({ interval: '1h', allow: { singleReplicas: 'Surge' }, limits: { concurrentDrains: 2 } });
     await bed.until('two nodes each have an eviction and a surge in flight', async () => {
@@ -104,14 +98,14 @@ describe('an upgrade from the last release', () => {
     });
     const before = await policyOf(bed);
     expect(before.status.evictions.map(({ method }) => method).sort()).toEqual(['evict', 'evict', 'surge', 'surge']);
-    expect(before.status.drain.nodes).toHaveLength(6);
+    expect(before.status.drain.nodes).toHaveLength(7);
 
     await apply(bed, manifestsOf());
     await expectTakeover(bed, cluster, before);
     expect(witness.cost).toBeCloseTo(before.status.cost.planned);
     expect(witness.evictions).toHaveLength(before.status.drain.movesPlanned);
     // A surge that was undone and begun again would be here twice.
-    expect(witness.everDetached).toHaveLength(witness.parked.length);
+    expect(witness.everDetached).toHaveLength(before.status.drain.nodes.length);
   });
 });
 
