@@ -1,7 +1,10 @@
-import { appOf, firstBackoffMs, isDetached, isLive, isStopping, MINUTE, milliseconds } from './view.js';
+import { isUnschedulable } from '../operator/scripted-scheduler.js';
+import { appOf, firstBackoffMs, isDetached, isLive, isStopping, MINUTE, milliseconds, nameOf } from './view.js';
 
 /** How far past its last deadline a command may be seen, given that a tick can last a minute. */
 const OVERDUE_MS = 3 * MINUTE;
+/** A pod that is Unschedulable for longer than this lacks room. */
+const MOMENT_MS = 3000;
 const ADVANCES = ['evict', 'detach', 'park', 'createClaim'];
 const TRIES = ['cordon', 'evict', 'detach'];
 /** Tries beyond those of a back-off that doubles, for one that was under way when the counting began. */
@@ -15,6 +18,8 @@ export class ProgressChecks {
   #drain;
   #deadlines = new Map();
   #tries = new Map();
+  #unschedulableSince = new Map();
+  #hasLackedRoom = false;
 
   /** Tries are counted from `calmFrom`, since until then they may be cut short without failing. */
   constructor(world, faults, report, calmFrom) {
@@ -93,10 +98,15 @@ export class ProgressChecks {
     this.#deadlines = deadlines;
   }
 
-  /** Where nothing is wrong and replacements are steered to room that is there, nothing may fail. */
+  /** With steering, no trouble but harmless ones and room for every pod, nothing may fail. */
   #checkCause({ cooldown, backoffs = [] }) {
-    if (!this.faults.isCalm || !this.world.isSteering) return;
+    const { cluster, time, isSteering } = this.world;
+    if (!this.faults.isCalm || !isSteering || this.#hasLackedRoom) return;
+    const since = this.#unschedulableSince;
+    this.#hasLackedRoom = [...since.values()].some((at) => time - at > MOMENT_MS);
+    const waiting = cluster.all('Pod').filter(isUnschedulable).map(nameOf);
+    this.#unschedulableSince = new Map(waiting.map((name) => [name, since.get(name) ?? time]));
     const failure = cooldown?.reason === 'DrainFailed' ? cooldown : backoffs[0];
-    if (failure) this.report('needless-failure', failure.message);
+    if (failure && !this.#hasLackedRoom) this.report('needless-failure', failure.message);
   }
 }

@@ -17,6 +17,7 @@ export class World extends EventEmitter {
   #changes;
   #changedAt = 0;
   #progress;
+  #hadPlanned = false;
   #sweep = () => {};
 
   constructor({ objects, spec, karpenter, steering = true, startMs = 2000, lagMs = {} }) {
@@ -51,12 +52,13 @@ export class World extends EventEmitter {
       await settle();
     }
     this.emit('passed');
-    await this.scenario.advance(this.#tickMs(hasPlanned));
+    await this.scenario.advance(this.#tickMs(hasPlanned && !this.#hadPlanned));
+    this.#hadPlanned = hasPlanned;
     this.emit('tick');
   }
 
   /** As long as the cluster has been still, but short when the operator has just decided something. */
-  #tickMs(hasPlanned) {
+  #tickMs(hasNewPlan) {
     const { cluster, clock, time } = this;
     if (cluster.changes !== this.#changes) this.#changedAt = time;
     this.#changes = cluster.changes;
@@ -66,7 +68,7 @@ export class World extends EventEmitter {
     this.#progress = progress;
     const most = drain || commands.length > 0 ? TICK_MS.mostInFlight : TICK_MS.most;
     const wanted = Math.min(time - this.#changedAt, cluster.nextEventAt - clock.now(), most);
-    return hasPlanned ? TICK_MS.least : Math.max(TICK_MS.least, Math.round(wanted));
+    return hasNewPlan ? TICK_MS.least : Math.max(TICK_MS.least, Math.round(wanted));
   }
 
   /** It sweeps once a tick, since waking it for each second of a long one would cost more than all the rest. */
