@@ -61,7 +61,7 @@ const DEEDS = {
     setReady(cluster, 'api-1', false);
     return write('evict', 'api-0');
   },
-  cordons: ({ write }) => write('cordon', 'a', 'b', 'c'),
+  cordons: ({ write, wait }) => write('cordon', 'a', 'b', 'c').then(() => wait(1)),
   empty: ({ write }) => write('park', 'a'),
   flapping: async ({ write }) => {
     for (let round = 0; round < 7; round++) for (const verb of ['cordon', 'uncordon']) await write(verb, 'a');

@@ -149,8 +149,12 @@ export class SafetyChecks {
       .map(nameOf)
       .filter((each) => !this.#stuckClosed.has(each) && podsOn(cluster, each).some((pod) => this.#isSettled(pod)));
     const limit = 2 * Math.max(...this.#versionsOf(world.policy).map(({ spec }) => spec.limits.concurrentDrains));
-    if (occupied.includes(name) && occupied.length > limit)
-      this.report('cordons', `${occupied} are cordoned with pods on them, and the limit is ${limit}`);
+    if (!occupied.includes(name) || occupied.length <= limit) return;
+    // Steering may have paused in this very pass, which the status says only at its end.
+    world.once('tick', () => {
+      if (this.#steeringSince < world.time)
+        this.report('cordons', `${occupied} were cordoned with pods on them, and the limit is ${limit}`);
+    });
   }
 
   /** What the claims of a plan cost, less the other nodes that have gone since its drain began. */
