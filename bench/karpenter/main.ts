@@ -2,7 +2,6 @@
 import { loadavg } from 'node:os';
 import { basename } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { sumOf } from '../../src/util/collections.js';
 import { InputError } from '../../src/util/errors.js';
 import { ensureBinaries, SERVERS } from '../../test/control-plane/binaries.js';
 import { MIXES, wastefulCluster } from '../../test/control-plane/clusters.js';
@@ -10,13 +9,13 @@ import { isReady } from '../../test/control-plane/kubelets.js';
 import { Testbed } from '../../test/control-plane/testbed.js';
 import { isDraining, isParked } from '../../test/control-plane/witness.js';
 import { ensureKarpenter } from '../../test/karpenter/binary.js';
-import { TYPE_LABEL } from '../../test/karpenter/instance-types.js';
+import { billOf } from '../../test/karpenter/instance-types.js';
 import { Karpenter } from '../../test/karpenter/karpenter.js';
 import { whyNoNamespace } from '../../test/karpenter/namespace.js';
 import { nodePool } from '../../test/karpenter/objects.js';
 import { clusterFromSnapshot } from '../operator/snapshot.js';
 import { readTypes } from './catalogue.js';
-import { readOptions } from './options.js';
+import { exitOnBadInput, readOptions } from './options.js';
 import { KarpenterAlone, StowageWithKarpenter } from './tools.js';
 
 const NODE_BOOT_MS = 3000;
@@ -29,12 +28,11 @@ const ASK_MS = 10_000;
 const QUIET_PASSES = 3;
 
 function measure({ witness, karpenter, cluster }) {
-  const priceOf = ({ metadata }) => karpenter.types.find(({ name }) => name === metadata.labels[TYPE_LABEL]).hourly;
   // Karpenter also evicts the daemons of a node that it deletes, which moves nothing.
   const daemons = new Set(cluster.apps.filter(({ kind }) => kind === 'DaemonSet').map(({ name }) => name));
   const evictions = witness.evictions.filter(({ app }) => !daemons.has(app));
   return {
-    bill: sumOf(witness.nodes, priceOf).toFixed(3),
+    bill: billOf(witness.nodes, karpenter.types).toFixed(3),
     nodes: witness.nodes.length,
     'nodes bought': karpenter.launched.length,
     evictions: evictions.length,
@@ -128,10 +126,4 @@ async function benchmark(options) {
   await bed.stop();
 }
 
-try {
-  await benchmark(readOptions());
-} catch (error) {
-  if (!(error instanceof InputError)) throw error;
-  console.error(error.message);
-  process.exit(2);
-}
+await exitOnBadInput(() => benchmark(readOptions()));

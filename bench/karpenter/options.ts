@@ -1,17 +1,28 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
+import { InputError } from '../../src/util/errors.js';
 import { MIXES } from '../../test/control-plane/clusters.js';
 
-function count(text) {
+export function count(text) {
   if (!/^[1-9]\d*$/.test(text)) throw new InvalidArgumentError('Expected a whole number above zero.');
   return Number(text);
 }
 
-function jsonObject(text) {
+export function jsonObject(text) {
   try {
     const value = JSON.parse(text);
     if (value?.constructor === Object) return value;
   } catch {}
   throw new InvalidArgumentError('Expected a JSON object.');
+}
+
+export async function exitOnBadInput(run) {
+  try {
+    await run();
+  } catch (error) {
+    if (!(error instanceof InputError)) throw error;
+    console.error(error.message);
+    process.exit(2);
+  }
 }
 
 export function readOptions() {

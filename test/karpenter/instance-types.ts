@@ -1,6 +1,7 @@
 // An instance type is `{ name, hourly, allocatable }`.
 import { HOURLY_COST, ZONE_LABEL } from '../../src/api/names.js';
 import { NANO, parseQuantity } from '../../src/snapshot/quantity.js';
+import { sumOf } from '../../src/util/collections.js';
 
 export const TYPE_LABEL = 'node.kubernetes.io/instance-type';
 export const CAPACITY_TYPE_LABEL = 'karpenter.sh/capacity-type';
@@ -18,6 +19,10 @@ export function typeOf({ metadata: { labels, annotations }, status: { allocatabl
 }
 
 export const typesOf = (nodes) => [...new Map(nodes.map(typeOf).map((type) => [type.name, type])).values()];
+
+export function billOf(nodes, types) {
+  return sumOf(nodes, ({ metadata }) => types.find(({ name }) => name === metadata.labels[TYPE_LABEL]).hourly);
+}
 
 /** An entry of the kwok provider's file, whose nodes come out with exactly the type's allocatable. */
 export function kwokType({ name, hourly, allocatable }, zones) {

@@ -1,0 +1,106 @@
+import { billOf, TYPE_LABEL } from '../karpenter/instance-types.js';
+import { Scenario } from '../operator/scenario.js';
+import { isReady } from '../operator/scripted-scheduler.js';
+import { BusyCluster } from './busy-cluster.js';
+import { TYPES } from './instance-types.js';
+import { Meter } from './meter.js';
+import { ModelKarpenter } from './model-karpenter.js';
+import { specFor } from './setup.js';
+
+/** The time between passes grows with the time since the last change. For a while it stays at a few seconds. */
+const STEP_MS = { least: 250, alert: 3000, most: 60_000 };
+const ALERT_MS = 60_000;
+
+const isServing = (pod) => Boolean(pod) && !pod.metadata.deletionTimestamp && isReady(pod);
+
+class Player extends Scenario {
+  constructor(timeline, types, spec, trace) {
+    super([], spec, { buyNodes: true });
+    const { tickets } = this.cluster;
+    this.cluster = Object.assign(new BusyCluster(this.clock, this.cluster.all('ConsolidationPolicy'), timeline), {
+      tickets,
+    });
+    this.karpenter = new ModelKarpenter(types, timeline);
+    this.karpenter.attach(this.cluster);
+    this.failOver();
+    Object.assign(this, { timeline, types, trace, meter: new Meter(timeline, types) });
+  }
+
+  get #second() {
+    return (this.clock.now() - this.startedAt) / 1000;
+  }
+
+  get #nextEventAt() {
+    return Math.min(this.cluster.nextEventAt, this.karpenter.nextEventAt);
+  }
+
+  /** Karpenter buys for all the pods, with no leader about. */
+  async build() {
+    await this.advance(0);
+    while (Number.isFinite(this.#nextEventAt)) await this.advance(this.#nextEventAt - this.clock.now());
+  }
+
+  async play() {
+    const { cluster, clock, timeline, meter } = this;
+    this.startedAt = clock.now();
+    this.#watch();
+    const timeOf = (second) => this.startedAt + 1000 * second;
+    const endAt = timeOf(timeline.seconds);
+    const events = timeline.events.toReversed();
+    let [changes, changedAt, traced] = [0, clock.now(), 0];
+    while (clock.now() < endAt) {
+      while (events.at(-1)?.second <= this.#second) cluster.play(events.pop());
+      cluster.tick();
+      const hasSearched = await this.pass();
+      // The cluster answers the leader's writes at once.
+      await this.advance(0);
+      meter.bill(this.#second, billOf(cluster.all('Node'), this.types));
+      meter.pending(this.#second, cluster.unboundPods.length);
+      for (const { name, reason, message } of this.events.slice(traced)) this.#say(`${reason} ${name}: ${message}`);
+      traced = this.events.length;
+
+      const now = clock.now();
+      if (changes !== cluster.changes) [changes, changedAt] = [cluster.changes, now];
+      const quietMs = now - changedAt;
+      const longest = quietMs < ALERT_MS || this.leader.isDraining ? STEP_MS.alert : STEP_MS.most;
+      const stepMs = hasSearched ? STEP_MS.least : Math.min(longest, Math.max(STEP_MS.least, quietMs));
+      const dueAt = Math.min(this.#nextEventAt, timeOf(events.at(-1)?.second ?? timeline.seconds), now + stepMs);
+      await this.advance(Math.max(0, dueAt - now));
+    }
+  }
+
+  #say(text) {
+    this.trace?.(
+      `${this.#second.toFixed(2)} s, bill ${billOf(this.cluster.all('Node'), this.types).toFixed(3)}: ${text}`,
+    );
+  }
+
+  #watch() {
+    const { cluster, meter } = this;
+    meter.bill(0, billOf(cluster.all('Node'), this.types));
+    cluster.on('write', ({ verb, before }) => {
+      if (verb === 'evict' && !before.metadata.deletionTimestamp) meter.evictions.push(this.#second);
+    });
+    cluster.on('change', (before, object) => {
+      const { kind, metadata } = object ?? before;
+      if (kind === 'Node' && !(before && object)) {
+        meter[object ? 'nodeCame' : 'nodeWent'](this.#second, metadata.name);
+        this.#say(`${metadata.name} (${metadata.labels[TYPE_LABEL]}) ${object ? 'came' : 'went'}`);
+      }
+      const service = kind === 'Pod' && isServing(before) && !isServing(object) && cluster.serviceOf(before);
+      if (service && !cluster.podsOf(service.name).some(isServing)) meter.dark.add(service.name);
+    });
+  }
+}
+
+/**
+ * Plays a timeline to the real leader and planner on the manual clock, on which a search takes no time. `policy` is a
+ * merge patch for the spec, and `trace` gets a line for each event of the operator's and each node that comes or goes.
+ * Gives the figures, and the scenario as the timeline leaves it.
+ */
+export async function playTimeline(timeline, { types = TYPES, policy, trace } = {}) {
+  const scenario = new Player(timeline, types, specFor(types, policy), trace);
+  await scenario.build();
+  await scenario.play();
+  return { ...(await scenario.meter.figures()), scenario };
+}
