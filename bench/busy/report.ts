@@ -25,3 +25,22 @@ export function printFigures(runs) {
   const cells = (show) => Object.fromEntries(Object.entries(runs).map(([name, figures]) => [name, show(figures)]));
   console.table(Object.fromEntries(Object.entries(rows).map(([row, show]) => [row, cells(show)])));
 }
+
+/** Prints how Stowage's run compares with Karpenter's. */
+export function printTargets({ karpenter, stowage }) {
+  const row = (figure, share, digits = 0) => {
+    const [ours, theirs] = [figure(stowage), figure(karpenter)];
+    return {
+      stowage: ours.toFixed(digits),
+      "of Karpenter's": theirs > 0 ? percent(ours / theirs) : '',
+      'at most': (share * theirs).toFixed(digits),
+      met: ours <= share * theirs,
+    };
+  };
+  console.table({
+    'mean bill 5% lower': row((it) => it.meanBill, 0.95, 3),
+    'at most 70% of the evictions': row((it) => it.evictions, 0.7),
+    'no dark service': row((it) => it.darkServices.length, 0),
+    'no more Pending time': row((it) => it.pendingPodSeconds, 1),
+  });
+}

@@ -2,22 +2,20 @@
 import { loadavg } from 'node:os';
 import { basename } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { InputError } from '../../src/util/errors.js';
-import { ensureBinaries, SERVERS } from '../../test/control-plane/binaries.js';
 import { MIXES, wastefulCluster } from '../../test/control-plane/clusters.js';
 import { isReady } from '../../test/control-plane/kubelets.js';
 import { Testbed } from '../../test/control-plane/testbed.js';
 import { isDraining, isParked } from '../../test/control-plane/witness.js';
-import { ensureKarpenter } from '../../test/karpenter/binary.js';
+import { policy } from '../../test/control-plane/workloads.js';
 import { billOf } from '../../test/karpenter/instance-types.js';
 import { Karpenter } from '../../test/karpenter/karpenter.js';
-import { whyNoNamespace } from '../../test/karpenter/namespace.js';
 import { nodePool } from '../../test/karpenter/objects.js';
 import { clusterFromSnapshot } from '../operator/snapshot.js';
 import { readTypes } from './catalogue.js';
 import { exitOnBadInput, readOptions } from './options.js';
-import { KarpenterAlone, StowageWithKarpenter } from './tools.js';
+import { ensureTools, KarpenterAlone, movesSeen, StowageWithKarpenter } from './tools.js';
 
+const SPEC = policy({ interval: '10s', timeLimit: '10s', limits: { concurrentDrains: 8 } }).spec;
 const NODE_BOOT_MS = 3000;
 const POD_START_MS = 1000;
 const MINUTE_MS = 60_000;
@@ -28,9 +26,7 @@ const ASK_MS = 10_000;
 const QUIET_PASSES = 3;
 
 function measure({ witness, karpenter, cluster }) {
-  // Karpenter also evicts the daemons of a node that it deletes, which moves nothing.
-  const daemons = new Set(cluster.apps.filter(({ kind }) => kind === 'DaemonSet').map(({ name }) => name));
-  const evictions = witness.evictions.filter(({ app }) => !daemons.has(app));
+  const evictions = movesSeen(witness, cluster.apps);
   return {
     bill: billOf(witness.nodes, karpenter.types).toFixed(3),
     nodes: witness.nodes.length,
@@ -81,17 +77,14 @@ async function untilQuiet(run, tool, { quietSeconds, maxMinutes }) {
 }
 
 async function benchmark(options) {
-  const obstacle = whyNoNamespace();
-  if (obstacle) throw new InputError(obstacle);
   const shape = { mix: MIXES[options.mix], seed: options.seed };
   const cluster = options.snapshot
     ? await clusterFromSnapshot(options.snapshot, shape)
     : wastefulCluster({ nodes: options.nodes, ...shape });
   const types = options.types ? await readTypes(options.types, cluster.nodes) : [];
-  const tool = options.tool === 'stowage' ? new StowageWithKarpenter(options.buying) : new KarpenterAlone();
+  const tool = options.tool === 'stowage' ? new StowageWithKarpenter(options.buying, SPEC) : new KarpenterAlone();
 
-  await ensureBinaries([...SERVERS, 'kubectl', 'helm']);
-  await ensureKarpenter();
+  await ensureTools();
   const bed = await Testbed.start({ kubelets: { readyAfterMs: POD_START_MS } });
   await tool.prepare(bed, options.policy);
   console.error(`Deploying ${cluster.nodes.length} nodes. The logs are in ${bed.plane.dir} until the run ends.`);

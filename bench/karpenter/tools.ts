@@ -1,12 +1,28 @@
 // How each tool is set up, and how to tell that it has looked at the cluster again and found nothing to do.
 import { POLICIES, pathOf } from '../../src/kube/paths.js';
 import { InputError, messageOf } from '../../src/util/errors.js';
+import { ensureBinaries, SERVERS } from '../../test/control-plane/binaries.js';
 import { allowBuying } from '../../test/control-plane/operator.js';
 import { hasEnded } from '../../test/control-plane/processes.js';
+import { policy } from '../../test/control-plane/workloads.js';
+import { ensureKarpenter } from '../../test/karpenter/binary.js';
 import { offerOf } from '../../test/karpenter/instance-types.js';
+import { whyNoNamespace } from '../../test/karpenter/namespace.js';
 
-const POLICY = { interval: '10s', timeLimit: '10s', limits: { concurrentDrains: 8 } };
 const DECISION = /"msg":"(\w*Drain\w+|Replanning|Skipped|Uncordoned)"/;
+
+export async function ensureTools() {
+  const obstacle = whyNoNamespace();
+  if (obstacle) throw new InputError(obstacle);
+  await ensureBinaries([...SERVERS, 'kubectl', 'helm']);
+  await ensureKarpenter();
+}
+
+/** Karpenter also evicts the daemons of a node that it deletes, which moves nothing. */
+export function movesSeen(witness, apps) {
+  const daemons = new Set(apps.filter(({ kind }) => kind === 'DaemonSet').map(({ name }) => name));
+  return witness.evictions.filter(({ app }) => !daemons.has(app));
+}
 
 export class KarpenterAlone {
   consolidationPolicy = 'WhenEmptyOrUnderutilized';
@@ -33,13 +49,14 @@ export class StowageWithKarpenter {
   #planTimes = new Set();
   #limits = new Map();
 
-  constructor(buys) {
-    this.buys = buys;
+  /** `spec` is that of its policy before any patch. */
+  constructor(buys, spec) {
+    Object.assign(this, { buys, spec });
   }
 
   /** Strict validation refuses a misspelt field, which would otherwise be dropped from the run unnoticed. */
   async prepare(bed, spec = {}) {
-    const { metadata } = await bed.applyPolicy(POLICY);
+    const { metadata } = await bed.client.create({ ...policy(), spec: this.spec });
     const call = { body: { spec }, contentType: 'application/merge-patch+json', query: { fieldValidation: 'Strict' } };
     await bed.plane.api.send('PATCH', pathOf(POLICIES, metadata), call).catch((error) => {
       // The answer quotes the whole policy before it names the field.
@@ -57,8 +74,12 @@ export class StowageWithKarpenter {
     this.operator = await bed.startOperator({ args: this.buys ? ['--buy-nodes'] : [] });
   }
 
-  async passes() {
+  assertRunning() {
     if (hasEnded(this.operator.process)) throw new Error(`The operator ended:\n${this.operator.log.slice(-2000)}`);
+  }
+
+  async passes() {
+    this.assertRunning();
     const { plan, outlay } = await this.bed.status();
     if (outlay) this.#limits.set(outlay.planId, outlay.limit);
     if (plan) this.#planTimes.add(plan.time);

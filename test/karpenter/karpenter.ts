@@ -26,15 +26,15 @@ export class Karpenter {
 
   /**
    * Hands every node of the cluster to Karpenter, in one `pool`. It can launch the types of those nodes and any further
-   * `types`, in the zones of those nodes.
+   * `types`, in the `zones`, which by default are those of the nodes.
    */
-  static async start(plane, { pool = nodePool(), types = [], bootMs = 200 } = {}) {
+  static async start(plane, { pool = nodePool(), types = [], zones, bootMs = 200 } = {}) {
     const nodes = await plane.client.list('Node');
     const present = typesOf(nodes);
     const karpenter = Object.assign(new Karpenter(), {
       plane,
       types: [...present, ...types.filter(({ name }) => !present.some((type) => type.name === name))],
-      zones: zonesOf(nodes),
+      zones: zones ?? zonesOf(nodes),
     });
     try {
       await karpenter.#install(pool);

@@ -15,11 +15,12 @@ export const NODE_CLASS = {
   spec: {},
 };
 
-/** A pool of on-demand nodes of any type, which Karpenter disrupts with no delay and no budget. */
+/** A pool of on-demand nodes of any type, which by default Karpenter disrupts with no delay and no budget. */
 export function nodePool({
   name = 'default',
   consolidationPolicy = 'WhenEmpty',
   consolidateAfter = '0s',
+  budget = '100%',
   limits,
 } = {}) {
   const requirements = requirementsOf({ [CAPACITY_TYPE_LABEL]: 'on-demand' });
@@ -29,7 +30,7 @@ export function nodePool({
     metadata: { name },
     spec: {
       template: { spec: { nodeClassRef, requirements, expireAfter: 'Never' } },
-      disruption: { consolidationPolicy, consolidateAfter, budgets: [{ nodes: '100%' }] },
+      disruption: { consolidationPolicy, consolidateAfter, budgets: [{ nodes: budget }] },
       limits,
     },
   };
