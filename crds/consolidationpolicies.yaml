@@ -89,6 +89,13 @@ spec:
                     - Conservative
                     - Balanced
                     - Aggressive
+                cadence:
+                  description: Periodic carries out one plan at a time. Continuous also acts on each change between plans, with small
+                    commands that repay their cost.
+                  type: string
+                  enum:
+                    - Periodic
+                    - Continuous
                 requireApproval:
                   default: false
                   description: In Apply mode, a plan waits until the annotation stowage.dev/approved-plan holds its id.
@@ -229,7 +236,8 @@ spec:
                   type: object
                   properties:
                     maxMigrations:
-                      description: "Moves in one plan: a count, or a share of the movable pods such as 30%, rounded down."
+                      description: "Moves in one plan: a count, or a share of the movable pods such as 30%, rounded down. Under the Continuous
+                        cadence, moves that are planned or in flight at one time."
                       x-kubernetes-int-or-string: true
                       x-kubernetes-validations:
                         - rule: "type(self) == int ? self >= 0 : self.matches('^(100|[0-9]{1,2})%$')"
@@ -714,6 +722,9 @@ spec:
                       type: string
                       maxLength: 32
                       pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+              x-kubernetes-validations:
+                - rule: "!has(self.cadence) || self.cadence == 'Periodic' || !has(self.requireApproval) || !self.requireApproval"
+                  message: requireApproval needs cadence Periodic, since Continuous has no one plan to approve
             status:
               description: The latest plan and the progress of its drain.
               type: object
@@ -1206,6 +1217,18 @@ spec:
                             - since
                             - deadline
                         description: The nodes that it empties.
+                      moves:
+                        type: integer
+                        minimum: 0
+                        maximum: 2147483647
+                        description: How many pods it moves.
+                      outlay:
+                        type: number
+                        description: The hourly price of its purchases.
+                      startTime:
+                        type: string
+                        format: date-time
+                        description: When it began.
                     required:
                       - id
                       - saving
@@ -1213,6 +1236,98 @@ spec:
                       - activate
                       - buy
                       - nodes
+                      - moves
+                      - outlay
+                      - startTime
+                recentCommands:
+                  description: What each of the last 20 finished commands saved.
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      time:
+                        type: string
+                        format: date-time
+                        description: When its last node was parked.
+                      nodes:
+                        type: string
+                        description: The nodes that it emptied.
+                      moves:
+                        type: integer
+                        minimum: 0
+                        maximum: 2147483647
+                        description: How many pods it moved.
+                      saving:
+                        type: number
+                        description: What it saves an hour, once those nodes are removed.
+                      overlapCost:
+                        type: number
+                        description: What its purchases cost while those nodes were billed too.
+                    required:
+                      - time
+                      - nodes
+                      - moves
+                      - saving
+                      - overlapCost
+                savings:
+                  description: Money saved, net of the time in which old and new nodes overlap.
+                  type: object
+                  properties:
+                    day:
+                      type: number
+                      description: Money saved in the last 24 hours.
+                    month:
+                      type: number
+                      description: Money saved in the last 30 days.
+                    hourly:
+                      type: number
+                      description: "The present rate: removed nodes, less those that were ordered or joined since."
+                    estimated:
+                      type: boolean
+                      description: The policy only recommends, so this is what its plans would have saved.
+                    time:
+                      type: string
+                      format: date-time
+                      description: When the sums were last brought up to date.
+                    hours:
+                      type: array
+                      items:
+                        type: number
+                      description: What was saved in each hour, oldest first.
+                    days:
+                      type: array
+                      items:
+                        type: number
+                      description: What was saved on each day in UTC, oldest first.
+                  required:
+                    - day
+                    - month
+                    - hourly
+                    - estimated
+                    - time
+                    - hours
+                    - days
+                learned:
+                  description: What the Continuous cadence has measured of the cluster.
+                  type: object
+                  properties:
+                    lifetimeSeconds:
+                      type: number
+                      description: How long a layout is likely to last.
+                    launchSeconds:
+                      type: number
+                      description: How long a purchase takes from its order until it can take pods.
+                    drainSeconds:
+                      type: number
+                      description: How long a node takes from its cordon until it is parked.
+                    removalSeconds:
+                      type: number
+                      description: How long a parked node takes to be removed.
+                  required:
+                    - lifetimeSeconds
+                    - launchSeconds
+                    - drainSeconds
+                    - removalSeconds
                 backoffs:
                   description: The workloads and nodes whose moves have failed.
                   type: array

@@ -264,6 +264,14 @@ spec:
                     - message: must be at least 1s
                       rule: duration(self) >= duration('1s')
                 type: object
+              cadence:
+                description: Periodic carries out one plan at a time. Continuous also
+                  acts on each change between plans, with small commands that repay
+                  their cost.
+                enum:
+                - Periodic
+                - Continuous
+                type: string
               cooldown:
                 default: 10m
                 description: The pause after a scale-up or a failed drain.
@@ -545,7 +553,8 @@ spec:
                     type: array
                   maxMigrations:
                     description: 'Moves in one plan: a count, or a share of the movable
-                      pods such as 30%, rounded down.'
+                      pods such as 30%, rounded down. Under the Continuous cadence,
+                      moves that are planned or in flight at one time.'
                     x-kubernetes-int-or-string: true
                     x-kubernetes-validations:
                     - message: must be a count or a share from 0% to 100%
@@ -823,6 +832,11 @@ spec:
                     type: boolean
                 type: object
             type: object
+            x-kubernetes-validations:
+            - message: requireApproval needs cadence Periodic, since Continuous has
+                no one plan to approve
+              rule: '!has(self.cadence) || self.cadence == ''Periodic'' || !has(self.requireApproval)
+                || !self.requireApproval'
           status:
             description: The latest plan and the progress of its drain.
             properties:
@@ -891,6 +905,11 @@ spec:
                     id:
                       description: The name of its first node.
                       type: string
+                    moves:
+                      description: How many pods it moves.
+                      maximum: 2147483647
+                      minimum: 0
+                      type: integer
                     nodes:
                       description: The nodes that it empties.
                       items:
@@ -964,9 +983,16 @@ spec:
                         - deadline
                         type: object
                       type: array
+                    outlay:
+                      description: The hourly price of its purchases.
+                      type: number
                     saving:
                       description: What it saves an hour.
                       type: number
+                    startTime:
+                      description: When it began.
+                      format: date-time
+                      type: string
                   required:
                   - id
                   - saving
@@ -974,6 +1000,9 @@ spec:
                   - activate
                   - buy
                   - nodes
+                  - moves
+                  - outlay
+                  - startTime
                   type: object
                 type: array
               conditions:
@@ -1327,6 +1356,28 @@ spec:
                   an interval later.
                 format: date-time
                 type: string
+              learned:
+                description: What the Continuous cadence has measured of the cluster.
+                properties:
+                  drainSeconds:
+                    description: How long a node takes from its cordon until it is parked.
+                    type: number
+                  launchSeconds:
+                    description: How long a purchase takes from its order until it can
+                      take pods.
+                    type: number
+                  lifetimeSeconds:
+                    description: How long a layout is likely to last.
+                    type: number
+                  removalSeconds:
+                    description: How long a parked node takes to be removed.
+                    type: number
+                required:
+                - lifetimeSeconds
+                - launchSeconds
+                - drainSeconds
+                - removalSeconds
+                type: object
               nextPlanTime:
                 description: When the next plan is due.
                 format: date-time
@@ -1584,6 +1635,37 @@ spec:
                 - warnings
                 - solveSeconds
                 type: object
+              recentCommands:
+                description: What each of the last 20 finished commands saved.
+                items:
+                  properties:
+                    moves:
+                      description: How many pods it moved.
+                      maximum: 2147483647
+                      minimum: 0
+                      type: integer
+                    nodes:
+                      description: The nodes that it emptied.
+                      type: string
+                    overlapCost:
+                      description: What its purchases cost while those nodes were billed
+                        too.
+                      type: number
+                    saving:
+                      description: What it saves an hour, once those nodes are removed.
+                      type: number
+                    time:
+                      description: When its last node was parked.
+                      format: date-time
+                      type: string
+                  required:
+                  - time
+                  - nodes
+                  - moves
+                  - saving
+                  - overlapCost
+                  type: object
+                type: array
               recentEvictions:
                 description: The last hour's evictions, kept while an hourly limit is
                   set.
@@ -1625,6 +1707,47 @@ spec:
                 - nodes
                 - hourlyCost
                 - newestNodeTime
+                type: object
+              savings:
+                description: Money saved, net of the time in which old and new nodes
+                  overlap.
+                properties:
+                  day:
+                    description: Money saved in the last 24 hours.
+                    type: number
+                  days:
+                    description: What was saved on each day in UTC, oldest first.
+                    items:
+                      type: number
+                    type: array
+                  estimated:
+                    description: The policy only recommends, so this is what its plans
+                      would have saved.
+                    type: boolean
+                  hourly:
+                    description: 'The present rate: removed nodes, less those that were
+                      ordered or joined since.'
+                    type: number
+                  hours:
+                    description: What was saved in each hour, oldest first.
+                    items:
+                      type: number
+                    type: array
+                  month:
+                    description: Money saved in the last 30 days.
+                    type: number
+                  time:
+                    description: When the sums were last brought up to date.
+                    format: date-time
+                    type: string
+                required:
+                - day
+                - month
+                - hourly
+                - estimated
+                - time
+                - hours
+                - days
                 type: object
               steering:
                 description: How well steering works.

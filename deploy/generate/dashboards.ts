@@ -33,6 +33,27 @@ const HEADLINES = [
 ];
 
 const SAVINGS_PANELS = [
+  new RowBuilder('Money saved'),
+  ...[
+    ['Saved in a day', 'day', 'false'],
+    ['Saved in 30 days', 'month', 'false'],
+    ['Could have saved in a day', 'day', 'true'],
+    ['Could have saved in 30 days', 'month', 'true'],
+  ].map(([title, period, estimated]) =>
+    stat(
+      title,
+      `sum(max by (policy) (stowage_saved_cost{policy=~"$policy",period="${period}",estimated="${estimated}"})) or vector(0)`,
+      {
+        description:
+          estimated === 'true'
+            ? 'What the plans of the policies that only recommend would have saved.'
+            : 'Net of the time in which old and new nodes were both billed.',
+        span: 6,
+        decimals: 2,
+      },
+    ),
+  ),
+
   new RowBuilder('Cost an hour'),
   ...HEADLINES.map(([title, expr, description]) => stat(title, expr, { description, span: 4, decimals: 2 })),
   ...PROFILES.map((profile) =>
@@ -44,7 +65,7 @@ const SAVINGS_PANELS = [
   ),
   graph(
     'Cost an hour',
-    { Current: CURRENT, Planned: PLANNED, 'Lower bound': LOWER_BOUND, Parked: PARKED },
+    { Bill: `${CURRENT} + ${PARKED}`, Current: CURRENT, Planned: PLANNED, 'Lower bound': LOWER_BOUND, Parked: PARKED },
     { description: 'In the currency of your prices.', span: 16, decimals: 2 },
   ),
   stat('Could cost less by', `${SAVING} / (${CURRENT} > 0)`, {

@@ -52,7 +52,7 @@ const COLUMNS = {
 };
 
 /** The rest of the status is mostly the operator's own memory, which `kubectl explain` describes. */
-const STATUS_SHOWN = /^(conditions|cost|plan|drain|commands|backoffs)(\[\])?(\.\w+)?$/;
+const STATUS_SHOWN = /^(conditions|cost|plan|drain|commands|backoffs|savings)(\[\])?(\.\w+)?$/;
 
 function table(fields: Field[], columns: (keyof typeof COLUMNS)[]): string {
   const rows = fields.map((field) => columns.map((column) => COLUMNS[column](field)));

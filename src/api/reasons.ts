@@ -52,6 +52,7 @@ export const REASONS = [
   'LastReadyReplica',
   'ReplicaNotReady',
   'BackingOff',
+  'Resting',
   'OrdinalNotReady',
   'Taint',
   'NodeAffinity',

@@ -19,6 +19,13 @@ import { cached } from '../util/collections.js';
 
 type Field = SnapshotKind['field'];
 
+/** An object has come, changed or gone. */
+export interface Change {
+  field: Field;
+  before: Item | undefined;
+  item: Item | undefined;
+}
+
 const NOTHING: readonly never[] = [];
 
 /** Items by key, with a list that stays the same array until one of them changes. */
@@ -96,6 +103,7 @@ function keyOf(namespace: string, name: string): string {
  */
 export class Store {
   private readonly storedPolicies = new Collection<StoredPolicy>();
+  private readonly listeners = new Set<(change: Change) => void>();
   private readonly collections = new Map<Field, Collection<Item>>();
   private readonly indexes = new Map<Field, Index<Item>[]>();
   private readonly podsByNode = this.index<Pod>('pods', (pod) => [pod.nodeName ?? UNBOUND]);
@@ -121,8 +129,16 @@ export class Store {
   set({ field, kind }: SnapshotKind, namespace: string, name: string, item: Item | undefined): void {
     const key = keyOf(namespace, field === 'workloads' ? keyOf(kind, name) : name);
     const collection = this.collection(field);
-    for (const index of this.indexes.get(field) ?? NOTHING) index.update(key, item, collection.get(key));
+    const before = collection.get(key);
+    for (const index of this.indexes.get(field) ?? NOTHING) index.update(key, item, before);
     collection.set(key, item);
+    if (before || item) for (const listener of this.listeners) listener({ field, before, item });
+  }
+
+  /** Returns a function that ends the subscription. */
+  subscribe(listener: (change: Change) => void): () => void {
+    this.listeners.add(listener);
+    return () => this.listeners.delete(listener);
   }
 
   setPolicy(name: string, policy: StoredPolicy | undefined): void {

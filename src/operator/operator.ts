@@ -38,6 +38,8 @@ export interface OperatorOptions extends Connection, PrometheusOptions {
   logLevel: string;
 }
 
+/** Its plans are small, and wanted within a second, so its thread stays warm while the cluster is busy. */
+const LOCAL_PLANNER = { heapMiB: 384, graceMs: 20_000, idleMs: 900_000 };
 const FAREWELL_MS = 10_000;
 /** Each watch and each background task listens for the end. */
 const SIGNAL_LISTENERS = 50;
@@ -94,6 +96,7 @@ export async function runOperator(options: OperatorOptions, signal: AbortSignal,
     events: new Events(writer, clock, log),
     clock,
     planner: new Planner({ heapMiB: options.solverHeapMib }),
+    localPlanner: new Planner(LOCAL_PLANNER),
     prices,
     usage,
     nudge,

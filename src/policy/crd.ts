@@ -25,6 +25,7 @@ const COLUMNS = [
  */
 const FIELDS_SINCE_FIRST_RELEASE = [
   'profile',
+  'cadence',
   'algorithm',
   'minPodAge',
   'usage',

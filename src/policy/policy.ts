@@ -13,7 +13,7 @@ type Optional<T, K extends keyof T> = Omit<T, K> & Partial<Pick<T, K>>;
 /** A spec from a program, which may have been written before some of the fields existed. */
 export type GivenSpec = Optional<
   Omit<PolicySpec, 'allow' | 'limits' | 'buying'>,
-  'offers' | 'profile' | 'algorithm' | 'minPodAge' | 'usage'
+  'offers' | 'profile' | 'cadence' | 'algorithm' | 'minPodAge' | 'usage'
 > & {
   allow: Optional<PolicySpec['allow'], 'controllerKinds' | 'schedulerNames'>;
   limits: Optional<PolicySpec['limits'], 'groups'>;

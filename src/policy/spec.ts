@@ -52,7 +52,9 @@ const limits = z.strictObject({
       ...cel("type(self) == int ? self >= 0 : self.matches('^(100|[0-9]{1,2})%$')", MIGRATION_LIMIT),
     })
     .optional()
-    .describe('Moves in one plan: a count, or a share of the movable pods such as 30%, rounded down.'),
+    .describe(
+      'Moves in one plan: a count, or a share of the movable pods such as 30%, rounded down. Under the Continuous cadence, moves that are planned or in flight at one time.',
+    ),
   concurrentDrains: positiveCount.default(1).describe('Nodes that pods are evicted from at the same time.'),
   maxPodsPerNode: positiveCount.optional().describe('No move takes a node above this many pods, daemons included.'),
   minNodes: count.optional().describe('Nodes in scope that stay on.'),
@@ -166,7 +168,7 @@ const buying = z.strictObject({
 
 const percent = z.int32().min(0).max(99).default(0);
 
-export const policySpecSchema = z.strictObject({
+const fields = z.strictObject({
   mode: z
     .enum(['Recommend', 'Apply'])
     .default('Recommend')
@@ -176,6 +178,12 @@ export const policySpecSchema = z.strictObject({
     .default('Conservative')
     .describe(
       'Which pods may move. Conservative moves replicated pods that lose no data. Balanced also does what a rolling update would. Aggressive also accepts a short outage.',
+    ),
+  cadence: z
+    .enum(['Periodic', 'Continuous'])
+    .default('Periodic')
+    .describe(
+      'Periodic carries out one plan at a time. Continuous also acts on each change between plans, with small commands that repay their cost.',
     ),
   requireApproval: z
     .boolean()
@@ -295,6 +303,19 @@ export const policySpecSchema = z.strictObject({
     .prefault({})
     .describe('What happens to emptied nodes.'),
 });
+
+const NO_APPROVAL = 'requireApproval needs cadence Periodic, since Continuous has no one plan to approve';
+export const policySpecSchema = fields
+  .refine(({ cadence, requireApproval }) => cadence === 'Periodic' || !requireApproval, {
+    message: NO_APPROVAL,
+    path: ['requireApproval'],
+  })
+  .meta(
+    cel(
+      "!has(self.cadence) || self.cadence == 'Periodic' || !has(self.requireApproval) || !self.requireApproval",
+      NO_APPROVAL,
+    ),
+  );
 
 /** A spec with every default filled in. */
 export type PolicySpec = z.output<typeof policySpecSchema>;

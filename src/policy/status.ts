@@ -150,6 +150,34 @@ const command = z.object({
   activate: z.array(z.string()).describe('The parked nodes that it uncordons.'),
   buy: z.array(z.string()).describe("The names of its purchases, which the drain's list has in full."),
   nodes: z.array(nodeDrain).describe('The nodes that it empties.'),
+  moves: count.describe('How many pods it moves.'),
+  outlay: z.number().describe('The hourly price of its purchases.'),
+  startTime: time.describe('When it began.'),
+});
+
+const receipt = z.object({
+  time: time.describe('When its last node was parked.'),
+  nodes: z.string().describe('The nodes that it emptied.'),
+  moves: count.describe('How many pods it moved.'),
+  saving: z.number().describe('What it saves an hour, once those nodes are removed.'),
+  overlapCost: z.number().describe('What its purchases cost while those nodes were billed too.'),
+});
+
+const savings = z.object({
+  day: z.number().describe('Money saved in the last 24 hours.'),
+  month: z.number().describe('Money saved in the last 30 days.'),
+  hourly: z.number().describe('The present rate: removed nodes, less those that were ordered or joined since.'),
+  estimated: z.boolean().describe('The policy only recommends, so this is what its plans would have saved.'),
+  time: time.describe('When the sums were last brought up to date.'),
+  hours: z.array(z.number()).describe('What was saved in each hour, oldest first.'),
+  days: z.array(z.number()).describe('What was saved on each day in UTC, oldest first.'),
+});
+
+const learned = z.object({
+  lifetimeSeconds: z.number().describe('How long a layout is likely to last.'),
+  launchSeconds: z.number().describe('How long a purchase takes from its order until it can take pods.'),
+  drainSeconds: z.number().describe('How long a node takes from its cordon until it is parked.'),
+  removalSeconds: z.number().describe('How long a parked node takes to be removed.'),
 });
 
 const backoff = z.object({
@@ -200,6 +228,9 @@ export const policyStatusSchema = z.object({
   acting: z.boolean().optional().describe('The policy has been in Apply mode, and has not yet given everything back.'),
   drain: drain.optional().describe('The drain under way.'),
   commands: z.array(command).optional().describe("The drain's commands that have begun and not yet ended."),
+  recentCommands: z.array(receipt).optional().describe('What each of the last 20 finished commands saved.'),
+  savings: savings.optional().describe('Money saved, net of the time in which old and new nodes overlap.'),
+  learned: learned.optional().describe('What the Continuous cadence has measured of the cluster.'),
   backoffs: z.array(backoff).optional().describe('The workloads and nodes whose moves have failed.'),
   goal: z
     .object({
@@ -299,6 +330,8 @@ export type Outlay = z.infer<typeof outlay>;
 export type DrainRecord = z.infer<typeof drain>;
 export type CommandRecord = z.infer<typeof command>;
 export type NodeDrain = z.infer<typeof nodeDrain>;
+export type Savings = z.infer<typeof savings>;
+export type Learned = z.infer<typeof learned>;
 export type Backoff = z.infer<typeof backoff>;
 export type Goal = NonNullable<PolicyStatus['goal']>;
 

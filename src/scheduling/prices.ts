@@ -1,7 +1,7 @@
 import { HOURLY_COST, IDLE_WATTS, OFFER, PEAK_WATTS, PRICE_PAID } from '../api/names.js';
 import type { PolicySpec } from '../policy/spec.js';
 import { hasLabels, own } from '../snapshot/labels.js';
-import type { Node } from '../snapshot/types.js';
+import type { Node, Resources } from '../snapshot/types.js';
 import { cached } from '../util/collections.js';
 import { isSpot } from './node-kinds.js';
 
@@ -44,10 +44,11 @@ export function powerOf(node: Node, spec: PolicySpec): Power {
   return { idleWatts, wattsPerMillicore, estimated: idle === undefined || peak === undefined };
 }
 
-function estimate(node: Node, rates: PolicySpec['cost']['rates']): number {
-  const { cpu = 0, memory = 0 } = node.capacity;
-  const [perCpu, perGiB] = isSpot(node) ? [rates.spotCpu, rates.spotMemoryGiB] : [rates.cpu, rates.memoryGiB];
-  const gpus = Object.entries(node.capacity).reduce((sum, [name, n]) => sum + (GPU_RESOURCE.test(name) ? n : 0), 0);
+/** What some resources cost an hour at the policy's rates. */
+export function estimateOf(resources: Resources, rates: PolicySpec['cost']['rates'], spot = false): number {
+  const { cpu = 0, memory = 0 } = resources;
+  const [perCpu, perGiB] = spot ? [rates.spotCpu, rates.spotMemoryGiB] : [rates.cpu, rates.memoryGiB];
+  const gpus = Object.entries(resources).reduce((sum, [name, n]) => sum + (GPU_RESOURCE.test(name) ? n : 0), 0);
   return (cpu / 1000) * perCpu + (memory / GIB) * perGiB + gpus * rates.gpu;
 }
 
@@ -77,5 +78,7 @@ export function priceOf(node: Node, spec: PolicySpec, measuredPrices?: ReadonlyM
   const measured = measuredPrices?.get(node.name);
   if (measured !== undefined && Number.isFinite(measured) && measured >= 0) return flat(measured, 'opencost');
   const entry = spec.cost.prices.find(({ matchLabels }) => hasLabels(node.labels, matchLabels));
-  return entry ? flat(entry.hourly, 'table') : flat(estimate(node, spec.cost.rates), 'estimate');
+  return entry
+    ? flat(entry.hourly, 'table')
+    : flat(estimateOf(node.capacity, spec.cost.rates, isSpot(node)), 'estimate');
 }

@@ -14,6 +14,7 @@ const { values } = parseArgs({
     fault: { type: 'string', default: '' },
     /** Runs the last release instead, to see a fault as it was. */
     released: { type: 'boolean', default: false },
+    cadence: { type: 'string' },
     clusters: { type: 'string', default: '2' },
   },
 });
@@ -37,7 +38,7 @@ let failed = 0;
 async function work() {
   const bed = await Testbed.start({ root });
   for (const [name, seed] of queue) {
-    const { notes, evictions, violations } = await runFault(bed, name, seed);
+    const { notes, evictions, violations } = await runFault(bed, name, seed, { cadence: values.cadence });
     console.log(
       `${violations.length ? 'FAIL' : 'ok  '} --fault ${name} --seed ${seed}: ${notes.join(', ')}; ${evictions} evictions`,
     );

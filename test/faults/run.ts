@@ -52,7 +52,7 @@ export function leftovers(witness) {
 }
 
 /** One seeded run of one fault on an empty testbed. Returns what it did, and each promise that was broken. */
-export async function runFault(bed, name, seed) {
+export async function runFault(bed, name, seed, policy = {}) {
   const fault = FAULTS[name];
   const random = new Random(seed);
   const steering = fault.steering ?? random.below(4) > 0;
@@ -63,6 +63,7 @@ export async function runFault(bed, name, seed) {
   const proxy = await bed.startProxy();
   const run = {
     bed,
+    policy,
     witness,
     proxy,
     random,
@@ -100,6 +101,7 @@ async function suffer(run, fault, cluster) {
     profile: singles ? 'Balanced' : undefined,
     limits: { concurrentDrains: 1 + random.below(2) },
     ...fault.policy,
+    ...run.policy,
   };
   await bed.applyPolicy(policy);
   try {

@@ -44,6 +44,7 @@ export class Scenario {
   failOver() {
     const { cluster, clock, steering, prices, buyNodes } = this;
     const { cache, live, writer } = cluster;
+    this.leader?.stop();
     cluster.catchUp();
     const plan = (request) => {
       this.#searches.push(
@@ -55,7 +56,18 @@ export class Scenario {
     };
     const events = { record: ({ name }, reason, message) => this.events.push({ name, reason, message }) };
     const provider = new KarpenterProvider({ cache, live, writer, clock }, buyNodes === true);
-    const tools = { cache, live, writer, clock, steering, prices, provider, events, planner: { plan } };
+    const tools = {
+      cache,
+      live,
+      writer,
+      clock,
+      steering,
+      prices,
+      provider,
+      events,
+      planner: { plan },
+      localPlanner: { plan },
+    };
     this.leader = new Leader({ ...tools, metrics: new Metrics(), readOnly: false, nudge: () => {} }, ++this.#terms);
   }
 

@@ -1,3 +1,4 @@
+import { OFFER } from '../../api/names.js';
 import type { PlanRequest } from '../../planner/state/types.js';
 import type { PolicySpec } from '../../policy/spec.js';
 import type { Purchase } from '../../policy/status.js';
@@ -48,11 +49,12 @@ export class OfferingCache {
   /** A drain keeps the offers that it was planned with for as long as it has purchases, or until the policy changes. */
   async refresh(context: Uses<SteeringParts | 'cache' | 'live' | 'policy' | 'prices'>): Promise<void> {
     const { policy, status, now } = context;
-    this.isPaused = isInDebt(status);
+    this.isPaused = isInDebt(context);
     const backingOff = status.unavailableOffers?.filter(({ until }) => Date.parse(until) > now);
     status.unavailableOffers = backingOff?.length ? backingOff : undefined;
     const refreshMs = this.passingObstacle(context) ? REFRESH_MS.whileWaiting : REFRESH_MS.usually;
-    const isCurrent = now - this.read.at < refreshMs || status.drain?.purchases?.length;
+    const isCurrent =
+      now - this.read.at < refreshMs || (context.spec.cadence === 'Periodic' && status.drain?.purchases?.length);
     if (policy.generation !== this.read.generation || !isCurrent) await this.readOffers(context);
     this.obstructedSince = this.obstacle(context) ? (this.obstructedSince ?? now) : undefined;
   }
@@ -67,7 +69,8 @@ export class OfferingCache {
   /** The node that a purchase stands for, unless its offer has since been withdrawn or moved to another pool. */
   nodeFor({ name, offer: offerName, zone = '', nodePool }: Purchase): NewNode | undefined {
     const offer = this.offers.find((each) => each.name === offerName && each.nodePool === nodePool);
-    return offer?.zones.includes(zone) ? this.newNodes?.describe(offer, { name, zone }) : undefined;
+    const described = offer?.zones.includes(zone) ? this.newNodes?.describe(offer, { name, zone }) : undefined;
+    return described && { ...described, node: { ...described.node, annotations: { [OFFER]: offerName } } };
   }
 
   /** A plan is out of date once this changes. */
@@ -106,7 +109,7 @@ export class OfferingCache {
       return falseBecause('CatalogueInvalid', `${catalogue.fault}. ${kept}`);
     }
     if (this.inventoryFault) return falseBecause('NodePoolsUnreadable', this.inventoryFault);
-    if (isInDebt(context.status)) return falseBecause('WaitingForRemoval', describeDebt(context));
+    if (isInDebt(context)) return falseBecause('WaitingForRemoval', describeDebt(context));
     const unavailable = this.unavailable(context);
     const all = counted(this.offers.length, 'offer');
     for (const [name, why] of unavailable)

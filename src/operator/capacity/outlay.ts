@@ -2,8 +2,7 @@
 
 import { BOUGHT_FOR, HELD_SINCE } from '../../api/names.js';
 import type { Store } from '../../kube/store.js';
-import type { Command } from '../../planner/state/types.js';
-import type { Outlay, PlannedPurchase, PolicyStatus } from '../../policy/status.js';
+import type { Outlay } from '../../policy/status.js';
 import { orderOf } from '../../providers/provider.js';
 import { isDaemon } from '../../scheduling/protection.js';
 import { holdOn } from '../../snapshot/holds.js';
@@ -24,19 +23,32 @@ export function hasPods(cache: Store, nodeName: string): boolean {
   return !cache.podsOn(nodeName).every(isDaemon);
 }
 
-/** The most that a drain may add to the bill. It can always go on within that, if it waits for each command's removals. */
-export function outlayLimit(
-  commands: readonly Pick<Command, 'buy' | 'saving'>[],
-  purchases: readonly PlannedPurchase[],
-  nodePrices: readonly number[],
-): number {
-  const prices = new Map(purchases.map(({ name, hourlyCost }) => [name, hourlyCost]));
+/**
+ * The account for some commands that buy, with a limit within which they can always go on if each waits for the
+ * removals of those before it. On an account that is open already, past savings do not raise that limit.
+ */
+export function outlayFor(
+  context: Account & Uses<'spec' | 'priceOf'>,
+  planId: string,
+  commands: readonly { outlay: number; saving: number; release: readonly string[] }[],
+): Outlay {
+  const { cache, status, spec, priceOf } = context;
   let [net, peak] = [0, 0];
-  for (const { buy, saving } of commands) {
-    peak = Math.max(peak, net + sumOf(buy, (name) => prices.get(name) ?? 0));
+  for (const { outlay, saving } of commands) {
+    peak = Math.max(peak, net + outlay);
     net -= saving;
   }
-  return rounded(peak + (SPARE_NODES * sumOf(nodePrices, (price) => price)) / Math.max(1, nodePrices.length));
+  const prices = commands.flatMap(({ release }) => release.flatMap((name) => cache.node(name) ?? [])).map(priceOf);
+  const spareNodes = spec.cadence === 'Continuous' ? Math.max(SPARE_NODES, spec.limits.concurrentDrains) : SPARE_NODES;
+  const limit = rounded(peak + (spareNodes * sumOf(prices, (price) => price)) / Math.max(1, prices.length));
+  const open = status.outlay?.planId === planId ? status.outlay : undefined;
+  if (!open) return { planId, limit, net: 0, removed: 0 };
+  return {
+    planId,
+    limit: Math.max(limit, open.limit),
+    net: Math.max(0, open.net),
+    removed: rounded(open.removed + Math.min(0, open.net)),
+  };
 }
 
 /** The nodes that hold no pod and are paid for until something removes them: parked, or bought and then given up. */
@@ -67,8 +79,10 @@ export function currentOutlay(context: Account & Uses<'priceOf'>): Outlay | unde
 }
 
 /** An earlier drain has left the bill higher than it found it, and removals could still mend that. */
-export function isInDebt({ outlay, drain }: PolicyStatus): boolean {
-  return outlay !== undefined && outlay.planId !== drain?.planId;
+export function isInDebt({ status: { outlay, drain }, spec }: Uses<'status' | 'spec'>): boolean {
+  // Under the Continuous cadence some removals are always owed, and the next drain takes the account over.
+  const tolerated = spec.cadence === 'Continuous' ? (outlay?.limit ?? 0) / 2 : Number.NEGATIVE_INFINITY;
+  return outlay !== undefined && outlay.planId !== drain?.planId && outlay.net > tolerated;
 }
 
 export function describeDebt(context: Account): string {

@@ -1,13 +1,21 @@
 import type { Store } from '../../kube/store.js';
 import type { Command, Plan } from '../../planner/state/types.js';
+import { sumOf } from '../../util/collections.js';
 import { isUntouched, type PlannedMove, podsOf } from '../moves/move.js';
 
 export interface PlannedCommand extends Omit<Command, 'moves'> {
   moves: PlannedMove[];
+  /** The hourly price of its purchases. */
+  outlay: number;
 }
 
 /** A move off a node that stays serves the next node that its command empties. */
-export function plannedCommands({ commands = [], moves }: Pick<Plan, 'commands' | 'moves'>): PlannedCommand[] {
+export function plannedCommands({
+  commands = [],
+  moves,
+  buy = [],
+}: Pick<Plan, 'commands' | 'moves' | 'buy'>): PlannedCommand[] {
+  const prices = new Map(buy.map(({ name, hourlyCost }) => [name, hourlyCost]));
   return commands.map((command) => {
     const released = new Set(command.release);
     let serves = command.release[0];
@@ -16,8 +24,14 @@ export function plannedCommands({ commands = [], moves }: Pick<Plan, 'commands' 
       if (released.has(move.from)) serves = move.from;
       return { ...move, serves };
     });
-    return { ...command, moves: backwards.reverse() };
+    return { ...command, moves: backwards.reverse(), outlay: sumOf(command.buy, (name) => prices.get(name) ?? 0) };
   });
+}
+
+/** The parked nodes that a plan activates for Pending pods, and that so belong to no command. */
+export function activatedOutright({ activate, commands = [] }: Plan): string[] {
+  const paidFor = new Set(commands.flatMap((command) => command.activate));
+  return activate.filter((name) => !paidFor.has(name));
 }
 
 /** The commands without those that fail a test, and without all that depend on those. */
@@ -57,8 +71,18 @@ export class Agenda {
     return this.byNode.get(nodeName);
   }
 
+  /** The planner took the capacity of the present commands for granted, so whatever uses that depends on them. */
+  linked(commands: readonly PlannedCommand[]): PlannedCommand[] {
+    const suppliers = new Map(
+      this.commands.flatMap(({ id, buy, activate }) => [...buy, ...activate].map((name) => [this.nodeNamed(name), id])),
+    );
+    return commands.map((command) => {
+      const more = command.moves.flatMap(({ to }) => suppliers.get(this.nodeNamed(to)) ?? []);
+      return { ...command, after: [...new Set([...command.after, ...more])] };
+    });
+  }
+
   add(commands: readonly PlannedCommand[]): void {
-    this.hints = [];
     for (const command of commands) {
       this.byId.set(command.id, command);
       for (const name of command.release) this.byNode.set(name, command);
@@ -79,6 +103,12 @@ export class Agenda {
       this.remove(command.id);
       this.revision++;
     }
+  }
+
+  /** Lets go of what it knows about nodes that have left the drain, and about bought nodes that are gone. */
+  prune(isLeft: (nodeName: string) => boolean): void {
+    this.hints = this.hints.filter(({ serves }) => isLeft(serves) && !this.byNode.has(serves));
+    for (const [purchase, name] of this.boughtNodes) if (!this.cache.node(name)) this.boughtNodes.delete(purchase);
   }
 
   clear(): void {

@@ -1,9 +1,9 @@
-import { type Goal, type PlannedPurchase, timestamp } from '../../policy/status.js';
+import { type CommandRecord, type Goal, type PlannedPurchase, timestamp } from '../../policy/status.js';
 import { sumOf } from '../../util/collections.js';
 import { durationMs } from '../../util/duration.js';
 import { forEachDespiteErrors } from '../../util/errors.js';
 import { counted, rounded } from '../../util/text.js';
-import { outlayLimit, whyShortOfMoney } from '../capacity/outlay.js';
+import { outlayFor, whyShortOfMoney } from '../capacity/outlay.js';
 import { isLaunching, type Provisioner } from '../capacity/provisioner.js';
 import { awaitsOldPod } from '../moves/move.js';
 import { type DrainState, falseBecause, trueBecause } from '../record/conditions.js';
@@ -14,6 +14,7 @@ import { holdOf, Ledger, type Mode } from './ledger.js';
 import { Outcomes, timingOf } from './outcomes.js';
 import { pauseOf, steeringWait } from './pace.js';
 import { entering, hasEnded, isOpen, needsMoves } from './phases.js';
+import { noteEnd } from './receipts.js';
 import { Repair, recordOf, type Searcher } from './repair.js';
 import { Runner, type RunnerParts } from './runner.js';
 import { batchSize } from './selection.js';
@@ -25,7 +26,7 @@ export interface Work {
   planId: string;
   commands: readonly PlannedCommand[];
   purchases: readonly PlannedPurchase[];
-  goal: Goal | undefined;
+  goal?: Goal;
 }
 
 /** So many evicted pods in a row whose replacements did not come up point to a fault that is no one workload's. */
@@ -52,28 +53,68 @@ export class Drain {
   }
 
   /** Puts a drain on record. It takes over the nodes that the last one was only waiting for. */
-  begin(context: Context, { planId, commands, purchases, goal }: Work): void {
-    const { status, draft, report, policy, priceOf, cache, now } = context;
+  begin(context: Context, work: Work): void {
+    const { status, draft, report, now } = context;
+    const { planId, commands, goal } = work;
     const { commands: inherited, drain: last } = status;
     status.commands = undefined;
     this.end(context, 'finished', 'Its last nodes are empty but for pods that are stopping.');
-    const release = commands.flatMap((command) => command.release);
-    const [time, movesPlanned] = [timestamp(now), sumOf(commands, ({ moves }) => moves.length)];
-    const nodes = [...(last?.nodes ?? []), ...release];
-    status.drain = { planId, startTime: time, lastProgressTime: time, movesDone: 0, movesPlanned, nodes };
+    const time = timestamp(now);
+    status.drain = {
+      planId,
+      startTime: time,
+      lastProgressTime: time,
+      movesDone: 0,
+      movesPlanned: 0,
+      nodes: last?.nodes,
+    };
     Object.assign(status, { commands: inherited, goal, drains: (status.drains ?? 0) + 1 });
+    this.add(context, work);
+    const size = `${counted(
+      sumOf(commands, ({ release }) => release.length),
+      'node',
+    )} in ${counted(status.drain.movesPlanned, 'move')}`;
+    draft.onSaved(() => report.onPolicy('DrainStarted', `Plan ${planId}: emptying ${size}.`));
+  }
+
+  /** Adds commands to the drain, or begins one for them. */
+  add(context: Context, work: Work): void {
+    const { status, policy } = context;
+    const { drain } = status;
+    if (!drain) {
+      this.begin(context, work);
+      return;
+    }
+    const { commands, purchases } = work;
+    drain.nodes = [...(drain.nodes ?? []), ...commands.flatMap(({ release }) => release)];
+    drain.movesPlanned += sumOf(commands, ({ moves }) => moves.length);
+    this.agenda.add(this.agenda.linked(commands));
+    this.generation = policy.generation;
     const orders = purchases.flatMap(({ name, offer, zone, hourlyCost, nodePool }) =>
       nodePool ? [{ name, offer, zone, hourlyCost, nodePool }] : [],
     );
-    if (orders.length > 0) {
-      const prices = release.flatMap((name) => cache.node(name) ?? []).map(priceOf);
-      status.drain.purchases = orders;
-      status.outlay = { planId, limit: outlayLimit(commands, orders, prices), net: 0, removed: 0 };
-    }
-    this.agenda.add(commands);
-    this.generation = policy.generation;
-    const work = `${counted(release.length, 'node')} in ${counted(movesPlanned, 'move')}`;
-    draft.onSaved(() => report.onPolicy('DrainStarted', `Plan ${planId}: emptying ${work}.`));
+    if (orders.length === 0) return;
+    drain.purchases = [...(drain.purchases ?? []), ...orders];
+    status.outlay = outlayFor(context, drain.planId, commands);
+  }
+
+  /**
+   * Under the Continuous cadence, a command that meets an obstacle before it has spent or cordoned anything is dropped,
+   * since the next search will do better than a repair. Returns the nodes of those.
+   */
+  dropStale(context: Context): string[] {
+    const { status } = context;
+    const ordered = new Set(purchasesOf(status).flatMap(({ name, claim }) => (claim ? name : [])));
+    const hasActed = ({ nodes, buy, outlay }: CommandRecord): boolean =>
+      nodes.some(({ phase }) => phase !== 'queued') ||
+      (outlay > 0 && (buy.length === 0 || buy.some((name) => ordered.has(name))));
+    const committed = new Set(status.commands?.filter(hasActed).flatMap(({ nodes }) => nodes.map(({ name }) => name)));
+    const blocked = nodeDrains(status).flatMap((node) => (node.blocked && !node.blocked.subject ? node.name : []));
+    const stale = [...new Set([...this.repair.unplanned(context), ...blocked])].filter((name) => !committed.has(name));
+    const outcomes = new Outcomes(context, this.agenda);
+    for (const name of stale)
+      outcomes.giveUp(name, outcomes.nodeNamed(name)?.blocked?.message ?? 'Its command no longer holds.');
+    return stale;
   }
 
   /** Drops what it keeps in memory, once the status has no drain. */
@@ -110,11 +151,22 @@ export class Drain {
     const recorded = new Set(nodeDrains(status).map(({ name }) => name));
     for (const node of cordoned.filter(({ name }) => !recorded.has(name) && drain.nodes?.includes(name))) {
       const nodes = [entering(node.name, 'cordoned', timingOf(context))];
-      const command = { id: node.name, saving: rounded(priceOf(node)), after: [], activate: [], buy: [], nodes };
+      const command = {
+        id: node.name,
+        saving: rounded(priceOf(node)),
+        after: [],
+        activate: [],
+        buy: [],
+        nodes,
+        moves: 0,
+        outlay: 0,
+        startTime: drain.startTime,
+      };
       status.commands = [...(status.commands ?? []), command];
     }
     const isGone = (name: string): boolean => !recorded.has(name) && ['lost', 'parked'].includes(holdOf(context, name));
     new Outcomes(context, this.agenda).leaveOut(drain.nodes.filter(isGone));
+    this.agenda.prune((name) => drain.nodes?.includes(name) === true);
     if (policy.generation !== (this.generation ?? policy.generation)) {
       report.onPolicy('Replanning', 'The policy has changed.');
       this.repair.cancel();
@@ -221,21 +273,19 @@ export class Drain {
 
   /** Takes the commands that have ended off the record, and then the drain. */
   private conclude(context: Context, stop: DrainState | undefined, awaitsRemoval: boolean): DrainState | undefined {
-    const { status, spec, draft, report, now } = context;
+    const { status, spec, draft, now } = context;
     const ended = status.commands?.filter(({ nodes }) => nodes.every(hasEnded)) ?? [];
     const left = status.commands?.filter((record) => !ended.includes(record));
     status.commands = left?.length ? left : undefined;
-    for (const { id, nodes } of ended) {
-      draft.onSaved(() => {
-        this.agenda.remove(id);
-        report.count('commands', nodes.every(({ phase }) => phase === 'parked') ? 'finished' : 'abandoned');
-      });
+    for (const record of ended) {
+      draft.onSaved(() => this.agenda.remove(record.id));
+      noteEnd(context, record);
     }
     const { nodes = [], nodesFailed, nodesParked, lastProgressTime = '' } = status.drain ?? {};
     if (nodes.length === 0 && !status.commands) {
       if (stop) return this.end(context, 'interrupted', stop.message);
       if (status.evictions?.length) return undefined;
-      if (nodesFailed && !nodesParked)
+      if (nodesFailed && !nodesParked && spec.cadence === 'Periodic')
         return this.fail(context, 'No node could be emptied; the Events of the policy say why.');
       return this.end(context, 'finished', 'Every node of the drain is parked or stays.');
     }

@@ -182,12 +182,14 @@ export class Ledger {
     );
     const moves = [...this.agenda.open(commands.flatMap((command) => command.moves)), ...unplaced];
     const emptied = nodeDrains(status).filter((node) => !needsMoves(node) && !hasEnded(node));
-    const launching = new Set(commands.flatMap((command) => this.shortfallOf(command).launching));
-    const planned = commands.flatMap(({ id }) => this.records.get(id)?.nodes.filter(needsMoves) ?? []);
+    const shortfalls = commands.map((command) => this.shortfallOf(command));
+    const awaited = new Set(shortfalls.flatMap(({ unordered, launching }) => [...unordered, ...launching]));
+    const left = new Set(status.drain?.nodes);
+    const planned = commands.flatMap(({ release }) => release).filter((name) => left.has(name));
     return {
-      nodes: new Set([...emptied, ...planned].map(({ name }) => name)),
+      nodes: new Set([...emptied.map(({ name }) => name), ...planned]),
       moves: new Map(moves.map(({ uid, to }) => [uid, to])),
-      newNodes: [...launching].flatMap((purchase) => offerings.nodeFor(purchase) ?? []),
+      newNodes: [...awaited].flatMap((purchase) => offerings.nodeFor(purchase) ?? []),
     };
   }
 

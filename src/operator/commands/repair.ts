@@ -1,7 +1,8 @@
 import type { Plan, PlanRequest } from '../../planner/state/types.js';
-import type { CommandRecord, NodeDrain } from '../../policy/status.js';
+import { type CommandRecord, type NodeDrain, type Purchase, timestamp } from '../../policy/status.js';
 import { sumOf } from '../../util/collections.js';
 import { durationMs } from '../../util/duration.js';
+import { rounded } from '../../util/text.js';
 import type { OfferingCache } from '../capacity/offerings.js';
 import type { Uses } from '../record/context.js';
 import { editDrain, nodeDrains, purchasesOf } from '../record/drain-record.js';
@@ -25,12 +26,38 @@ const REPAIR_SECONDS = 3;
 const SHARE_OF_TIMEOUT = 0.2;
 
 export function recordOf(
-  { id, saving, after, activate, buy, release }: PlannedCommand,
+  { id, saving, after, activate, buy, release, moves, outlay }: PlannedCommand,
   timing: Timing,
   begun?: ReadonlyMap<string, NodeDrain>,
 ): CommandRecord {
   const nodes = release.map((name) => begun?.get(name) ?? entering(name, 'queued', timing));
-  return { id, saving, after, activate, buy, nodes };
+  return {
+    id,
+    saving,
+    after,
+    activate,
+    buy,
+    nodes,
+    moves: moves.length,
+    outlay: rounded(outlay),
+    startTime: timestamp(timing.now),
+  };
+}
+
+/** To the planner, a node that has arrived is there like any other. Its price stays on the account of the command. */
+function succeeding(
+  record: CommandRecord,
+  before: readonly CommandRecord[],
+  awaited: readonly Purchase[],
+): CommandRecord {
+  const forerunners = before.filter(({ nodes }) =>
+    record.nodes.some(({ name }) => name === nodes.find(needsMoves)?.name),
+  );
+  const unpaid = ({ buy }: CommandRecord): number =>
+    sumOf(awaited, ({ name, hourlyCost }) => (buy.includes(name) ? hourlyCost : 0));
+  const paid = sumOf(forerunners, (each) => each.outlay - unpaid(each));
+  const [startTime] = [record, ...forerunners].map((each) => each.startTime).sort();
+  return { ...record, saving: rounded(record.saving - paid), outlay: rounded(record.outlay + paid), startTime };
 }
 
 /** Plans the rest of a drain again, for the same nodes or fewer, while the commands that are under way go on. */
@@ -70,7 +97,8 @@ export class Repair {
       this.notBefore = now + Math.min(idleMs, durationMs(spec.drainTimeout) * SHARE_OF_TIMEOUT);
     }
     if (this.running || now < this.notBefore || this.unplanned(context).length === 0) return;
-    const underWay = new Set(ledger.underWay);
+    // The nodes of one plan share their room, so those that have not begun are planned anew with the rest.
+    const underWay = new Set(spec.cadence === 'Periodic' ? ledger.underWay : this.agenda.commands);
     this.agenda.forget((command) => !underWay.has(command));
     const scope = this.unplanned(context);
     this.running = { search: searcher(this.request(context, ledger, scope)), scope, revision: this.agenda.revision };
@@ -124,10 +152,9 @@ export class Repair {
       outcomes.giveUp(name, whyKept.get(name) ?? 'Planning the rest of the drain failed.');
     if (!plan) return;
 
-    const fresh = without(
-      plannedCommands(plan),
-      ({ release }) => !release.every((name) => stillUnplanned.has(name)),
-    ).map((command) => this.linked(command));
+    const fresh = this.agenda.linked(
+      without(plannedCommands(plan), ({ release }) => !release.every((name) => stillUnplanned.has(name))),
+    );
     const moved = new Set(fresh.flatMap(({ release }) => release));
     const begun = new Map(nodeDrains(status).flatMap((node) => (moved.has(node.name) ? [[node.name, node]] : [])));
     const remains = (status.commands ?? []).flatMap((record) => {
@@ -135,21 +162,17 @@ export class Repair {
       if (nodes.length === record.nodes.length) return record;
       return nodes.every(hasEnded) ? [] : { ...record, id: nodes[0].name, nodes };
     });
+    const awaited = purchasesOf(status).filter(({ node }) => !node);
     const continued = fresh.filter(({ release }) => release.some((name) => begun.has(name)));
-    status.commands = [...remains, ...continued.map((command) => recordOf(command, timingOf(context), begun))];
+    status.commands = [
+      ...remains,
+      ...continued.map((command) =>
+        succeeding(recordOf(command, timingOf(context), begun), status.commands ?? [], awaited),
+      ),
+    ];
     const movesLeft = this.movesPromised(context) + sumOf(fresh, ({ moves }) => moves.length);
     editDrain(status, ({ movesDone }) => ({ movesPlanned: movesDone + movesLeft }));
     await draft.save();
     this.agenda.add(fresh);
-  }
-
-  /** The planner took the capacity of the commands under way for granted, so whatever uses that depends on them. */
-  private linked(command: PlannedCommand): PlannedCommand {
-    const { agenda } = this;
-    const targets = new Set(command.moves.map(({ to }) => agenda.nodeNamed(to)));
-    const suppliers = agenda.commands.filter(({ buy, activate }) =>
-      [...buy, ...activate].some((name) => targets.has(agenda.nodeNamed(name))),
-    );
-    return { ...command, after: [...command.after, ...suppliers.map(({ id }) => id)] };
   }
 }

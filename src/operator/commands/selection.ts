@@ -19,31 +19,35 @@ export function batchSize({ cache, spec }: Uses<'cache' | 'spec'>): number {
   return Math.max(leastNodes, share, perConcurrentDrain * spec.limits.concurrentDrains);
 }
 
-/** The first commands whose sizes add up to at most `most`, and at least one that moves pods. */
-function firstCommands(
-  commands: readonly PlannedCommand[],
-  most: number,
-  size = ({ moves }: PlannedCommand) => moves.length,
-): PlannedCommand[] {
+const movesOf = ({ moves }: PlannedCommand): number => moves.length;
+
+/** The first commands whose sizes add up to at most `most`, and any that move no pod. */
+export function firstCommands(commands: readonly PlannedCommand[], most: number, size = movesOf): PlannedCommand[] {
   let total = 0;
   return without(commands, (command) => {
     if (command.moves.length === 0) return false;
-    const isFirst = total === 0;
     total += size(command);
-    return !isFirst && total > most;
+    return total > most;
   });
 }
 
-/** No more commands than the hourly limits allow now. */
+/** The same, but at least one that moves pods, or a large command would never run. */
+function atLeastOne(commands: readonly PlannedCommand[], most: number, size = movesOf): PlannedCommand[] {
+  const first = commands.find(movesOf);
+  return firstCommands(commands, Math.max(most, first ? size(first) : 0), size);
+}
+
+/** No more commands than the hourly limits allow now. Under the Continuous cadence, only an unused hour gets more. */
 export function withinHourlyLimits(
-  { cache, spec, status, now }: Uses<'cache' | 'spec' | 'status' | 'now'>,
+  { cache, spec, status: { recentEvictions = [] }, now }: Uses<'cache' | 'spec' | 'status' | 'now'>,
   commands: readonly PlannedCommand[],
 ): readonly PlannedCommand[] {
   if (!hasHourlyLimit(spec.limits)) return commands;
   function* charges(): Iterable<Charge> {
     for (const { moves } of commands) for (const pod of podsOf(cache, moves)) yield chargeFor(pod, cache);
   }
-  return firstCommands(commands, affordableCount(status.recentEvictions ?? [], spec.limits, charges(), now));
+  const choose = spec.cadence === 'Continuous' && recentEvictions.length > 0 ? firstCommands : atLeastOne;
+  return choose(commands, affordableCount(recentEvictions, spec.limits, charges(), now));
 }
 
 /**
@@ -54,8 +58,8 @@ export function landableUnsteered(
   { cache, spec }: Uses<'cache' | 'spec'>,
   planned: readonly PlannedCommand[],
 ): { commands: PlannedCommand[]; rejected: Map<string, string> } {
-  const batch = firstCommands(planned, batchSize({ cache, spec }), ({ release }) => release.length);
-  const commands = firstCommands(batch, Math.floor(MAX_DRY_RUN_PLACEMENTS / cache.nodes.length));
+  const batch = atLeastOne(planned, batchSize({ cache, spec }), ({ release }) => release.length);
+  const commands = atLeastOne(batch, Math.floor(MAX_DRY_RUN_PLACEMENTS / cache.nodes.length));
   const moves = commands.flatMap((command) => command.moves);
   const dryRun = DryRun.settled(sliceOf(cache, { arriving: podsOf(cache, moves), anywhere: true }), spec);
   for (const { activate, release } of commands) {

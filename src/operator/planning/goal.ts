@@ -108,7 +108,13 @@ export function goalOf(
 /** The plan would move pods again in a cluster that is as the last drain meant to leave it. */
 export function reopensGoal(context: Context, offerings: Offerings, plan: Plan): boolean {
   const { goal } = context.status;
-  if (!goal || plan.moves.length === 0 || context.now - Date.parse(goal.time) > GOAL_LASTS_MS) return false;
+  if (
+    !goal ||
+    context.spec.cadence === 'Continuous' ||
+    plan.moves.length === 0 ||
+    context.now - Date.parse(goal.time) > GOAL_LASTS_MS
+  )
+    return false;
   if (goal.keptByJobs?.some((node) => plan.release.includes(node))) return false;
   return (
     plan.currentCost <= goal.hourlyCost + COST_TOLERANCE &&

@@ -1,42 +1,24 @@
 import { createHash } from 'node:crypto';
-import type { Plan, PlanRequest, Reservations } from '../../planner/state/types.js';
-import { countsUse, withDefaults } from '../../policy/policy.js';
-import { governedByOthers } from '../../policy/precedence.js';
+import type { Plan, Reservations } from '../../planner/state/types.js';
+import { countsUse } from '../../policy/policy.js';
 import { timestamp } from '../../policy/status.js';
 import { durationMs } from '../../util/duration.js';
-import { messageOf } from '../../util/errors.js';
 import type { OfferingCache } from '../capacity/offerings.js';
-import { withoutUndelivered } from '../capacity/provisioner.js';
-import { activeBackoffs } from '../record/backoffs.js';
 import { falseBecause, type StateOf, trueBecause } from '../record/conditions.js';
-import { isSteering, type SteeringParts, type Uses } from '../record/context.js';
+import type { Uses } from '../record/context.js';
 import { describePlan, type Figures, planSummary } from '../telemetry/figures.js';
-import type { UsagePeaks } from '../usage/peaks.js';
 import { fingerprint, reopensGoal, stayingPut } from './goal.js';
-import type { Planner } from './planner.js';
 import { ProfileComparison } from './profile-comparison.js';
+import { type PlanningTools, type Search, Searches, type SearchParts } from './searches.js';
 
-type Context = Uses<SteeringParts | 'cache' | 'policy' | 'ownerOf' | 'prices' | 'report' | 'clock' | 'nudge'>;
-
-export interface PlanningTools {
-  planner: Pick<Planner, 'plan'>;
-  usage?: Pick<UsagePeaks, 'hasPolled' | 'state' | 'usageOf'>;
-}
-
-export interface Search {
-  done: boolean;
-  plan?: Plan;
-  error?: string;
-  /** Of the cluster that was planned for, in Apply mode. */
-  fingerprint: string;
-  cancel: () => void;
-}
+type Context = Uses<SearchParts>;
 
 export interface PlanResult {
   plan: Plan;
   id: string;
   /** Of the cluster that was planned for. */
   fingerprint: string;
+  startedAt: number;
   madeAt: number;
 }
 
@@ -49,7 +31,7 @@ const MAX_WAIT_MS = 150_000;
 const REFINING = { gap: 0.03, times: 3, gain: 0.005 };
 
 /** Counting the drains makes an approval good for one drain only, even if the same plan comes up again. */
-function planId({ policy, status }: Uses<'policy' | 'status'>, { release, activate, buy = [] }: Plan): string {
+export function planId({ policy, status }: Uses<'policy' | 'status'>, { release, activate, buy = [] }: Plan): string {
   const purchases = buy.map(({ offer, zone, nodePool, hourlyCost }) =>
     JSON.stringify([offer, zone, nodePool, hourlyCost]),
   );
@@ -63,8 +45,10 @@ export class PeriodicPlanner {
   latest: PlanResult | undefined;
   /** The latest plan still describes the policy and the cluster, so it may be acted on. */
   isCurrent = false;
+  readonly searches: Searches;
   private regular: Search | undefined;
-  private readonly searches = new Set<Search>();
+  /** Of the cluster that the regular search plans for, if the policy keeps to goals. */
+  private fingerprint = '';
   private readonly comparison = new ProfileComparison();
   /** How many searches in a row have gone on from a plan that was far from its bound. */
   private refinements = 0;
@@ -80,11 +64,13 @@ export class PeriodicPlanner {
   constructor(
     private readonly tools: PlanningTools,
     private readonly offerings: OfferingCache,
-  ) {}
+  ) {
+    this.searches = new Searches(tools, offerings);
+  }
 
   /** Discards the current plan and any in the making, and plans again soon. */
   outdate(): void {
-    for (const search of this.searches) search.cancel();
+    this.searches.cancelAll();
     this.regular = undefined;
     this.isCurrent = false;
     [this.refinements, this.lastGain] = [0, 0];
@@ -102,7 +88,13 @@ export class PeriodicPlanner {
     this.ownerOf = context.ownerOf;
     if (this.regular?.done) this.accept(context, this.regular);
     if (this.regular || context.now < this.dueAt || this.isTooEarly(context)) return;
-    this.regular = this.search(context, { previous: this.latest?.plan, reserved: reservations?.() });
+    const { cache, spec, clock, now } = context;
+    const comparesProfiles = this.comparison.isDue(cache.pods.length, now);
+    const overrides = { previous: this.latest?.plan, reserved: reservations?.(), comparesProfiles };
+    this.regular = this.searches.start(context, overrides, () => {
+      if (spec.mode === 'Apply' && spec.cadence === 'Periodic')
+        this.fingerprint = fingerprint({ ...context, now: clock.now() }, this.offerings);
+    });
   }
 
   /** A plan depends on what pods use, and on whether steering works, so it waits a while to know both. */
@@ -142,55 +134,6 @@ export class PeriodicPlanner {
       : falseBecause('Planning', 'The first plan is being made.');
   }
 
-  search(context: Context, overrides: Partial<PlanRequest>): Search {
-    const stopper = new AbortController();
-    const search: Search = { done: false, fingerprint: '', cancel: () => stopper.abort() };
-    const request = (): Promise<PlanRequest> => {
-      if (context.spec.mode === 'Apply' && !overrides.releasable)
-        search.fingerprint = fingerprint({ ...context, now: context.clock.now() }, this.offerings);
-      return this.request(context, overrides);
-    };
-    this.searches.add(search);
-    this.tools.planner
-      .plan(request, stopper.signal)
-      .then((plan) => {
-        search.plan = plan;
-        context.report.searched(plan);
-      })
-      .catch((error: unknown) => {
-        search.error = messageOf(error);
-        if (stopper.signal.aborted) return;
-        context.report.count('plans', 'failed');
-        context.report.onPolicy('PlanningFailed', search.error);
-      })
-      .finally(() => {
-        search.done = true;
-        this.searches.delete(search);
-        context.nudge();
-      });
-    return search;
-  }
-
-  private async request(context: Context, overrides: Partial<PlanRequest>): Promise<PlanRequest> {
-    const { name, spec } = withDefaults(overrides.policy ?? { name: context.policy.name, spec: context.spec });
-    const movesBetweenKeptNodes =
-      spec.allow.movesBetweenKeptNodes && (isSteering(context) || spec.mode === 'Recommend');
-    const snapshot = withoutUndelivered(context.cache, context.status, context.cache.snapshot);
-    const usage = countsUse(context.spec) ? await this.tools.usage?.usageOf(snapshot.pods) : undefined;
-    return {
-      snapshot: { ...snapshot, usage },
-      now: context.clock.now(),
-      timeLimitSeconds: durationMs(spec.timeLimit) / 1000,
-      comparesProfiles: this.comparison.isDue(snapshot.pods.length, context.now),
-      measuredPrices: context.prices?.prices,
-      governedElsewhere: governedByOthers(name, context.ownerOf),
-      backoffs: activeBackoffs(context),
-      ...this.offerings.terms(context),
-      ...overrides,
-      policy: { name, spec: { ...this.offerings.resolve(spec), allow: { ...spec.allow, movesBetweenKeptNodes } } },
-    };
-  }
-
   /** A better plan would move the same pods again, so one that is far from its bound is searched on while that helps. */
   private needsRefining({ spec }: Uses<'spec'>, plan: Plan): boolean {
     const { gap, gain, times } = REFINING;
@@ -213,7 +156,13 @@ export class PeriodicPlanner {
       this.isCurrent = false;
       this.dueAt = context.now;
     }
-    this.latest = { plan, id: planId(context, plan), fingerprint: search.fingerprint, madeAt: context.now };
+    this.latest = {
+      plan,
+      id: planId(context, plan),
+      fingerprint: this.fingerprint,
+      startedAt: search.startedAt,
+      madeAt: context.now,
+    };
     context.report.planned(plan);
   }
 }

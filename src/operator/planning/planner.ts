@@ -7,6 +7,8 @@ export interface PlannerOptions {
   heapMiB: number;
   /** How long past its time limit a worker may take before it counts as hung. */
   graceMs?: number;
+  /** How long the thread is kept after a plan. */
+  idleMs?: number;
   script?: URL;
 }
 
@@ -65,7 +67,7 @@ export class Planner {
         }),
       receive: (answer, { finish }) => finish(answer),
     });
-    this.idleTimer = setTimeout(() => this.thread.end(), IDLE_MS).unref();
+    this.idleTimer = setTimeout(() => this.thread.end(), this.options.idleMs ?? IDLE_MS).unref();
     return plan;
   }
 }

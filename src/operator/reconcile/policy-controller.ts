@@ -5,6 +5,8 @@ import { countsUse } from '../../policy/policy.js';
 import { type PolicyStatus, timestamp } from '../../policy/status.js';
 import { isRunning, type StoredPolicy } from '../../policy/stored.js';
 import type { NodeProvider } from '../../providers/provider.js';
+import { isVirtual } from '../../scheduling/node-kinds.js';
+import { foreignWork } from '../../scheduling/nodes.js';
 import { priceOf } from '../../scheduling/prices.js';
 import { holdOn } from '../../snapshot/holds.js';
 import type { Node } from '../../snapshot/types.js';
@@ -13,13 +15,15 @@ import { rounded } from '../../util/text.js';
 import { OfferingCache } from '../capacity/offerings.js';
 import { currentOutlay } from '../capacity/outlay.js';
 import { Provisioner } from '../capacity/provisioner.js';
-import { PeriodicPlanner, type PlanningTools } from '../planning/periodic.js';
+import { PeriodicPlanner } from '../planning/periodic.js';
+import type { PlanningTools } from '../planning/searches.js';
 import { type DrainState, falseBecause, type StateOf, trueBecause } from '../record/conditions.js';
 import { heldNodes, type ReconcileContext, type SteeringParts, type Tools, type Uses } from '../record/context.js';
 import { steeringPause } from '../record/landing-rate.js';
 import { StatusDraft } from '../record/status-draft.js';
 import { type Figures, inheritedFigures, liveFigures, removals } from '../telemetry/figures.js';
 import { Reporter } from '../telemetry/reporter.js';
+import { accrued, hourlySaving } from '../telemetry/savings.js';
 import { Executor } from './executor.js';
 
 export interface ControllerTools extends Tools, PlanningTools {
@@ -56,7 +60,7 @@ export class PolicyController {
 
   stop(): void {
     this.plans.outdate();
-    this.executor = undefined;
+    this.stopExecutor();
   }
 
   async reconcile(policy: StoredPolicy, ownerOf: ReadonlyMap<string, string>): Promise<void> {
@@ -81,6 +85,13 @@ export class PolicyController {
       draft.condition('Usage', countsUse(spec) ? usageState(tools) : undefined, now);
       draft.condition('Offers', offerings.state(context), now);
       Object.assign(status, this.plans.figures, this.figuresOf(context));
+      const isEstimate = spec.mode !== 'Apply' || tools.readOnly;
+      status.savings = accrued(
+        status.savings,
+        isEstimate ? (status.cost?.saving ?? 0) : hourlySaving(status),
+        isEstimate,
+        now,
+      );
     };
     try {
       await offerings.refresh(context);
@@ -98,7 +109,8 @@ export class PolicyController {
   private async advance(context: ReconcileContext): Promise<DrainState> {
     const { tools } = this;
     if (context.spec.mode === 'Apply' && !tools.readOnly) {
-      this.executor ??= new Executor(tools, this.plans, new Provisioner(tools.provider, this.offerings));
+      if (this.executor?.cadenceName !== context.spec.cadence) this.stopExecutor();
+      this.executor ??= new Executor(context, tools, this.plans, new Provisioner(tools.provider, this.offerings));
       return this.executor.act(context);
     }
     this.stopActing(context.policy, context.status);
@@ -106,6 +118,11 @@ export class PolicyController {
     return context.spec.mode === 'Apply'
       ? falseBecause('ReadOnly', 'This installation is read-only, so the policy only recommends.')
       : falseBecause('RecommendMode', 'Set spec.mode to Apply to carry out plans.');
+  }
+
+  private stopExecutor(): void {
+    this.executor?.stop();
+    this.executor = undefined;
   }
 
   private standDown(policy: StoredPolicy, draft: StatusDraft, now: number): void {
@@ -117,12 +134,13 @@ export class PolicyController {
       : falseBecause('Suspended', 'Unset spec.suspend to go on.');
     for (const type of ['Ready', 'Draining', 'Steering'] as const) draft.condition(type, state, now);
     for (const type of ['Prices', 'Usage', 'Offers'] as const) draft.condition(type, undefined, now);
-    Object.assign(draft.value, NO_FIGURES);
+    const { savings } = draft.value;
+    Object.assign(draft.value, NO_FIGURES, { savings: savings && accrued(savings, 0, savings.estimated, now) });
   }
 
   /** The nodes themselves go back in `tidyNodes`, which goes by `status.acting`. */
   private stopActing(policy: StoredPolicy, status: PolicyStatus): void {
-    this.executor = undefined;
+    this.stopExecutor();
     Object.assign(status, { drain: undefined, commands: undefined, evictions: undefined });
     if (!status.acting || heldNodes({ ...this.tools, policy }).length > 0) return;
     status.acting = undefined;
@@ -139,14 +157,14 @@ export class PolicyController {
     const others = governed
       .filter(({ labels }) => !(BOUGHT_FOR in labels))
       .map((node) => ({ createdAt: node.createdAt, hourlyCost: () => price(node) }));
-    const bought = governed
-      .filter(({ labels }) => BOUGHT_FOR in labels && labels[BOUGHT_FOR] === this.plans.latest?.id)
-      .map((node) => ({ hourlyCost: price(node) }));
+    const isInScope = (node: Node): boolean =>
+      node.cordoned ? holdOn(node)?.state === 'draining' : !foreignWork(node) && !isVirtual(node);
+    const on = governed.filter(isInScope).map((node) => ({ name: node.name, hourlyCost: () => price(node) }));
     return {
       ...removals(status, others, exists),
       outlay: currentOutlay(context),
       held: held.length > 0 ? held.map(({ node, hourlyCost }) => ({ node, hourlyCost })) : undefined,
-      ...(this.plan ? liveFigures(this.plan, held, exists, bought) : inheritedFigures(status, held)),
+      ...(this.plan ? liveFigures(this.plan, held, on) : inheritedFigures(status, held)),
     };
   }
 }

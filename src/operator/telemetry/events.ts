@@ -13,6 +13,7 @@ const EVENT_TYPES = {
   DrainStarted: 'Normal',
   DrainFinished: 'Normal',
   DrainInterrupted: 'Normal',
+  CommandFinished: 'Normal',
   Replanning: 'Normal',
   Cordoned: 'Normal',
   Detached: 'Normal',

@@ -74,22 +74,16 @@ export function planSummary(plan: Plan, id: string, madeAt: number): PolicyStatu
   };
 }
 
-/** The plan's costs and counts, corrected for the nodes that were parked, woken, bought or removed since it was made. */
+/** The plan's costs and counts, corrected for the nodes that have come and gone since. `on` are in scope and not parked now. */
 export function liveFigures(
   plan: Plan,
   held: readonly HeldNode[],
-  exists: (node: string) => boolean,
-  bought: readonly { hourlyCost: number }[] = [],
+  on: readonly { name: string; hourlyCost: () => number }[],
 ): Required<Pick<PolicyStatus, 'cost' | 'nodes'>> {
   const parked = held.filter((node) => node.parked);
-  const parkedNames = new Set(parked.map(({ node }) => node));
-  // A plan leaves out the nodes that were already being emptied.
-  const heldNames = new Set(held.map(({ node }) => node));
-  const onNow = plan.nodes.filter(
-    (node) =>
-      (node.state !== 'outOfScope' || heldNames.has(node.name)) && !parkedNames.has(node.name) && exists(node.name),
-  );
-  const current = plan.currentCost + costOf(onNow) + costOf(bought) - costOf(nodesOn(plan, 'current'));
+  // Under the Power model, the plan's price for a node includes its load.
+  const prices = new Map(plan.nodes.map(({ name, hourlyCost }) => [name, hourlyCost]));
+  const current = sumOf(on, ({ name, hourlyCost }) => prices.get(name) ?? hourlyCost());
   return {
     cost: {
       current: rounded(current),
@@ -101,7 +95,7 @@ export function liveFigures(
       estimated: plan.estimated,
     },
     nodes: {
-      current: onNow.length + bought.length,
+      current: on.length,
       planned: nodesOn(plan, 'planned').length,
       draining: held.length - parked.length,
       parked: parked.length,

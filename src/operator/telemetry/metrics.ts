@@ -142,6 +142,23 @@ const POLICY_GAUGES: PolicyGauge[] = [
     read: ({ status }) => [[status.removed?.hourlyCost ?? 0]],
   },
   {
+    name: 'stowage_saved_cost',
+    help: 'Money saved over the last day and the last 30 days, net of overlap. In Recommend mode it is an estimate.',
+    labels: ['period', 'estimated'],
+    read: ({ status: { savings } }) =>
+      (['day', 'month'] as const).map((period) => [
+        savings?.[period],
+        { period, estimated: String(savings?.estimated) },
+      ]),
+  },
+  {
+    name: 'stowage_learned_seconds',
+    help: 'Under the Continuous cadence, how long a layout lasts, and a launch, a drain and a removal take.',
+    labels: ['what'],
+    read: ({ status: { learned = {} } }) =>
+      Object.entries(learned).map(([key, value]) => [value as number, { what: key.replace('Seconds', '') }]),
+  },
+  {
     name: 'stowage_gap_ratio',
     help: 'How far from the best the latest plan can be.',
     read: ({ status }) => [[status.cost && status.cost.gapPercent / 100]],

@@ -102,7 +102,7 @@ export class UsagePeaks {
    * The peak of each pod that has one. Pass every pod of the cluster, since the state counts those without.
    * The event loop runs in between, which the largest clusters need.
    */
-  async usageOf(pods: readonly Pod[]): Promise<PodUsage[]> {
+  async usageOf(pods: readonly Pod[], isWholeCluster = true): Promise<PodUsage[]> {
     const all: PodUsage[] = [];
     let missing = 0;
     for (let start = 0; start < pods.length; start += PODS_PER_TURN) {
@@ -111,7 +111,7 @@ export class UsagePeaks {
       all.push(...usage);
       missing += unmeasured;
     }
-    [this.#podCount, this.#unmeasured] = [pods.length, missing];
+    if (isWholeCluster) [this.#podCount, this.#unmeasured] = [pods.length, missing];
     return all;
   }
 

@@ -185,7 +185,7 @@ export class Cluster {
 
   /** What the objective charges for switching a host on, besides its price. */
   chargeFor({ purchase }: Host): number {
-    return purchase ? this.spec.buying.perPurchase : 0;
+    return purchase ? this.spec.buying.perPurchase + this.survey.overlapShare * purchase.hourlyCost : 0;
   }
 
   objectiveOf(draft: Draft): number {

@@ -38,6 +38,8 @@ export interface Host {
   readonly movable: ReadonlyMap<Pod, Movable>;
   /** Set on a node that could be bought. It counts as parked, and a draft buys it by activating it. */
   readonly purchase?: Purchase;
+  /** In scope and on, but not in the part that is planned for. */
+  readonly isBystander?: true;
 }
 
 type RoleOf = (pod: Pod) => Role;
@@ -60,6 +62,8 @@ export function isOn({ state }: Pick<Host, 'state'>): boolean {
 function underWay(message: string): Cause {
   return cause('NotInPlan', 'Plan under way', message);
 }
+
+const ELSEWHERE = underWay('The node is not in the part of the cluster that this plan is for.');
 
 function whyOutOfScope(node: Node, { policy, governedElsewhere, reserved }: Request): Cause | undefined {
   if (reserved?.nodes.has(node.name)) return underWay(`Node ${node.name} is already being emptied.`);
@@ -107,12 +111,13 @@ function nodeCauses(node: Node, pods: readonly Pod[], { policy, now }: Request):
 }
 
 /** What keeps a node on without binding its pods to it. */
-function whyWanted(node: Node, { releasable, backoffs }: Request): Cause[] {
+function whyWanted(node: Node, { releasable, backoffs, resting }: Request): Cause[] {
   const label = reservationLabel(node);
   const failure = backoffs?.get(`Node ${node.name}`);
   const causes = [
     label &&
       nodeCause('Reserved', node, `is reserved capacity (label ${label}), which is paid for whether it runs or not.`),
+    resting?.has(`Node ${node.name}`) && nodeCause('Resting', node, 'was tried a moment ago, and rests.'),
     failure && backoffCause(`Node ${node.name}`, failure),
     releasable?.has(node.name) === false && underWay(`Node ${node.name} is not part of the plan under way.`),
   ];
@@ -181,7 +186,10 @@ export function surveyHosts(request: Request, roleOf: RoleOf): { hosts: Host[]; 
   const { snapshot, policy, measuredPrices } = request;
   const podsByNode = groupBy(snapshot.pods, (pod) => pod.nodeName);
   const podsOn = ({ name }: { name: string }) => podsByNode.get(name) ?? [];
-  const exclusions = snapshot.nodes.map((node) => whyOutOfScope(node, request));
+  const own = snapshot.nodes.map((node) => whyOutOfScope(node, request));
+  const exclusions = snapshot.nodes.map(
+    ({ name }, index) => own[index] ?? (request.part?.has(name) === false ? ELSEWHERE : undefined),
+  );
   const inScope = snapshot.nodes.filter((_, index) => !exclusions[index]);
   const sorted = sortPods(snapshot.pods, inScope, (pod) =>
     request.reserved?.moves.has(pod.uid)
@@ -203,6 +211,7 @@ export function surveyHosts(request: Request, roleOf: RoleOf): { hosts: Host[]; 
     price: priceOf(node, policy.spec, measuredPrices),
     spot: isSpot(node),
     ...standing(node, exclusions[index]),
+    ...(exclusions[index] === ELSEWHERE && !node.cordoned && { isBystander: true as const }),
   }));
   const forSale = (request.market?.candidates ?? []).map((candidate, position) =>
     hostForSale(candidate, hosts.length + position),

@@ -43,6 +43,7 @@ export interface Survey {
   minimums: readonly NodeMinimum[];
   maxMigrations?: number;
   purchaseLimits: PurchaseLimits;
+  overlapShare: number;
   warnings: readonly string[];
 }
 
@@ -65,7 +66,9 @@ function minimumsOf(
   hosts: readonly Host[],
   { minNodes = 0, minNodesPerZone = 0, groups }: PolicySpec['limits'],
 ): NodeMinimum[] {
-  const members = hosts.filter((host) => (isOn(host) ? host.node.ready : host.usable && !host.purchase));
+  const members = hosts.filter((host) =>
+    isOn(host) || host.isBystander ? host.node.ready : host.usable && !host.purchase,
+  );
   const zones = [...groupBy(members, ({ node }) => own(node.labels, ZONE_LABEL))].filter(
     ([zone]) => zone !== undefined,
   );
@@ -79,7 +82,10 @@ function minimumsOf(
     { field: 'limits.minNodes', hosts: members, count: minNodes },
   ];
   return minimums
-    .map((minimum) => ({ ...minimum, count: Math.min(minimum.count, minimum.hosts.length) }))
+    .map(({ field, hosts: all, count }) => {
+      const own = all.filter(({ isBystander }) => !isBystander);
+      return { field, hosts: own, count: Math.min(count, all.length) - (all.length - own.length) };
+    })
     .filter(({ count }) => count > 0);
 }
 
@@ -92,7 +98,7 @@ function migrationLimit(hosts: readonly Host[], { maxMigrations }: PolicySpec['l
 export function surveyCluster(request: Request, facts = factsOf(request), narrower?: Survey): Survey {
   const { snapshot, policy, now } = request;
   const { spec } = policy;
-  const options = { ignoreTransientBlockers: request.patient, backoffs: request.backoffs };
+  const options = { ignoreTransientBlockers: request.patient, backoffs: request.backoffs, resting: request.resting };
   const protections = new Protections(snapshot, policy, now, facts.existing, options);
   // What moves under a narrower profile moves the same way under this one.
   const roleOf = (pod: Pod) => narrower?.byName.get(pod.nodeName ?? '')?.movable.get(pod) ?? protections.roleOf(pod);
@@ -105,6 +111,7 @@ export function surveyCluster(request: Request, facts = factsOf(request), narrow
     minimums: minimumsOf(hosts, spec.limits),
     maxMigrations: migrationLimit(hosts, spec.limits),
     purchaseLimits: request.market?.limits ?? {},
+    overlapShare: request.overlapShare ?? 0,
     warnings,
   };
 }

@@ -23,6 +23,12 @@ export interface PlanRequest {
   releasable?: ReadonlySet<string>;
   /** With `releasable`, the parked nodes that may be activated all the same. */
   activatable?: ReadonlySet<string>;
+  /** Only these nodes are released, activated or given pods. The snapshot may lack pods that have no bearing on them. */
+  part?: ReadonlySet<string>;
+  /** The share of its price that a purchase is charged on top, for the time in which the old nodes are billed too. */
+  overlapShare?: number;
+  /** Workloads and nodes that were disturbed too recently, named as in `backoffs`. */
+  resting?: ReadonlySet<string>;
   /** What commands that are under way have yet to do. The plan takes that as done. */
   reserved?: Reservations;
   /** Why each workload or node that backs off does so, by a name such as `Deployment shop/cart` or `Node a`. */

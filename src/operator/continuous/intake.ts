@@ -1,0 +1,81 @@
+/** Which commands of a plan still suit the cluster and the policy, now that other commands have gone ahead. */
+
+import type { Plan } from '../../planner/state/types.js';
+import { holdOn } from '../../snapshot/holds.js';
+import { sumOf } from '../../util/collections.js';
+import { type Agenda, type PlannedCommand, plannedCommands, without } from '../commands/agenda.js';
+import type { Work } from '../commands/drain.js';
+import { holdOf } from '../commands/ledger.js';
+import { hourlyPause } from '../commands/pace.js';
+import { firstCommands, withinHourlyLimits } from '../commands/selection.js';
+import { chargeFor } from '../moves/hourly-limits.js';
+import { podsOf, workloadOf } from '../moves/move.js';
+import type { Uses } from '../record/context.js';
+import { nodeDrains, purchasesOf } from '../record/drain-record.js';
+import { type Charges, worthRunning } from './payback.js';
+
+type Context = Uses<'cache' | 'policy' | 'ownerOf' | 'status' | 'spec' | 'now'>;
+
+export interface IntakeRules {
+  agenda: Agenda;
+  charges: Charges;
+  /** Workloads and nodes, by names such as `Deployment shop/cart` and `Node a`. */
+  resting: ReadonlySet<string>;
+  /** A command that the plan did not know of empties or fills the node. */
+  isSpokenFor: (nodeName: string) => boolean;
+  /** How many more moves may be planned. */
+  movesLeft: number;
+}
+
+export function admissible(
+  context: Context,
+  plan: Plan,
+  { agenda, charges, resting, isSpokenFor, movesLeft }: IntakeRules,
+): PlannedCommand[] {
+  const { cache, status } = context;
+  const leaving = new Set([...(status.drain?.nodes ?? []), ...nodeDrains(status).map(({ name }) => name)]);
+  const toBuy = new Set([...(plan.buy ?? []), ...purchasesOf(status)].map(({ name }) => name));
+  const isSource = (name: string): boolean =>
+    holdOf(context, name) === 'open' && !leaving.has(name) && !isSpokenFor(name) && !resting.has(`Node ${name}`);
+  const isTarget = (name: string): boolean => {
+    const node = cache.node(agenda.nodeNamed(name));
+    if (isSpokenFor(name) || !node) return !isSpokenFor(name) && toBuy.has(name);
+    return (
+      !leaving.has(node.name) && (!node.cordoned || (holdOn(node)?.state === 'parked' && plan.activate.includes(name)))
+    );
+  };
+  const current = without(
+    plannedCommands(plan),
+    ({ release, moves }) =>
+      release.length === 0 ||
+      !release.every(isSource) ||
+      !moves.every(({ to }) => isTarget(to)) ||
+      podsOf(cache, moves).some(
+        (pod) => resting.has(workloadOf(cache, pod)) || hourlyPause(context, chargeFor(pod, cache)),
+      ),
+  );
+  const wanted = firstCommands(worthRunning(current, charges), movesLeft);
+  const promised = agenda.commands.map((command) => ({ ...command, moves: agenda.open(command.moves) }));
+  const allowed = new Set(withinHourlyLimits(context, [...promised, ...wanted]));
+  return wanted.filter((command) => allowed.has(command));
+}
+
+/** Every plan calls its purchases by the same names, so each gets a suffix of its own. */
+export function workOf(plan: Plan, commands: readonly PlannedCommand[], planId: string, suffix: string): Work {
+  const bought = new Set(commands.flatMap(({ buy }) => buy));
+  const renamed = (name: string): string => (bought.has(name) ? `${name}-${suffix}` : name);
+  return {
+    planId,
+    commands: commands.map((command) => ({
+      ...command,
+      buy: command.buy.map(renamed),
+      moves: command.moves.map((move) => ({ ...move, to: renamed(move.to) })),
+    })),
+    purchases:
+      plan.buy?.filter(({ name }) => bought.has(name)).map((each) => ({ ...each, name: renamed(each.name) })) ?? [],
+  };
+}
+
+export function movesOutstanding({ status }: Uses<'status'>, agenda: Agenda): number {
+  return (status.evictions?.length ?? 0) + sumOf(agenda.commands, ({ moves }) => agenda.open(moves).length);
+}

@@ -1,0 +1,64 @@
+/** Whether a command repays what it costs before the layout that it makes is spoilt. Nothing here reads the cluster. */
+
+import type { PolicySpec } from '../../policy/spec.js';
+import type { Learned } from '../../policy/status.js';
+import { sumOf } from '../../util/collections.js';
+import type { PlannedCommand } from '../commands/agenda.js';
+
+/** Hourly charges that a command's saving has to cover. */
+export interface Charges {
+  perMove: number;
+  /** For each purchase, on top of its price. */
+  perPurchase: number;
+  /** The share of a purchase's price that pays for the time in which the old nodes are billed too. */
+  overlapShare: number;
+  leastSaving: number;
+}
+
+/** What the demand of the cluster costs an hour. */
+export interface Demand {
+  perPod: number;
+  /** How much more it costs with each second. */
+  growth: number;
+}
+
+/** A move is taken to cost as much as running an average pod for this long. */
+const MOVE_SECONDS = 150;
+
+export function chargesOf(learned: Learned, { perPod, growth }: Demand, { cost, buying }: PolicySpec): Charges {
+  const { lifetimeSeconds, launchSeconds, drainSeconds, removalSeconds } = learned;
+  // Even in the busiest cluster, a move that frees more than an average pod costs is worth making.
+  const savingSeconds = Math.max(MOVE_SECONDS, lifetimeSeconds - drainSeconds - removalSeconds);
+  const roundTripSeconds = launchSeconds + drainSeconds + removalSeconds;
+  return {
+    perMove: Math.max(cost.perMigration, (perPod * MOVE_SECONDS) / savingSeconds),
+    perPurchase: buying.perPurchase,
+    overlapShare: roundTripSeconds / savingSeconds,
+    // Room that growth takes up while a node goes and another comes would only be bought back.
+    leastSaving: Math.max(cost.minSaving, growth * roundTripSeconds),
+  };
+}
+
+function surplusOf(
+  { saving, moves, buy, outlay }: PlannedCommand,
+  { perMove, perPurchase, overlapShare }: Charges,
+): number {
+  return saving - moves.length * perMove - buy.length * perPurchase - outlay * overlapShare;
+}
+
+/** The commands that repay their charges, together with any that they depend on. They keep their order. */
+export function worthRunning(commands: readonly PlannedCommand[], charges: Charges): PlannedCommand[] {
+  const taken = new Set<PlannedCommand>();
+  /** By id: a command that was passed over, with all that it depends on. */
+  const passedOver = new Map<string, PlannedCommand[]>();
+  for (const command of commands) {
+    const needed = command.after.flatMap((id) => passedOver.get(id) ?? []).filter((each) => !taken.has(each));
+    const group = [...new Set(needed), command];
+    const isWorthIt =
+      sumOf(group, (each) => surplusOf(each, charges)) >= 0 &&
+      sumOf(group, ({ saving }) => saving) >= charges.leastSaving;
+    if (isWorthIt) for (const each of group) taken.add(each);
+    else passedOver.set(command.id, group);
+  }
+  return commands.filter((command) => taken.has(command));
+}

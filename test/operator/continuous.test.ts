@@ -1,0 +1,189 @@
+import { describe, expect, it } from 'vitest';
+import { chargesOf, worthRunning } from '../../src/operator/continuous/payback.js';
+import { Turnover } from '../../src/operator/continuous/turnover.js';
+import { defaultPolicy, parsePolicy } from '../../src/policy/policy.js';
+import { node, pinned, pod } from '../support/objects.js';
+import { Scenario } from './scenario.js';
+import { deployment } from './scripted-cluster.js';
+import { ScriptedKarpenter, TYPE } from './scripted-karpenter.js';
+
+const SPEC = { cadence: 'Continuous', interval: '1h' };
+const names = (prefix, count) => Array.from({ length: count }, (_, index) => `${prefix}${index}`);
+const parked = (run) => run.nodesThatAre('parked').sort();
+const scale = (run, app, replicas) =>
+  run.cluster.edit(app, 'Deployment', ({ spec, metadata }) => {
+    spec.replicas = replicas;
+    metadata.generation = (metadata.generation ?? 1) + 1;
+  });
+
+/** A node that stays is full of `filler`. Once that is scaled down, it has room for the pods of the others. */
+const crowded = (others) => [
+  node('home', { cpu: 16, memory: '64Gi' }),
+  pinned('home'),
+  deployment('filler', Array(14).fill('home'), { cpu: 1 }),
+  others.map((name) => [node(name), deployment(`on${name}`, [name, name], { cpu: 1.6 })]),
+];
+
+async function resting(objects, spec = {}, options?) {
+  const run = new Scenario(objects, { ...SPEC, ...spec }, options);
+  await run.until(() => run.condition('Draining')?.reason === 'NothingToRelease');
+  await run.wait(5);
+  return run;
+}
+
+describe('the Continuous cadence', () => {
+  it('acts within seconds of a change, without waiting for the interval', async () => {
+    const run = await resting(crowded(['a', 'b']));
+    expect(run.cluster.writes).toEqual([]);
+    const { time } = run.status.plan;
+    scale(run, 'filler', 2);
+    await run.until(() => run.written('cordon').length > 0, 8);
+    await run.until(() => parked(run).length === 2 && !run.status.drain);
+    expect(run.status.plan.time).toBe(time);
+    expect(run.status.recentCommands).toMatchObject(Array(2).fill({ saving: 0.2, moves: 2, overlapCost: 0 }));
+  });
+
+  it('plans for a part of a large cluster, and keeps its minimum of nodes', async () => {
+    const full = names('full', 60).map((name) => [node(name), pod(`bare-${name}`, name, { kind: null, cpu: 4 })]);
+    const run = await resting([crowded(['a', 'b']), full], { limits: { minNodes: 62 } });
+    const sizes = [];
+    run.amendPlan = (plan) => sizes.push(plan.nodes.filter(({ state }) => state !== 'outOfScope').length) && plan;
+    scale(run, 'filler', 2);
+    await run.wait(120);
+    expect(parked(run)).toHaveLength(1);
+    expect(Math.max(...sizes)).toBeLessThanOrEqual(40);
+  });
+
+  it('searches ever more rarely once nothing changes', async () => {
+    const run = await resting(crowded(['a']), { interval: '24h' });
+    let searches = 0;
+    run.amendPlan = (plan) => ++searches && plan;
+    scale(run, 'filler', 13);
+    for (let minutes = 0; minutes < 180; minutes++) await run.advance(60_000).then(() => run.wait(0.5));
+    expect(searches).toBeGreaterThan(0);
+    expect(searches).toBeLessThan(12);
+  });
+
+  it('lets a woken node delay only itself', async () => {
+    const run = await resting([crowded(['a']), node('x'), deployment('onx', ['x', 'x'], { cpu: 1.9 })]);
+    scale(run, 'filler', 11);
+    await run.until(() => parked(run).length === 1);
+    const [first] = parked(run);
+    scale(run, 'filler', 14);
+    await run.until(() => parked(run).length === 0);
+    expect(run.status.cooldown).toBeUndefined();
+    scale(run, 'filler', 2);
+    await run.until(() => parked(run).length === 1, 60);
+    expect(parked(run)).not.toContain(first);
+  });
+
+  it('cordons a node that a Job keeps, only if its earlier runs were short', async () => {
+    const run = await resting(crowded(['a']));
+    const job = (name) =>
+      pod(`${name}-x`, 'a', {
+        kind: 'Job',
+        owner: name,
+        cpu: 0.1,
+        metadata: { creationTimestamp: run.cluster.timestamp },
+      });
+    run.cluster.put(job('report-1'));
+    scale(run, 'filler', 2);
+    await run.wait(60);
+    expect(run.written('cordon')).toEqual([]);
+    run.cluster.remove('report-1-x');
+    run.cluster.put(job('report-2'));
+    await run.until(() => run.written('cordon').length === 1, 10);
+    await run.wait(30);
+    run.cluster.remove('report-2-x');
+    await run.until(() => parked(run).length === 1);
+  });
+
+  it('has no more moves planned or in flight than maxMigrations', async () => {
+    const run = await resting(crowded(['a', 'b', 'c']), { limits: { maxMigrations: 2, concurrentDrains: 3 } });
+    scale(run, 'filler', 2);
+    await run.until(() => parked(run).length === 3, 300);
+    expect(run.mostCordoned).toBe(1);
+  });
+
+  it('begins no command beyond an hourly limit, or outside its windows', async () => {
+    const limited = await resting(crowded(['a', 'b']), { limits: { evictionsPerHour: 3 } });
+    const closed = new Scenario(crowded(['a']), {
+      ...SPEC,
+      maintenanceWindows: [{ schedule: '0 12 * * *', duration: '1m' }],
+    });
+    for (const run of [limited, closed]) {
+      scale(run, 'filler', 2);
+      await run.wait(120);
+    }
+    expect([limited.written('evict').length, limited.nodesThatAre('draining')]).toEqual([2, []]);
+    expect([closed.cluster.writes, closed.condition('Draining').reason]).toEqual([[], 'OutsideWindow']);
+  });
+
+  it('buys, learns how long that takes, and counts the overlap against the saving', async () => {
+    const offers = [
+      {
+        name: 'large',
+        hourly: 0.15,
+        labels: { [TYPE]: 'large' },
+        allocatable: { cpu: '8', memory: '16Gi' },
+        nodePool: 'default',
+      },
+    ];
+    const karpenter = Object.assign(new ScriptedKarpenter(), { launchMs: 180_000, removalMs: 180_000 });
+    const objects = [node('a'), node('b'), deployment('web', ['a', 'b'], { cpu: 3.5 })];
+    const run = new Scenario(objects, { ...SPEC, offers }, { karpenter, buyNodes: true });
+    await run.until(() => run.status.removed?.nodes === 1, 500);
+    run.failOver();
+    await run.advance(3_600_000);
+    await run.wait(1);
+    expect(run.status.learned.launchSeconds).toBeGreaterThan(90);
+    expect(run.status.savings).toMatchObject({ hourly: 0.25, estimated: false });
+    expect(run.status.savings.day).toBeCloseTo(0.25 - 0.015, 2);
+  });
+
+  it('is refused together with approval', () => {
+    const spec = { ...SPEC, requireApproval: true };
+    expect(() => parsePolicy({ metadata: { name: 'default' }, spec })).toThrow(/spec.requireApproval.*Periodic/);
+  });
+});
+
+describe('payback', () => {
+  const LEARNED = { launchSeconds: 60, drainSeconds: 30, removalSeconds: 30 };
+  const command = (id, saving, moves, more?) => ({
+    id,
+    saving,
+    moves: Array(moves),
+    buy: [],
+    outlay: 0,
+    after: [],
+    ...more,
+  });
+  const taken = (commands, lifetimeSeconds, growth = 0) =>
+    worthRunning(
+      commands,
+      chargesOf({ ...LEARNED, lifetimeSeconds }, { perPod: 0.04, growth }, defaultPolicy().spec),
+    ).map(({ id }) => id);
+  const swap = command('swap', 0.1, 2, { buy: ['new'], outlay: 1 });
+
+  it('passes over many moves and dear swaps, until the layout lasts long enough', () => {
+    const commands = [command('few', 0.2, 2), command('many', 0.2, 40), swap];
+    expect(taken(commands, 600)).toEqual(['few']);
+    expect(taken(commands, 86_400)).toEqual(['few', 'many', 'swap']);
+  });
+
+  it('takes a command for the sake of one that depends on it', () => {
+    expect(taken([swap, command('next', 0.8, 2, { after: ['swap'] })], 600)).toEqual(['swap', 'next']);
+  });
+
+  it('keeps the room that growth is about to need', () => {
+    expect(taken([command('small', 0.1, 1), command('large', 1.5, 9)], 600, 0.005)).toEqual(['large']);
+  });
+});
+
+it('takes a layout to last until three tenths of the demand have turned over, and longer once all is still', () => {
+  const turnover = new Turnover(0, 86_400_000);
+  for (let minute = 1; minute <= 60; minute++) turnover.add(minute % 2 ? 2.5 : -2.5, minute * 60_000);
+  const minutesAt = (minute) => turnover.lifetimeMs(100, minute * 60_000) / 60_000;
+  expect(minutesAt(60.5)).toBeCloseTo(10);
+  expect(minutesAt(120)).toBeCloseTo(600);
+});
