@@ -39,7 +39,7 @@ export class ProgressChecks {
     if (ADVANCES.includes(verb)) this.#advancedAt = this.world.time;
     if (!['evict', 'detach'].includes(verb) || !before.spec.nodeName || !isLive(before) || isDetached(before)) return;
     const fault = this.faults.lasting.find(({ effect, app }) => effect && app === appOf(before));
-    if (fault) this.#countTry(fault, `${verb} of ${name}`);
+    if (fault) this.#countTry(fault, `${verb} of ${name}`, '');
   }
 
   #onFailure({ verb, name }) {
@@ -48,15 +48,16 @@ export class ProgressChecks {
     const isGated = this.world.cluster.get(name)?.spec.schedulingGates?.length > 0;
     const isStranded = verb === 'evict' && this.faults.on('reattach', name);
     if (TRIES.includes(verb) && !isGated && !isStranded && this.faults.lasting.includes(fault))
-      this.#countTry(fault, `${verb} of ${name}`);
+      this.#countTry(fault, `${verb} of ${name}`, this.world.cluster.get(name)?.spec.nodeName ?? '');
   }
 
-  /** All the requests within two timeouts are one try. */
-  #countTry(fault, what) {
+  /** All the requests within two timeouts are one try. A failed request may be its node's fault, so each node has its own. */
+  #countTry(fault, what, node) {
     const { time, policy } = this.world;
-    const tries = this.#tries.get(fault) ?? [];
+    const key = `${this.faults.lasting.indexOf(fault)} ${node}`;
+    const tries = this.#tries.get(key) ?? [];
     if (time < this.calmFrom || time - tries.at(-1) < 2 * milliseconds(policy.spec.drainTimeout) + MINUTE) return;
-    this.#tries.set(fault, [...tries, time]);
+    this.#tries.set(key, [...tries, time]);
     const spanMs = time - (tries[0] ?? time);
     if (tries.length > Math.log2(1 + spanMs / firstBackoffMs(policy.spec)) + SPARE_TRIES)
       this.report(

@@ -32,11 +32,13 @@ export function backOff(
   const others = (status.backoffs ?? []).filter(
     (each) => each !== before && now - Date.parse(each.until) < REMEMBERED_MS,
   );
+  const onlyNode = running && !running.node ? undefined : node;
   const entry = {
     subject,
-    node: running && !running.node ? undefined : node,
+    node: onlyNode,
     failures,
-    until: timestamp(until),
+    // Nodes that failed in turn would keep one failure running for ever, and its delay would never grow.
+    until: running && onlyNode ? running.until : timestamp(until),
     generation,
     message: message.slice(0, MAX_MESSAGE),
   };
