@@ -7,6 +7,10 @@ it.each(SEEDS)('breaks no check in npm run test:simulation -- --seed %i', async 
   expect(await simulate(seed)).toEqual([]);
 });
 
+it.each(SEEDS.slice(0, 20))('breaks no check under the Continuous cadence with seed %i', async (seed) => {
+  expect(await simulate(seed, { policy: { cadence: 'Continuous' } })).toEqual([]);
+});
+
 it('does exactly the same again for the same seed', async () => {
   const [first, second] = [[], []];
   for (const lines of [first, second]) await simulate(3, { print: (line) => lines.push(line) });

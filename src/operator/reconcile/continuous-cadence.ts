@@ -91,7 +91,7 @@ export class ContinuousCadence implements Cadence {
       steeringWait(context) ??
       (waitForOffers ? falseBecause('WaitingForOffers', waitForOffers) : undefined);
     // Without steering, no pod moves until all the nodes of a batch are cordoned.
-    if (!pause && (isSteering(context) || !status.drain)) await this.plan(context);
+    if (!pause && (isSteering(context) || !status.drain || drain.isTrailing(context))) await this.plan(context);
     if (status.drain) return drain.advance(context, (overrides) => this.repair(context, overrides));
     return pause ? { ...pause, holds: false } : this.idleState(context);
   }
