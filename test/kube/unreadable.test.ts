@@ -4,7 +4,7 @@ import { ClusterCache } from '../../src/kube/cache.js';
 import { LiveReader } from '../../src/kube/live.js';
 import { POLICIES, pathOf } from '../../src/kube/paths.js';
 import { Store } from '../../src/kube/store.js';
-import { remedyFor } from '../../src/operator/drain/detached.js';
+import { remedyFor } from '../../src/operator/moves/detached.js';
 import { holdOn } from '../../src/snapshot/holds.js';
 import { SNAPSHOT_KINDS } from '../../src/snapshot/kinds.js';
 import { policy } from '../input/objects.js';

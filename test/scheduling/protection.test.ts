@@ -103,6 +103,7 @@ describe('a pod', () => {
   const revision = (hash) => ({ app: 'web', owner: `web-${hash}`, labels: { 'pod-template-hash': hash } });
   const set = { kind: 'StatefulSet' };
   const sickSet = [pod('web-0', 'a', { ...set, ready: false }), pod('web-1', 'a', set), pod('web-2', 'a', set)];
+  const parallel = workload('StatefulSet', 'web', 3, { spec: { podManagementPolicy: 'Parallel' } });
   const withClaim = (options) => [pod('web-0', 'a', options), pod('web-1', 'a', { ...options, claims: ['data'] })];
 
   it.each([
@@ -132,9 +133,10 @@ describe('a pod', () => {
     ],
     ['beside a pod of another revision', [web(revision('a')), pod('web-2', 'a', revision('b'))], 'Rollout?'],
     ['above an ordinal that is not Ready', sickSet, 'OrdinalNotReady?'],
+    ['of a parallel StatefulSet that lacks a replica', [sickSet, parallel], 'ReplicaNotReady?'],
     [
-      'of a parallel StatefulSet',
-      [sickSet, workload('StatefulSet', 'web', 3, { spec: { podManagementPolicy: 'Parallel' } })],
+      'of a parallel StatefulSet whose budget allows for that',
+      [sickSet, parallel, budget('guard', 'web', { minAvailable: 1 })],
       'movable',
     ],
     ['in a terminating namespace', [web(), namespace('apps', {}, 'Terminating')], 'NamespaceTerminating'],
