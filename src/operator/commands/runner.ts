@@ -68,18 +68,16 @@ export class Runner {
       await step(record, name);
     };
     const records = status.commands ?? [];
+    const stepsOf = (record: CommandRecord, isWanted: (node: NodeDrain) => boolean): (() => Promise<void>)[] =>
+      record.nodes.filter(isWanted).map((node) => () => step(record, node.name));
     const chores = [
+      // A node that is given up has lost its turn, so it opens before the next one closes.
+      ...records.flatMap((record) => stepsOf(record, ({ phase }) => phase === 'reopening')),
       ...records.flatMap((record) => [
         async () =>
           ledger.readiness(record) === 'unsupplied' &&
           attempt(record.id, () => this.supply(context, { outcomes, ledger }, record)),
-        ...record.nodes
-          .filter((node) => !hasEnded(node))
-          .map(
-            ({ name }) =>
-              () =>
-                step(record, name),
-          ),
+        ...stepsOf(record, (node) => !hasEnded(node) && node.phase !== 'reopening'),
       ]),
       async () => {
         // An unsteered replacement would land on a node of the batch that is not yet closed.
