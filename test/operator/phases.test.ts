@@ -26,6 +26,8 @@ it.each([
   ['moving', {}, { ...EMPTY, stoppingMs: 30_000 }, 5, 'stopping', undefined],
   ['stopping', {}, { ...EMPTY, moves: 'underWay' }, 5, 'stopping', undefined],
   ['stopping', {}, EMPTY, 9999, 'parked', 'park'],
+  ['cordoned', BLOCKED, EMPTY, 5, 'stopping', undefined],
+  ['stopping', BLOCKED, EMPTY, 601, 'stopping', 'giveUp'],
   ['stopping', {}, { ...EMPTY, stoppingMs: 0 }, 601, 'stopping', 'giveUp'],
   ['stopping', {}, {}, 5, 'moving', undefined],
   ['reopening', {}, {}, 5, 'kept', 'uncordon'],

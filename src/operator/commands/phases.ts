@@ -181,6 +181,8 @@ function whileStopping(node: NodeDrain, { stoppingMs, moves }: NodeView, timing:
   const timeoutMs = timing.timeoutMs + (stoppingMs ?? 0);
   const next = node.phase === 'stopping' ? node : entering(node.name, 'stopping', { ...timing, timeoutMs });
   const isEmpty = stoppingMs === undefined && moves === 'none';
+  // A write that fails leaves the phase as it was, and the deadline has to start all the same.
+  if (node.blocked && next !== node) return { next };
   // An empty node is parked however late, unless that itself keeps failing.
   const late = isEmpty && !node.blocked ? undefined : overdue(next, timing);
   return late ?? (isEmpty ? { next: entering(node.name, 'parked', timing), effect: { kind: 'park' } } : { next });
