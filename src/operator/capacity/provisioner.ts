@@ -9,7 +9,7 @@ import { durationMs } from '../../util/duration.js';
 import { forEachDespiteErrors } from '../../util/errors.js';
 import { rounded } from '../../util/text.js';
 import { isSteering, type SteeringParts, type Uses } from '../record/context.js';
-import { editDrain, noteProgress, purchasesOf } from '../record/drain-record.js';
+import { editDrain, nodeDrains, noteProgress, purchasesOf } from '../record/drain-record.js';
 import type { CounterValues } from '../telemetry/metrics.js';
 import type { OfferingCache } from './offerings.js';
 import { hasPods } from './outlay.js';
@@ -38,6 +38,9 @@ function registeredNode(cache: Store, { claim }: Purchase): Node | undefined {
 export function withoutUndelivered(cache: Store, status: PolicyStatus, snapshot: Snapshot): Snapshot {
   const { drain } = status;
   if (!drain?.purchases) return snapshot;
+  // Pods may take hours to stop, and a node that nothing removes meanwhile has to be parked like any other.
+  const stopping = new Set(nodeDrains(status).flatMap(({ name, phase }) => (phase === 'stopping' ? name : [])));
+  if (drain.purchases.length === 0 && drain.nodes?.every((name) => stopping.has(name))) return snapshot;
   const isUndelivered = (node: Node): boolean => {
     if (node.labels[BOUGHT_FOR] !== drain.planId) return false;
     const purchase = purchasesOf(status).find(({ claim }) => claim !== undefined && claim === orderOf(node));
