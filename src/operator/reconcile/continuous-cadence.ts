@@ -79,7 +79,8 @@ export class ContinuousCadence implements Cadence {
     const { drain, plans } = this;
     const { status, now } = context;
     if (!status.drain) drain.forget();
-    for (const name of drain.dropStale(context)) this.rest(context, `Node ${name}`);
+    // Nothing has moved off these, so the next whole plan may try them another way.
+    for (const name of drain.dropStale(context)) this.rest(context, `Node ${name}`, durationMs(context.spec.interval));
     for (const { workload } of status.evictions ?? []) if (workload) this.rest(context, workload);
     for (const [subject, until] of this.rests) if (until <= now) this.rests.delete(subject);
     this.activity.noteDeliveries(context);
@@ -243,8 +244,8 @@ export class ContinuousCadence implements Cadence {
     return podsOf(context.cache, [...planned, ...allMovesInFlight(context)]);
   }
 
-  private rest({ status, now }: ReconcileContext, subject: string): void {
+  private rest({ status, now }: ReconcileContext, subject: string, mostMs = REST.mostMs): void {
     const restMs = REST.share * (status.learned?.lifetimeSeconds ?? 0) * 1000;
-    this.rests.set(subject, now + Math.min(REST.mostMs, Math.max(REST.leastMs, restMs)));
+    this.rests.set(subject, now + Math.min(mostMs, Math.max(REST.leastMs, restMs)));
   }
 }
