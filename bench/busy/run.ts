@@ -45,8 +45,9 @@ async function sample({ witness, karpenter, tool, meter }, clock) {
     }
     if (second >= progressAt) {
       progressAt += PROGRESS_SECONDS;
+      const pending = `${meter.pendingUntil(second).toFixed()} Pending pod-seconds so far`;
       console.error(
-        `${second.toFixed()} s: bill ${bill.toFixed(3)}, nodes ${names.size}, load ${loadavg()[0].toFixed(1)}`,
+        `${second.toFixed()} s: bill ${bill.toFixed(3)}, nodes ${names.size}, ${pending}, load ${loadavg()[0].toFixed(1)}`,
       );
     }
     await sleep(LOOK_MS);

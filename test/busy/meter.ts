@@ -29,6 +29,10 @@ export class Meter {
     this.#pending.set(second, pods);
   }
 
+  pendingUntil(second) {
+    return this.#pending.areaUntil(second);
+  }
+
   nodeCame(second, name) {
     this.#lives.set(name, { from: second });
   }
@@ -54,7 +58,7 @@ export class Meter {
       lastEvictionSecond: evictions.at(-1),
       movesPerPodDay: podSeconds && (evictions.length * DAY_SECONDS) / podSeconds,
       darkServices: [...this.dark].filter((name) => !takenDown.has(name)),
-      pendingPodSeconds: this.#pending.areaUntil(seconds),
+      pendingPodSeconds: this.pendingUntil(seconds),
       nodesBought: this.#lives.size,
       shortLivedNodes: [...this.#lives.values()].filter(({ from, to }) => to - from < SHORT_LIFE_SECONDS).length,
     };
