@@ -1,47 +1,149 @@
-// How long does the operator's planner take for the next plan, once a very large cluster has changed a little?
-import { setTimeout } from 'node:timers/promises';
+// How soon does a command follow a change to a very large cluster, and what does the operator use while nothing changes?
+import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
-import { Planner } from '../../dist/operator/planning/planner.js';
+import { LOCAL_PLANNER, Planner } from '../../dist/operator/planning/planner.js';
 import { limitHeapGrowth } from '../../src/cli/heap.js';
-import { ProfileComparison } from '../../src/operator/planning/profile-comparison.js';
+import { Store } from '../../src/kube/store.js';
+import { Leader } from '../../src/operator/reconcile/leader.js';
+import { Loop } from '../../src/operator/reconcile/loop.js';
+import { Metrics } from '../../src/operator/telemetry/metrics.js';
 import { parsePolicy } from '../../src/policy/policy.js';
-import { SnapshotBuilder } from '../../src/snapshot/build.js';
+import { readStoredPolicy } from '../../src/policy/stored.js';
+import { KarpenterProvider } from '../../src/providers/karpenter/karpenter.js';
+import { isDaemon } from '../../src/scheduling/protection.js';
+import { SNAPSHOT_KINDS } from '../../src/snapshot/kinds.js';
+import { Random } from '../../src/solver/random.js';
+import { SYSTEM_CLOCK as clock } from '../../src/util/clock.js';
+import { createLog } from '../../src/util/log.js';
 import { generateCluster, sentObjectsOf } from './cluster.js';
 
-/** Long enough for the planner to end its thread, as it does when plans are minutes apart. */
-const PAUSE_MS = 6000;
-
 const { values } = parseArgs({
-  options: { nodes: { type: 'string', default: '5000' }, profile: { type: 'string', default: 'Balanced' } },
+  options: {
+    nodes: { type: 'string', default: '5000' },
+    changes: { type: 'string', default: '20' },
+    'idle-seconds': { type: 'string', default: '60' },
+  },
 });
-const policy = parsePolicy({ metadata: { name: 'default' }, spec: { profile: values.profile } });
-const planner = new Planner({ heapMiB: 1536 });
-const comparison = new ProfileComparison();
+const SPEC = { mode: 'Apply', profile: 'Balanced', cadence: 'Continuous', interval: '1m' };
+const PATIENCE_MS = 30_000;
+const BETWEEN_CHANGES_MS = 4000;
+
 limitHeapGrowth();
+const kindOf = (name) => SNAPSHOT_KINDS.find(({ kind }) => kind === name);
+const cache = Object.assign(new Store(), { staleKinds: [] });
+const planner = new Planner({ heapMiB: 1536 });
+const setPod = (pod, to) => cache.set(kindOf('Pod'), pod.namespace, pod.name, to);
 
-function generateSnapshot() {
-  const builder = new SnapshotBuilder();
-  for (const object of sentObjectsOf(generateCluster(Number(values.nodes), 1))) builder.add(object);
-  return builder.build();
+function scaleDown(pod) {
+  setPod(pod, undefined);
+  for (let owner = cache.workload(pod.controller?.uid); owner; owner = cache.workload(owner.controller?.uid))
+    cache.set(kindOf(owner.kind), owner.namespace, owner.name, { ...owner, replicas: owner.replicas - 1 });
 }
 
-async function timed(snapshot, previous?) {
-  const now = Date.now();
-  const comparesProfiles = comparison.isDue(snapshot.pods.length, now);
-  const request = { snapshot, policy, now, timeLimitSeconds: 30, previous, comparesProfiles };
-  const started = performance.now();
-  const found = await planner.plan(() => request, new AbortController().signal);
-  const seconds = ((performance.now() - started) / 1000).toFixed(1);
-  const plan = comparison.complete(found, now);
-  const peakMiB = Math.round(process.resourceUsage().maxRSS / 1024);
-  const row = { seconds, planned: plan.plannedCost.toFixed(2), gap: `${(100 * plan.gap).toFixed(1)}%`, peakMiB };
-  return { plan, row };
+function removeNode(name) {
+  cache.podsOn(name).forEach(scaleDown);
+  cache.set(kindOf('Node'), '', name, undefined);
 }
 
-const snapshot = generateSnapshot();
-const first = await timed(snapshot);
-await setTimeout(PAUSE_MS);
-// One pod that the plan moves has ended meanwhile.
-const pods = snapshot.pods.filter(({ uid }) => uid !== first.plan.moves[0].uid);
-const next = await timed({ ...snapshot, pods }, first.plan);
-console.table({ 'first plan': first.row, 'after a change': next.row });
+/** The generated cluster is half empty. A whole plan makes it as tight as one that Stowage has been running on. */
+async function consolidate() {
+  const policy = parsePolicy({ metadata: { name: 'default' }, spec: SPEC });
+  const request = () => ({ snapshot: cache.snapshot, policy, now: Date.now(), timeLimitSeconds: 30 });
+  const { moves, release } = await planner.plan(request, new AbortController().signal);
+  for (const { namespace, pod: name, to } of moves) {
+    const pod = cache.pod(namespace, name);
+    setPod(pod, { ...pod, nodeName: to });
+  }
+  release.forEach(removeNode);
+}
+
+let cordonedAt = 0;
+
+function storePolicy(status) {
+  const metadata = { name: 'default', uid: 'policy', generation: 1, creationTimestamp: '2025-01-01T00:00:00Z' };
+  cache.setPolicy('default', readStoredPolicy(JSON.parse(JSON.stringify({ metadata, spec: SPEC, status }))));
+  return { metadata };
+}
+
+/** The real leader and planners on the real clock, with no API server. A node goes away as soon as it is cordoned. */
+function startLoop(signal) {
+  const writer = {
+    saveStatus: async (_, status) => storePolicy(status),
+    cordon: async ({ name }) => {
+      cordonedAt = performance.now();
+      removeNode(name);
+    },
+  };
+  const steering = {
+    state: { holds: true, reason: 'Steering', message: '' },
+    tickets: { issued: 0, revokeAllBut: async () => {} },
+    covers: () => true,
+    want: () => {},
+  };
+  const nudge = () => loop.nudge();
+  const tools = { cache, writer, clock, steering, nudge, planner, localPlanner: new Planner(LOCAL_PLANNER) };
+  const more = { events: { record: () => {} }, metrics: new Metrics(), provider: new KarpenterProvider(tools, false) };
+  const newLeader = (term) => new Leader({ ...tools, ...more, readOnly: false }, term);
+  const loop = new Loop({ cache, election: { isLeader: true, term: 1 }, clock, newLeader, log: createLog('warn') });
+  cache.subscribe(nudge);
+  storePolicy({});
+  return loop.run(signal);
+}
+
+const reason = () => cache.policies[0].status.conditions?.find(({ type }) => type === 'Draining')?.reason;
+
+async function untilQuiet() {
+  do await sleep(BETWEEN_CHANGES_MS);
+  while (reason() !== 'NothingToRelease' || performance.now() - cordonedAt < BETWEEN_CHANGES_MS);
+}
+
+/** Two like nodes lose two thirds of their pods. Gives the seconds until a node is cordoned. */
+async function timeChange(random) {
+  const first = random.pick(cache.nodes);
+  const isLike = ({ labels, allocatable }) =>
+    allocatable.cpu === first.allocatable.cpu && labels.pool === first.labels.pool;
+  const second = random.pick(cache.nodes.filter((node) => node !== first && isLike(node)));
+  for (const { name } of [first, second])
+    cache
+      .podsOn(name)
+      .filter((pod, index) => !isDaemon(pod) && index % 3 > 0)
+      .forEach(scaleDown);
+  const changedAt = performance.now();
+  while (cordonedAt < changedAt && performance.now() - changedAt < PATIENCE_MS) await sleep(20);
+  return cordonedAt < changedAt ? undefined : (cordonedAt - changedAt) / 1000;
+}
+
+async function idleCores(seconds) {
+  const before = process.cpuUsage();
+  await sleep(1000 * seconds);
+  const { user, system } = process.cpuUsage(before);
+  return (user + system) / 1e6 / seconds;
+}
+
+for (const object of sentObjectsOf(generateCluster(Number(values.nodes), 1))) {
+  const kind = kindOf(object.kind);
+  if (kind) cache.set(kind, object.metadata.namespace ?? '', object.metadata.name, kind.reduce(object));
+}
+await consolidate();
+console.log(`${cache.nodes.length} nodes, ${cache.pods.length} pods`);
+const stopper = new AbortController();
+const running = startLoop(stopper.signal);
+await untilQuiet();
+const idle = await idleCores(Number(values['idle-seconds']));
+const random = new Random(1);
+const delays = [];
+for (let left = Number(values.changes); left > 0; left--) {
+  delays.push(await timeChange(random));
+  await untilQuiet();
+}
+stopper.abort();
+await running;
+const answered = delays.filter((delay) => delay !== undefined).sort((a, b) => a - b);
+console.table({
+  'changes that led to a command': `${answered.length} of ${delays.length}`,
+  'seconds until its cordon, median': answered[answered.length >> 1]?.toFixed(1),
+  'seconds until its cordon, worst': answered.at(-1)?.toFixed(1),
+  'cores in use while idle': idle.toFixed(3),
+  'peak memory, MiB': Math.round(process.resourceUsage().maxRSS / 1024),
+});
+process.exit();

@@ -13,7 +13,7 @@ import { messageOf } from '../util/errors.js';
 import { type ListenAddress, listen } from '../util/listen.js';
 import { createLog } from '../util/log.js';
 import { strandedPods } from './moves/detached.js';
-import { Planner } from './planning/planner.js';
+import { LOCAL_PLANNER, Planner } from './planning/planner.js';
 import { OpenCostPrices } from './prometheus/opencost.js';
 import type { PrometheusOptions } from './prometheus/options.js';
 import { Prometheus } from './prometheus/prometheus.js';
@@ -38,8 +38,6 @@ export interface OperatorOptions extends Connection, PrometheusOptions {
   logLevel: string;
 }
 
-/** Its plans are small, and wanted within a second, so its thread stays warm while the cluster is busy. */
-const LOCAL_PLANNER = { heapMiB: 384, graceMs: 20_000, idleMs: 900_000 };
 const FAREWELL_MS = 10_000;
 /** Each watch and each background task listens for the end. */
 const SIGNAL_LISTENERS = 50;

@@ -46,13 +46,15 @@ export function without(
   });
 }
 
+const savingPerMove = ({ saving, moves }: PlannedCommand): number => saving / (1 + moves.length);
+
 /** The commands of a drain with their moves. They live in memory only, since a new leader gets them by planning again. */
 export class Agenda {
   /** Changes whenever a command is forgotten. */
   revision = 0;
   /** The moves of forgotten commands, for the next search to start from. */
   hints: PlannedMove[] = [];
-  private readonly byId = new Map<string, PlannedCommand>();
+  private byId = new Map<string, PlannedCommand>();
   private readonly byNode = new Map<string, PlannedCommand>();
   private readonly boughtNodes = new Map<string, string>();
 
@@ -61,6 +63,11 @@ export class Agenda {
   /** Each comes after those that it depends on. */
   get commands(): PlannedCommand[] {
     return [...this.byId.values()];
+  }
+
+  /** The moves that all the commands have yet to make. */
+  get openMoves(): PlannedMove[] {
+    return this.open(this.commands.flatMap(({ moves }) => moves));
   }
 
   get(id: string): PlannedCommand | undefined {
@@ -82,11 +89,18 @@ export class Agenda {
     });
   }
 
+  /** The commands keep their order, and go ahead of those that save less for each move unless they depend on them. */
   add(commands: readonly PlannedCommand[]): void {
+    const order = this.commands;
+    let position = 0;
     for (const command of commands) {
-      this.byId.set(command.id, command);
+      const isAhead = (other: PlannedCommand): boolean =>
+        command.after.includes(other.id) || savingPerMove(other) >= savingPerMove(command);
+      position = Math.max(position, order.findLastIndex(isAhead) + 1);
+      order.splice(position++, 0, command);
       for (const name of command.release) this.byNode.set(name, command);
     }
+    this.byId = new Map(order.map((command) => [command.id, command]));
   }
 
   /** For a command that is done. */
@@ -103,6 +117,11 @@ export class Agenda {
       this.remove(command.id);
       this.revision++;
     }
+  }
+
+  /** For a purchase that will not arrive. */
+  forgetMovesTo(purchase: string): void {
+    this.forget(({ moves }) => moves.some(({ to }) => to === purchase));
   }
 
   /** Lets go of what it knows about nodes that have left the drain, and about bought nodes that are gone. */

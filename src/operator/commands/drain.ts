@@ -150,19 +150,12 @@ export class Drain {
     drain.nodes ??= cordoned.map(({ name }) => name);
     const recorded = new Set(nodeDrains(status).map(({ name }) => name));
     for (const node of cordoned.filter(({ name }) => !recorded.has(name) && drain.nodes?.includes(name))) {
-      const nodes = [entering(node.name, 'cordoned', timingOf(context))];
-      const command = {
-        id: node.name,
-        saving: rounded(priceOf(node)),
-        after: [],
-        activate: [],
-        buy: [],
-        nodes,
-        moves: 0,
-        outlay: 0,
-        startTime: drain.startTime,
-      };
-      status.commands = [...(status.commands ?? []), command];
+      const { name } = node;
+      const timing = timingOf(context);
+      const command = { id: name, saving: rounded(priceOf(node)), after: [], activate: [], buy: [], moves: [] };
+      const begun = new Map([[name, entering(name, 'cordoned', timing)]]);
+      const record = recordOf({ ...command, release: [name], outlay: 0 }, timing, begun);
+      status.commands = [...(status.commands ?? []), { ...record, startTime: drain.startTime }];
     }
     const isGone = (name: string): boolean => !recorded.has(name) && ['lost', 'parked'].includes(holdOf(context, name));
     new Outcomes(context, this.agenda).leaveOut(drain.nodes.filter(isGone));
@@ -223,10 +216,10 @@ export class Drain {
     const { status } = context;
     await provisioner.follow(context, {
       delivered: (name, nodeName) => agenda.retarget(name, nodeName),
-      lost: (name) => agenda.forget(({ moves }) => moves.some(({ to }) => to === name)),
+      lost: (name) => agenda.forgetMovesTo(name),
     });
     if (purchasesOf(status).length === 0 || this.repair.unplanned(context).length > 0) return;
-    const moves = [...agenda.open(agenda.commands.flatMap((command) => command.moves)), ...(status.evictions ?? [])];
+    const moves = [...agenda.openMoves, ...(status.evictions ?? [])];
     const targets = new Set(moves.map(({ to }) => to));
     for (const purchase of purchasesOf(status))
       if (!targets.has(purchase.node ?? purchase.name)) provisioner.drop(context, purchase);

@@ -107,7 +107,7 @@ export class Repair {
   /** The moves that the commands under way have yet to make, or to see bound. */
   private movesPromised({ status }: Uses<'status'>): number {
     const unbound = status.evictions?.filter(({ replacementUid }) => !replacementUid).length ?? 0;
-    return unbound + sumOf(this.agenda.commands, ({ moves }) => this.agenda.open(moves).length);
+    return unbound + this.agenda.openMoves.length;
   }
 
   private request(context: Uses<'status' | 'spec' | 'policy'>, ledger: Ledger, scope: string[]): Partial<PlanRequest> {

@@ -124,7 +124,7 @@ export class Runner {
       await activate(context, parked);
       for (const purchase of unordered) {
         if (await this.provisioner.order(context, purchase)) continue;
-        return this.agenda.forget(({ moves }) => moves.some(({ to }) => to === purchase.name));
+        return this.agenda.forgetMovesTo(purchase.name);
       }
     } catch (error) {
       this.noteError(

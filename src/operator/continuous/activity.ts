@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { HELD_SINCE } from '../../api/names.js';
 import type { Change } from '../../kube/store.js';
 import type { PolicySpec } from '../../policy/spec.js';
@@ -27,6 +28,8 @@ export class Activity {
   readonly parts = new Parts();
   readonly jobs = new JobTimes();
   readonly stop: () => void;
+  /** When something last changed that a plan could depend on. */
+  changedAt: number;
   private readonly turnover: Turnover;
   private readonly durations: Record<Duration, number>;
   private readonly rates: PolicySpec['cost']['rates'];
@@ -34,6 +37,7 @@ export class Activity {
 
   constructor({ cache, clock, spec, status: { learned }, now }: Uses<'cache' | 'clock' | 'spec' | 'status' | 'now'>) {
     this.rates = spec.cost.rates;
+    this.changedAt = now;
     this.durations = { ...ASSUMED, ...learned };
     this.turnover = new Turnover(now, learned ? learned.lifetimeSeconds * 1000 : lifetimeByAge(cache.pods, now));
     this.stop = cache.subscribe((change) => this.hear(change, clock.now()));
@@ -66,6 +70,9 @@ export class Activity {
   }
 
   private hear({ field, before, item }: Change, now: number): void {
+    // Most updates are to fields that we do not keep, such as a node's heartbeat.
+    if (isDeepStrictEqual({ ...before, resourceVersion: '' }, { ...item, resourceVersion: '' })) return;
+    this.changedAt = now;
     if (field === 'pods') this.hearOfPod(before as Pod | undefined, item as Pod | undefined, now);
     if (field === 'nodes') this.hearOfNode(before as Node | undefined, item as Node | undefined, now);
     if (field !== 'workloads') return;
@@ -76,18 +83,14 @@ export class Activity {
 
   private hearOfPod(before: Pod | undefined, pod: Pod | undefined, now: number): void {
     const { nodeName, controller, requests } = (pod ?? before) as Pod;
-    const state = (each?: Pod): string =>
-      `${each?.nodeName} ${each?.ready} ${each?.terminating} ${each?.requests.cpu} ${each?.requests.memory}`;
-    if (nodeName && state(before) !== state(pod)) this.parts.changed(nodeName);
+    if (nodeName) this.parts.changed(nodeName);
     if (controller?.kind !== 'Job' || (before && pod)) return;
     this.turnOver(requests, pod ? 1 : -1, now);
     if (before?.nodeName) this.jobs.ended(before, now);
   }
 
   private hearOfNode(before: Node | undefined, node: Node | undefined, now: number): void {
-    const state = (each?: Node): string =>
-      JSON.stringify([each?.ready, each?.cordoned, each?.taints, each?.annotations]);
-    if (node && state(before) !== state(node)) this.parts.changed(node.name);
+    if (node) this.parts.changed(node.name);
     const [was, is] = [before, node].map((each) => each && holdOn(each)?.state);
     const since = before?.annotations[HELD_SINCE];
     if (was === 'draining' && is === 'parked') this.measure('drainSeconds', since, now);

@@ -2,7 +2,6 @@
 
 import type { Plan } from '../../planner/state/types.js';
 import { holdOn } from '../../snapshot/holds.js';
-import { sumOf } from '../../util/collections.js';
 import { type Agenda, type PlannedCommand, plannedCommands, without } from '../commands/agenda.js';
 import type { Work } from '../commands/drain.js';
 import { holdOf } from '../commands/ledger.js';
@@ -74,8 +73,4 @@ export function workOf(plan: Plan, commands: readonly PlannedCommand[], planId: 
     purchases:
       plan.buy?.filter(({ name }) => bought.has(name)).map((each) => ({ ...each, name: renamed(each.name) })) ?? [],
   };
-}
-
-export function movesOutstanding({ status }: Uses<'status'>, agenda: Agenda): number {
-  return (status.evictions?.length ?? 0) + sumOf(agenda.commands, ({ moves }) => agenda.open(moves).length);
 }

@@ -27,6 +27,9 @@ const MIN_GAP_MS = 500;
 /** Time for the metrics API or Prometheus to answer, or to time out. */
 const MAX_WAIT_MS = 150_000;
 
+/** Ages and back-offs change a plan too, so even a still cluster is searched this often. */
+const MAX_RENEWAL_MS = 3_600_000;
+
 /** Above this gap a plan gets further searches, so many at most, for as long as each gains this share. */
 const REFINING = { gap: 0.03, times: 3, gain: 0.005 };
 
@@ -77,8 +80,8 @@ export class PeriodicPlanner {
     this.dueAt = this.finishedAt + MIN_GAP_MS;
   }
 
-  /** Takes in a finished plan, and starts the next if it is due. */
-  advance(context: Context, reservations?: () => Reservations): void {
+  /** Takes in a finished plan, and starts the next if it is due. `changedAt` is when the cluster last changed, if known. */
+  advance(context: Context, reservations?: () => Reservations, changedAt = context.now): void {
     const basis = `${context.policy.generation} ${context.prices?.prices !== undefined} ${this.offerings.basis(context)}`;
     if (basis !== this.basis || this.hasScopeChanged(context)) {
       this.outdate();
@@ -87,7 +90,7 @@ export class PeriodicPlanner {
     this.basis = basis;
     this.ownerOf = context.ownerOf;
     if (this.regular?.done) this.accept(context, this.regular);
-    if (this.regular || context.now < this.dueAt || this.isTooEarly(context)) return;
+    if (this.regular || context.now < this.dueAt || this.isTooEarly(context) || this.renew(context, changedAt)) return;
     const { cache, spec, clock, now } = context;
     const comparesProfiles = this.comparison.isDue(cache.pods.length, now);
     const overrides = { previous: this.latest?.plan, reserved: reservations?.(), comparesProfiles };
@@ -95,6 +98,16 @@ export class PeriodicPlanner {
       if (spec.mode === 'Apply' && spec.cadence === 'Periodic')
         this.fingerprint = fingerprint({ ...context, now: clock.now() }, this.offerings);
     });
+  }
+
+  /** In place of a search, a plan stands for as long again as the cluster had been still when it was made. */
+  private renew({ spec, now }: Uses<'spec' | 'now'>, changedAt: number): boolean {
+    const { latest } = this;
+    if (!latest || !this.isCurrent || countsUse(spec)) return false;
+    if (now - latest.startedAt >= Math.min(MAX_RENEWAL_MS, latest.startedAt - changedAt)) return false;
+    this.latest = { ...latest, madeAt: now };
+    this.dueAt = now + durationMs(spec.interval);
+    return true;
   }
 
   /** A plan depends on what pods use, and on whether steering works, so it waits a while to know both. */

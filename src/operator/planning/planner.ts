@@ -21,6 +21,9 @@ const DEFAULT_GRACE_MS = 60_000;
 /** Plans often come in quick succession. After that, ending the thread returns all of the solver's memory. */
 const IDLE_MS = 5000;
 
+/** Plans for a part are small, and wanted within a second, so their thread stays warm while the cluster is busy. */
+export const LOCAL_PLANNER: PlannerOptions = { heapMiB: 384, graceMs: 20_000, idleMs: 900_000 };
+
 /**
  * Makes plans one at a time in a worker thread. That keeps the lease renewed during a search, and confines a crash,
  * a hang or an exhausted heap to one round.

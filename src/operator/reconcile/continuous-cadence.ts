@@ -12,7 +12,7 @@ import { Ledger } from '../commands/ledger.js';
 import { pauseOf, steeringWait } from '../commands/pace.js';
 import { landableUnsteered } from '../commands/selection.js';
 import { Activity } from '../continuous/activity.js';
-import { admissible, movesOutstanding, workOf } from '../continuous/intake.js';
+import { admissible, workOf } from '../continuous/intake.js';
 import { type Load, loadOf } from '../continuous/loads.js';
 import { requestForPart } from '../continuous/local-request.js';
 import { partAround } from '../continuous/parts.js';
@@ -84,7 +84,7 @@ export class ContinuousCadence implements Cadence {
     for (const { workload } of status.evictions ?? []) if (workload) this.rest(context, workload);
     for (const [subject, until] of this.rests) if (until <= now) this.rests.delete(subject);
     this.activity.noteDeliveries(context);
-    plans.advance(context, () => this.reservations(context));
+    plans.advance(context, () => this.reservations(context), this.activity.changedAt);
 
     const waitForOffers = this.offerings.passingObstacle(context);
     const pause =
@@ -230,7 +230,7 @@ export class ContinuousCadence implements Cadence {
         { perPod: usedCost / Math.max(1, pods), growth: usedCost * this.activity.growth(total, learned, now) },
         spec,
       ),
-      movesLeft: Math.max(0, most - movesOutstanding(context, this.drain.agenda)),
+      movesLeft: Math.max(0, most - (status.evictions?.length ?? 0) - this.drain.agenda.openMoves.length),
     };
   }
 
@@ -240,8 +240,7 @@ export class ContinuousCadence implements Cadence {
   }
 
   private podsOnTheirWay(context: ReconcileContext): Pod[] {
-    const planned = this.drain.agenda.commands.flatMap(({ moves }) => moves);
-    return podsOf(context.cache, [...planned, ...allMovesInFlight(context)]);
+    return podsOf(context.cache, [...this.drain.agenda.openMoves, ...allMovesInFlight(context)]);
   }
 
   private rest({ status, now }: ReconcileContext, subject: string, mostMs = REST.mostMs): void {
