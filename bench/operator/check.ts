@@ -5,7 +5,7 @@ import { Store } from '../../src/kube/store.js';
 import { judge } from '../../src/operator/moves/checks.js';
 import { situationOf } from '../../src/operator/moves/situation.js';
 import { parsePolicy } from '../../src/policy/policy.js';
-import { isDaemon } from '../../src/scheduling/protection.js';
+import { isDaemon } from '../../src/scheduling/lifetimes.js';
 import { SNAPSHOT_KINDS } from '../../src/snapshot/kinds.js';
 import { Random } from '../../src/solver/random.js';
 import { generateCluster, sentObjectsOf } from '../scale/cluster.js';

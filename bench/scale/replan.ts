@@ -10,7 +10,7 @@ import { Metrics } from '../../src/operator/telemetry/metrics.js';
 import { parsePolicy } from '../../src/policy/policy.js';
 import { readStoredPolicy } from '../../src/policy/stored.js';
 import { KarpenterProvider } from '../../src/providers/karpenter/karpenter.js';
-import { isDaemon } from '../../src/scheduling/protection.js';
+import { isDaemon } from '../../src/scheduling/lifetimes.js';
 import { SNAPSHOT_KINDS } from '../../src/snapshot/kinds.js';
 import { Random } from '../../src/solver/random.js';
 import { SYSTEM_CLOCK as clock } from '../../src/util/clock.js';

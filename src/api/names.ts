@@ -26,10 +26,20 @@ export const APPROVED_PLAN = 'stowage.dev/approved-plan';
 export const MOVE_BY = 'stowage.dev/move-by';
 /** The label by which a ReplicaSet holds the pods of one revision of its Deployment. */
 export const TEMPLATE_HASH = 'pod-template-hash';
-/** A label that holds the template hash of a pod while a surge has taken it out of its ReplicaSet. */
-export const DETACHED = 'stowage.dev/detached';
+/**
+ * A label that holds the template hash of a pod while a surge has taken it out of its ReplicaSet. Cilium leaves keys
+ * that begin like this one out of a pod's identity.
+ */
+export const DETACHED = 'pod-template-hash.stowage.dev/detached';
+/** That one, and the one that earlier releases set. */
+export const DETACHED_LABELS = [DETACHED, 'stowage.dev/detached'];
 /** An annotation with the name of that ReplicaSet. */
 export const DETACHED_FROM = 'stowage.dev/detached-from';
+/** Annotations that keep Argo CD from pruning a detached pod that has no owner. It ignores the option that marks them as ours. */
+export const UNPRUNABLE = {
+  'argocd.argoproj.io/sync-options': 'Prune=false,SetBy=Stowage',
+  'argocd.argoproj.io/compare-options': 'IgnoreExtraneous,SetBy=Stowage',
+};
 
 /** A label with the plan's id, on a NodeClaim that Stowage made and on its node. It stays. */
 export const BOUGHT_FOR = 'stowage.dev/bought-for';

@@ -10,7 +10,7 @@ import { redactionWarnings, refuseMergedObjects } from './redaction.js';
 
 const DUMP_COMMAND =
   'kubectl get nodes,namespaces,pods,deployments,replicasets,statefulsets,daemonsets,pdb,services,networkpolicies,' +
-  'pvc,pv,csinodes --all-namespaces -o json';
+  'pvc,pv,csinodes,csistoragecapacities,resourcequotas,runtimeclasses,hpa --all-namespaces -o json';
 
 export interface ClusterInput {
   snapshot: Snapshot;

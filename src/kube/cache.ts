@@ -1,9 +1,11 @@
 import { readStoredPolicy } from '../policy/stored.js';
 import { SNAPSHOT_KINDS } from '../snapshot/kinds.js';
+import type { Snapshot } from '../snapshot/types.js';
 import type { Clock } from '../util/clock.js';
 import { messageOf } from '../util/errors.js';
 import type { Log } from '../util/log.js';
 import type { ApiObject } from './api.js';
+import { hasCode } from './api-error.js';
 import { POLICIES, pathOf, type Resource } from './paths.js';
 import { Reflector, type WatchApi } from './reflector.js';
 import { Store } from './store.js';
@@ -15,7 +17,7 @@ const CLOSELY_WATCHED = ['nodes', 'pods', 'poddisruptionbudgets', POLICIES.plura
 
 /** A store that watches keep current. */
 export class ClusterCache extends Store {
-  private readonly reflectors = new Map<string, Pick<Reflector<unknown>, 'run' | 'fresh' | 'observe'>>();
+  private readonly reflectors = new Map<string, Pick<Reflector<unknown>, 'run' | 'fresh' | 'observe' | 'refusal'>>();
   onChange: () => void = () => {};
 
   constructor(private readonly options: { api: WatchApi; clock: Clock; log: Log }) {
@@ -41,6 +43,16 @@ export class ClusterCache extends Store {
     return [...this.reflectors].filter(([, reflector]) => !reflector.fresh).map(([plural]) => plural);
   }
 
+  override snapshotWith(lists: Partial<Snapshot>): Snapshot {
+    const refusalOf = ({ plural }: Resource): number | undefined => this.reflectors.get(plural)?.refusal;
+    const absent = SNAPSHOT_KINDS.filter(refusalOf);
+    return {
+      ...super.snapshotWith(lists),
+      absentKinds: absent.map(({ kind }) => kind),
+      unreadKinds: absent.filter((kind) => refusalOf(kind) !== 404).map(({ kind }) => kind),
+    };
+  }
+
   observe(resource: Resource, object: ApiObject): void {
     this.reflectors.get(resource.plural)?.observe(object);
   }
@@ -51,24 +63,31 @@ export class ClusterCache extends Store {
   }
 
   private follow<T>(
-    resource: Resource,
+    resource: Resource & { optional?: true },
     reduce: (object: unknown) => T | undefined,
     store: (namespace: string, name: string, item: T | undefined) => void,
   ): void {
     const { api, clock, log } = this.options;
-    const { plural } = resource;
+    const { plural, optional } = resource;
     const reflector = new Reflector({
       api,
       clock,
       path: pathOf(resource),
       reduce,
+      optional,
       watchSeconds: CLOSELY_WATCHED.includes(plural) ? SHORT_WATCH_SECONDS : LONG_WATCH_SECONDS,
       onChange: (item, _, key) => {
         const [namespace, name] = key.split('/');
         store(namespace, name, item);
         this.onChange();
       },
-      onError: (error) => log.warn({ resource: plural, error: messageOf(error) }, 'a watch failed'),
+      onError: (error) => {
+        const isLeftOut = optional && hasCode(error, 403, 404);
+        log.warn(
+          { resource: plural, error: messageOf(error) },
+          isLeftOut ? 'plans go on without a kind' : 'a watch failed',
+        );
+      },
     });
     this.reflectors.set(plural, reflector);
   }

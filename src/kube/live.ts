@@ -1,4 +1,4 @@
-import { BOUGHT_FOR, DETACHED } from '../api/names.js';
+import { BOUGHT_FOR, DETACHED_LABELS } from '../api/names.js';
 import { SNAPSHOT_KINDS, type SnapshotKind } from '../snapshot/kinds.js';
 import { own } from '../snapshot/labels.js';
 import type { Node, Pod } from '../snapshot/types.js';
@@ -55,8 +55,9 @@ export class LiveReader {
     return this.pods(replicas[0].namespace, { query: { labelSelector: sharedLabels(replicas) } });
   }
 
-  detachedPods(): Promise<Pod[]> {
-    return this.pods(undefined, { query: { labelSelector: DETACHED } });
+  async detachedPods(): Promise<Pod[]> {
+    const lists = DETACHED_LABELS.map((labelSelector) => this.pods(undefined, { query: { labelSelector } }));
+    return (await Promise.all(lists)).flat();
   }
 
   /** Anyone may ask this, whereas a list that RBAC refuses shows up in the audit log. */

@@ -6,7 +6,7 @@ import { POD_METRICS, readSample, withUsage } from '../snapshot/usage.js';
 import { messageOf } from '../util/errors.js';
 import { counted } from '../util/text.js';
 import { KubeApi } from './api.js';
-import { hasCode } from './api-error.js';
+import { ApiError, hasCode } from './api-error.js';
 import { type Connection, loadKubeConfig } from './connection.js';
 import { POLICIES, pathOf } from './paths.js';
 
@@ -52,22 +52,26 @@ export async function readUsage(
 export async function readCluster(connection: Connection): Promise<ClusterContents> {
   const api = new KubeApi(loadKubeConfig(connection));
   const builder = new SnapshotBuilder();
-  const forbidden: string[] = [];
+  const [forbidden, failures]: string[][] = [[], []];
   try {
     for (const resource of [...SNAPSHOT_KINDS, POLICIES]) {
       try {
         for await (const page of api.pages(pathOf(resource))) builder.add(page);
       } catch (error) {
-        const isOptional = resource.plural !== 'nodes' && resource.plural !== 'pods';
-        if (isOptional && hasCode(error, 403)) forbidden.push(resource.plural);
-        else if (!(resource === POLICIES && hasCode(error, 404))) throw error;
+        const isOptional = 'optional' in resource;
+        if ((isOptional || resource === POLICIES) && hasCode(error, 404)) continue;
+        if (hasCode(error, 403) && resource.plural !== 'nodes' && resource.plural !== 'pods')
+          forbidden.push(resource.plural);
+        else if (isOptional && error instanceof ApiError)
+          failures.push(`The plan ignores ${resource.plural}: ${error.message}`);
+        else throw error;
       }
     }
     const snapshot = builder.build();
     const { usage, warnings } = await readUsage(api, snapshot.pods, Date.now());
     if (forbidden.length > 0)
       warnings.unshift(`Not allowed to list ${forbidden.join(', ')}, so the plan ignores them.`);
-    return { snapshot: withUsage(snapshot, usage), policies: builder.policies, warnings };
+    return { snapshot: withUsage(snapshot, usage), policies: builder.policies, warnings: [...failures, ...warnings] };
   } finally {
     api.close();
   }

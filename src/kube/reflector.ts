@@ -14,6 +14,8 @@ export interface ReflectorOptions<T> {
   reduce: (object: ApiObject) => T | undefined;
   /** The server ends each watch after this long, which proves that the stream was alive. */
   watchSeconds: number;
+  /** While the API server refuses the collection or does not serve it, it counts as empty and is tried now and then. */
+  optional?: boolean;
   /** `key` is the namespace, a slash and the name. */
   onChange: (item: T | undefined, before: T | undefined, key: string) => void;
   onError: (error: unknown) => void;
@@ -31,6 +33,7 @@ interface Entry<T> {
 
 const WATCH_GRACE_MS = 5000;
 const MAX_BACKOFF_MS = 10_000;
+const OPTIONAL_RETRY_MS = 60_000;
 const SHORTEST_HEALTHY_WATCH_MS = 1000;
 /** A resumed watch first replays what was missed. Once one of this length has run its course, we have caught up. */
 const CATCH_UP_SECONDS = 2;
@@ -60,11 +63,14 @@ export class Reflector<T> {
   private version: string | undefined;
   private healthy = false;
   private lastContact = 0;
+  /** The status with which the API server last turned an optional collection down, until it has been listed. */
+  refusal: number | undefined;
 
   constructor(private readonly options: ReflectorOptions<T>) {}
 
   /** Synced, with a watch that is open and has not been silent for longer than a watch lasts. */
   get fresh(): boolean {
+    if (this.refusal !== undefined) return true;
     return this.healthy && this.options.clock.monotonic() - this.lastContact < limitMsOf(this.options.watchSeconds);
   }
 
@@ -92,12 +98,28 @@ export class Reflector<T> {
       } catch (error) {
         this.healthy = false;
         if (signal.aborted) return;
+        if (this.options.optional && error instanceof ApiError && this.isUnavailable(error, failures)) {
+          this.doWithout(error);
+          await this.options.clock.sleep(OPTIONAL_RETRY_MS, signal);
+          continue;
+        }
         if (needsList(error)) this.version = undefined;
         if (!hasCode(error, 410)) this.options.onError(error);
         const retryAfterMs = error instanceof ApiError ? error.retryAfterMs : undefined;
         await this.options.clock.sleep(retryAfterMs ?? backoffMs(failures++, MAX_BACKOFF_MS), signal);
       }
     }
+  }
+
+  /** An add-on's API fails for as long as its conversion webhook is down. */
+  private isUnavailable(error: ApiError, failures: number): boolean {
+    return [403, 404].includes(error.code) || (error.code >= 500 && (failures >= 2 || this.refusal !== undefined));
+  }
+
+  private doWithout(error: ApiError): void {
+    if (this.refusal !== error.code) this.options.onError(error);
+    [this.refusal, this.version] = [error.code, undefined];
+    for (const key of [...this.entries.keys()]) this.replace(key, undefined);
   }
 
   /** Takes in each page as it comes, so that a large collection never holds up the event loop. */
@@ -114,7 +136,7 @@ export class Reflector<T> {
       }
     }
     for (const key of gone) this.replace(key, undefined);
-    this.version = version;
+    [this.refusal, this.version] = [undefined, version];
     this.noteSynced();
   }
 

@@ -7,10 +7,12 @@ import type {
   Attachment,
   Budget,
   Claim,
+  HashSelector,
   LabelSelector,
   Labels,
   Node,
   Pod,
+  Quota,
   Snapshot,
   Volume,
   Workload,
@@ -123,6 +125,7 @@ export class Store {
   private readonly workloadsByUid = this.index<Workload>('workloads', ({ uid }) => [uid]);
   private readonly workloadsByOwner = this.index<Workload>('workloads', ({ controller }) => [controller?.uid]);
   private readonly budgetsByNamespace = this.index<Budget>('budgets', ({ namespace }) => [namespace]);
+  private readonly quotasByNamespace = this.index<Quota>('quotas', ({ namespace }) => [namespace]);
   private readonly attachmentsByNode = this.index<Attachment>('attachments', ({ nodeName }) => [nodeName]);
 
   /** Stores an object, or without an item forgets it. */
@@ -235,6 +238,14 @@ export class Store {
 
   budgetsIn(namespace: string): readonly Budget[] {
     return this.budgetsByNamespace.get(namespace);
+  }
+
+  get services(): readonly HashSelector[] {
+    return this.collection<HashSelector>('hashSelectors').items;
+  }
+
+  hasQuotaIn(namespace: string): boolean {
+    return this.quotasByNamespace.get(namespace).length > 0;
   }
 
   claim(namespace: string, name: string): Claim | undefined {

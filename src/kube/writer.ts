@@ -2,6 +2,7 @@ import {
   API_VERSION,
   DETACHED,
   DETACHED_FROM,
+  DETACHED_LABELS,
   DRAINING,
   FIELD_MANAGER,
   HELD_SINCE,
@@ -11,9 +12,11 @@ import {
   RESERVED,
   STEERING_GATE,
   TEMPLATE_HASH,
+  UNPRUNABLE,
 } from '../api/names.js';
 import { type PolicyStatus, timestamp } from '../policy/status.js';
 import { holdOn } from '../snapshot/holds.js';
+import { own } from '../snapshot/labels.js';
 import type { ControllerRef, Node, Pod } from '../snapshot/types.js';
 import type { ApiObject, KubeApi } from './api.js';
 import { hasCode, unless } from './api-error.js';
@@ -36,6 +39,10 @@ export const WRITE_TIMEOUT_MS = 5000;
 const MERGE_PATCH = 'application/merge-patch+json';
 const STRATEGIC_PATCH = 'application/strategic-merge-patch+json';
 const JSON_PATCH = 'application/json-patch+json';
+
+function removing(keys: readonly string[]): Record<string, null> {
+  return Object.fromEntries(keys.map((key) => [key, null]));
+}
 
 function unreserving(resourceVersion: string | undefined): object {
   return { metadata: { resourceVersion, annotations: { [RESERVED]: null, [KARPENTER_OPT_OUT]: null } } };
@@ -99,7 +106,12 @@ export class ClusterWriter {
     } catch (error) {
       // OpenShift lets only those who may delete a pod change its owners, and we never ask for that right.
       if (!hasCode(error, 403) || !/cannot set an ownerRef/.test(error.message)) throw error;
-      await this.patchPod(pod, marks);
+      // Argo CD takes a pod without an owner for one of its application's own, which it should prune.
+      const missing = Object.entries(UNPRUNABLE).filter(
+        ([key, value]) => !own(pod.annotations, key)?.includes(value.split(',')[0]),
+      );
+      if (missing.some(([key]) => own(pod.annotations, key) !== undefined)) throw error;
+      await this.patchPod(pod, { ...marks, annotations: { ...marks.annotations, ...Object.fromEntries(missing) } });
     }
   }
 
@@ -111,9 +123,10 @@ export class ClusterWriter {
   /** Removes what `detach` added. */
   unmark(pod: Pod, deploymentUid: string | undefined): Promise<void> {
     const isOwner = pod.detached?.owners.some((uid) => uid === deploymentUid);
+    const added = Object.entries(UNPRUNABLE).filter(([key, value]) => own(pod.annotations, key) === value);
     return this.patchPod(pod, {
-      labels: { [DETACHED]: null },
-      annotations: { [DETACHED_FROM]: null },
+      labels: removing(DETACHED_LABELS),
+      annotations: removing([DETACHED_FROM, ...added.map(([key]) => key)]),
       ownerReferences: isOwner ? [{ $patch: 'delete', uid: deploymentUid }] : undefined,
     });
   }

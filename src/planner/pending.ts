@@ -2,7 +2,7 @@ import { HOSTNAME_LABEL, STEERING_GATE } from '../api/names.js';
 import { type Cause, hasReason } from '../api/reasons.js';
 import { allowancesOf } from '../policy/allowances.js';
 import { nameOf, podCause } from '../scheduling/causes.js';
-import { isDaemon } from '../scheduling/protection.js';
+import { isDaemon } from '../scheduling/lifetimes.js';
 import type { Simulation } from '../scheduling/simulation.js';
 import { workloadKey } from '../scheduling/workloads.js';
 import { own } from '../snapshot/labels.js';

@@ -1,5 +1,6 @@
 import { withDefaults } from '../policy/policy.js';
 import { nameOf } from '../scheduling/causes.js';
+import { runsOnce } from '../scheduling/lifetimes.js';
 import { isScaledAway } from '../scheduling/workloads.js';
 import type { Pod, Snapshot } from '../snapshot/types.js';
 import { compareText } from '../util/collections.js';
@@ -48,6 +49,6 @@ export function prepareRequest(given: PlanRequest): { request: Request; nominati
 
 /** Counts the pods that end by themselves as terminating: they hold their room, but need no move. */
 function withEndingPods(snapshot: Snapshot): Snapshot {
-  const isEnding = (pod: Pod) => pod.nodeName !== undefined && (pod.detached || pod.controller?.kind === 'Job');
+  const isEnding = (pod: Pod) => pod.nodeName !== undefined && (pod.detached || runsOnce(pod));
   return { ...snapshot, pods: snapshot.pods.map((pod) => (isEnding(pod) ? { ...pod, terminating: true } : pod)) };
 }

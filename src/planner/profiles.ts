@@ -1,4 +1,5 @@
 import { PROFILES, type Profile } from '../api/profiles.js';
+import { sumOf } from '../util/collections.js';
 import type { Host, Request } from './state/scope.js';
 import { type Survey, surveyCluster } from './state/survey.js';
 
@@ -8,11 +9,15 @@ export interface ProfileGroup {
   survey: Survey;
 }
 
-/** A wider profile only ever adds pods, and moves each the same way, so equal counts mean equal pods. */
+/** A wider profile adds pods and turns evictions into surges, so equal counts of both mean equal choices. */
 function allowSamePlans(a: Survey, b: Survey): boolean {
   const betweenKept = a.spec.allow.movesBetweenKeptNodes;
+  const counts = (movable: Host['movable']) => [
+    movable.size,
+    sumOf(movable.values(), ({ method }) => Number(method === 'surge')),
+  ];
   const choices = ({ state, causes, sealed, movable }: Host) =>
-    `${state} ${causes.length === 0} ${causes.length === 0 || (betweenKept && !sealed) ? movable.size : 0}`;
+    `${state} ${causes.length === 0} ${causes.length === 0 || (betweenKept && !sealed) ? counts(movable) : 0}`;
   return a.maxMigrations === b.maxMigrations && a.hosts.every((host) => choices(host) === choices(b.hosts[host.index]));
 }
 
@@ -23,7 +28,7 @@ export function groupProfiles(request: Request, own: Survey): ProfileGroup[] {
   for (const profile of PROFILES) {
     const variant = { ...request, policy: { ...policy, spec: { ...policy.spec, profile } } };
     const last = groups.at(-1);
-    const survey = profile === own.spec.profile ? own : surveyCluster(variant, own.facts, last?.survey);
+    const survey = profile === own.spec.profile ? own : surveyCluster(variant, own.facts);
     if (last && allowSamePlans(last.survey, survey)) {
       last.names.push(profile);
       if (survey === own) last.survey = own;

@@ -1,5 +1,5 @@
 import { nameOf } from '../scheduling/causes.js';
-import { isDaemon } from '../scheduling/protection.js';
+import { isDaemon } from '../scheduling/lifetimes.js';
 import type { Simulation } from '../scheduling/simulation.js';
 import { UNKNOWN_NODE } from '../snapshot/pod.js';
 import { amountOf } from '../snapshot/resources.js';
@@ -43,6 +43,13 @@ function aboutUnreadable(snapshot: Snapshot): string[] {
     [snapshot.hashSelectors, 'No pod that it may select moves by surge.'],
     [snapshot.budgets, 'The pods that it may cover stay where they are.'],
     [[...snapshot.namespaces, ...snapshot.workloads], 'Its pods stay where they are.'],
+    [snapshot.quotas, 'The pods of its namespace stay where they are.'],
+    [
+      [...(snapshot.runtimeClasses ?? []), ...(snapshot.verticalAutoscalers ?? [])],
+      'The pods that it shapes stay where they are.',
+    ],
+    [snapshot.horizontalAutoscalers, 'Its workload does not move by surge.'],
+    [snapshot.storageCapacities, 'It counts as full.'],
     [[...snapshot.claims, ...snapshot.volumes], 'The pods that use it stay where they are.'],
     [snapshot.attachLimits, 'No pod with a CSI volume moves to its node.'],
     [snapshot.attachments, 'It counts against the attach limit of every driver.'],
@@ -119,9 +126,14 @@ export function warningsAbout(
   found: { after: Simulation; stacked: readonly StackedWorkload[]; saving: number },
 ): string[] {
   const { minSaving } = cluster.spec.cost;
+  const { snapshot } = cluster.facts.existing;
   const isTooSmall = draft.release.size > 0 && minSaving > 0 && isCheaper(found.saving, minSaving);
   return [
-    ...aboutUnreadable(cluster.facts.existing.snapshot),
+    ...aboutUnreadable(snapshot),
+    ...about(
+      snapshot.unreadKinds ?? [],
+      (list) => `Cannot list objects of these kinds, so the plan ignores them: ${list}.`,
+    ),
     ...cluster.survey.warnings,
     ...(isTooSmall
       ? [`The plan saves less than cost.minSaving (${minSaving} an hour), so it is not carried out.`]

@@ -1,3 +1,4 @@
+import type { Watcher } from '../api/watchers.js';
 import type { PolicySpec } from './spec.js';
 
 /** What a policy lets Stowage move: its profile, plus its `allow` settings. */
@@ -7,6 +8,9 @@ export interface Allowances {
   systemCritical: boolean;
   /** `Evict` still surges where it can. Absent leaves single replicas alone. */
   singleReplicas?: 'Surge' | 'Evict';
+  /** A Deployment whose rolling update never runs short surges, however many replicas it has. */
+  surgesReplicas: boolean;
+  surgesUnder: readonly Watcher[];
   /** Which pods move whose controller is neither built in nor among `controllerKinds`. */
   otherControllers: 'None' | 'MarkedSafe' | 'All';
   controllerKinds: readonly string[];
@@ -30,6 +34,7 @@ export function allowancesOf({ profile, allow }: Pick<PolicySpec, 'profile' | 'a
     hostPath: allow.hostPath || aggressive,
     systemCritical: allow.systemCritical || balanced,
     singleReplicas: aggressive ? 'Evict' : (allow.singleReplicas ?? (balanced ? 'Surge' : undefined)),
+    surgesReplicas: balanced,
     otherControllers: OTHER_CONTROLLERS[profile],
     schedulerNames: [...STOCK_SCHEDULERS, ...allow.schedulerNames],
   };

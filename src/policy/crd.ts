@@ -29,9 +29,11 @@ const FIELDS_SINCE_FIRST_RELEASE = [
   'algorithm',
   'minPodAge',
   'usage',
+  'surge',
   'offers',
   'buying',
   'limits.groups',
+  'allow.surgesUnder',
   'allow.controllerKinds',
   'allow.schedulerNames',
 ];

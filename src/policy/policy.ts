@@ -13,9 +13,9 @@ type Optional<T, K extends keyof T> = Omit<T, K> & Partial<Pick<T, K>>;
 /** A spec from a program, which may have been written before some of the fields existed. */
 export type GivenSpec = Optional<
   Omit<PolicySpec, 'allow' | 'limits' | 'buying'>,
-  'offers' | 'profile' | 'cadence' | 'algorithm' | 'minPodAge' | 'usage'
+  'offers' | 'profile' | 'cadence' | 'algorithm' | 'minPodAge' | 'usage' | 'surge'
 > & {
-  allow: Optional<PolicySpec['allow'], 'controllerKinds' | 'schedulerNames'>;
+  allow: Optional<PolicySpec['allow'], 'surgesUnder' | 'controllerKinds' | 'schedulerNames'>;
   limits: Optional<PolicySpec['limits'], 'groups'>;
   buying?: Partial<PolicySpec['buying']>;
 };

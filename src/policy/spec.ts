@@ -2,6 +2,7 @@ import { Cron } from 'croner';
 import { z } from 'zod';
 import { PLAN_ALGORITHMS } from '../api/algorithms.js';
 import { PROFILES } from '../api/profiles.js';
+import { WATCHERS } from '../api/watchers.js';
 import { DURATION_PATTERN, durationMs } from '../util/duration.js';
 import { firstRepeat, objectNameSchema, offerSchema, zonesSchema } from './offer.js';
 
@@ -209,6 +210,17 @@ const fields = z.strictObject({
     .describe(
       'A node that gets nowhere for this long, or waits this long for one replacement, is uncordoned. The other nodes go on.',
     ),
+  surge: z
+    .strictObject({
+      overlap: duration
+        .default('5s')
+        .describe('How long the new pod is Ready before the old one is evicted, so that every proxy has learnt of it.'),
+      loadBalancerOverlap: duration
+        .default('60s')
+        .describe('The same behind a Service of type LoadBalancer, whose health checks the new pod has to pass.'),
+    })
+    .prefault({})
+    .describe("How long both pods of a surge serve. A workload's minReadySeconds counts instead if it is longer."),
   maintenanceWindows: z
     .array(maintenanceWindow)
     .max(32)
@@ -261,6 +273,13 @@ const fields = z.strictObject({
         .optional()
         .describe(
           'Move the only replica of a workload. Surge starts its replacement first. Evict does so too where it can, and otherwise accepts an outage.',
+        ),
+      surgesUnder: z
+        .array(z.enum(WATCHERS))
+        .max(WATCHERS.length)
+        .default([])
+        .describe(
+          'Surge a Deployment although an object of this kind would react: those of OLM, Knative and Flagger, or an autoscaler that goes by memory.',
         ),
       controllerKinds: z
         .array(

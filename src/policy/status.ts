@@ -103,6 +103,7 @@ const eviction = move.extend({
   workload: z.string().optional().describe('The kind, namespace and name of its workload.'),
   makesRoomFor: z.string().optional().describe('For a move off a node that stays, the node that it helps to empty.'),
   customController: z.boolean().optional().describe('The controller is of a kind that Stowage does not watch.'),
+  migrates: z.boolean().optional().describe('The eviction started a live migration, which ends the old pod.'),
   keepsName: z.boolean().describe('The replacement will have the same name.'),
   steered: z.boolean().describe('The replacement is to be nominated to the planned node.'),
   time: time.describe('When the eviction was requested, or the pod was detached for a surge.'),

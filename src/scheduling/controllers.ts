@@ -5,6 +5,7 @@ import { own } from '../snapshot/labels.js';
 import type { ControllerRef, Pod, Workload } from '../snapshot/types.js';
 import type { Obstacle } from './advice.js';
 import { podCause } from './causes.js';
+import { runsOnce } from './lifetimes.js';
 import { isMarkedSafe } from './opt-outs.js';
 import { groupOf } from './workloads.js';
 
@@ -20,19 +21,12 @@ function qualifiedKind(controller: ControllerRef): string {
 /** Why nothing would take up the pod's work, under any policy. */
 export function whyNeverReplaced(pod: Pod): Cause | undefined {
   const { controller } = pod;
-  if (!controller) {
-    return podCause(
-      'NoController',
-      pod,
-      'has no controller, so nothing would replace it. Delete it, or run it in a Deployment.',
-    );
+  if (runsOnce(pod)) {
+    const nature = controller?.kind === 'Job' ? `belongs to Job ${controller.name}` : 'runs only once, like a Job';
+    return podCause('JobPod', pod, `${nature}, and would lose its progress. Wait for it to finish.`);
   }
-  if (controller.kind !== 'Job') return undefined;
-  return podCause(
-    'JobPod',
-    pod,
-    `belongs to Job ${controller.name}, and would lose its progress. Wait for it to finish.`,
-  );
+  const fault = 'has no controller, so nothing would replace it. Delete it, or run it in a Deployment.';
+  return controller ? undefined : podCause('NoController', pod, fault);
 }
 
 export function whyUnknownController(pod: Pod, allowed: Allowances): Obstacle | undefined {

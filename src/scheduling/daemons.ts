@@ -2,8 +2,8 @@ import { maxOfResources } from '../snapshot/resources.js';
 import type { DaemonSet, Node, Pod, Snapshot } from '../snapshot/types.js';
 import { groupBy } from '../util/collections.js';
 import { nameOf } from './causes.js';
+import { isDaemon, isNodeHelper } from './lifetimes.js';
 import { matchesNodeAffinity, untoleratedTaint } from './node-match.js';
-import { isDaemon } from './protection.js';
 
 /** What it takes to make a daemon's pod for a new node. */
 export type Daemon = Pick<
@@ -11,8 +11,10 @@ export type Daemon = Pick<
   'namespace' | 'name' | 'labels' | 'controller' | 'mirror' | 'requests' | 'scheduling' | 'unreadable'
 >;
 
-/** Equal for the pods of one daemon. A static pod is named after its node. */
-function daemonName({ mirror, name, nodeName, controller }: Pod): string {
+/** Equal for the pods of one daemon. A static pod is named after its node, and a helper has an owner for each node. */
+function daemonName(pod: Pod): string {
+  const { mirror, name, nodeName, controller } = pod;
+  if (controller && isNodeHelper(pod)) return controller.kind;
   if (!mirror) return controller?.name ?? name;
   return name.endsWith(`-${nodeName}`) ? name.slice(0, -`-${nodeName}`.length) : name;
 }
@@ -33,7 +35,10 @@ function fromPods(all: readonly Pod[]): Daemon {
     controller,
     mirror,
     requests: maxOfResources([...new Set(pods.map(({ requests }) => requests))]),
-    scheduling: { ...scheduling, nodeAffinity },
+    scheduling: {
+      ...scheduling,
+      ...(isNodeHelper(newest) ? { nodeSelector: {}, nodeAffinity: undefined } : { nodeAffinity }),
+    },
     unreadable,
   };
 }

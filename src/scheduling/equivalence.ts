@@ -19,6 +19,9 @@ function areEquivalent(a: Pod, b: Pod): boolean {
       a.scheduling === b.scheduling &&
       a.volumes === b.volumes &&
       a.resized === b.resized &&
+      a.neverRestarts === b.neverRestarts &&
+      a.cpuLimit === b.cpuLimit &&
+      a.memoryLimit === b.memoryLimit &&
       a.unreadable === b.unreadable &&
       (a.nodeName === undefined) === (b.nodeName === undefined) &&
       a.volumes.every(({ kind }) => kind === 'emptyDir' || kind === 'hostPath'))

@@ -11,11 +11,12 @@ import { advise, type Obstacle } from './advice.js';
 import { Budgets } from './budgets.js';
 import { backoffCause, cause, nameOf, podCause } from './causes.js';
 import { whyNeverReplaced, whyOrphaned, whyOwnersObject, whyUnknownController } from './controllers.js';
+import { isDaemon } from './lifetimes.js';
 import { CORDON_TAINT, tolerates } from './node-match.js';
 import { localStorage, podOptOut } from './opt-outs.js';
 import { whyUnmodelled } from './simulation.js';
 import { SnapshotIndex } from './snapshot-index.js';
-import { whyNoSurge } from './surge.js';
+import { sideEffectsOf, whyNoSurge } from './surge.js';
 import { workloadName } from './workloads.js';
 
 /** `outage` marks the eviction of a workload's only replica. */
@@ -40,12 +41,6 @@ const DAEMON: Role = { kind: 'daemon' };
 const EVICT: Movable = { kind: 'movable', method: 'evict' };
 const SURGE: Movable = { kind: 'movable', method: 'surge' };
 const OUTAGE: Movable = { kind: 'movable', method: 'evict', outage: true };
-
-/** A DaemonSet pod or a static pod. */
-export function isDaemon({ mirror, controller, annotations }: Pod): boolean {
-  if (mirror || controller?.kind === 'DaemonSet' || controller?.kind === 'Node') return true;
-  return own(annotations, 'cluster-autoscaler.kubernetes.io/daemonset-pod') === 'true';
-}
 
 function immovable(why: Cause, passing: boolean): Role {
   return { kind: 'immovable', cause: why, passing };
@@ -130,13 +125,17 @@ export class Protections {
     return delay ? immovable(delay, true) : way;
   }
 
-  /** A budget says how many of the pod's replicas may be away at once. Otherwise it is one. */
-  isBudgeted(pod: Pod, way: Movable): boolean {
+  /** How many replicas of the pod's workload may be moving at once. Its budget has a say too, at each eviction. */
+  concurrencyOf(pod: Pod, way: Movable): number {
+    return (this.isBudgeted(pod, way) && this.index.workloads.ownersOf(pod).at(-1)?.maxUnavailable) || 1;
+  }
+
+  private isBudgeted(pod: Pod, way: Movable): boolean {
     return way === EVICT && this.budgets.of(pod).length > 0;
   }
 
   private assess(pod: Pod, allowed: Allowances): Assessment {
-    const { workloads, templates, storage } = this.index;
+    const { workloads, templates, storage, quotas } = this.index;
     const asked = [podOptOut(pod, this.now, false), this.whyLeftAlone(pod)];
     const hopeless = whyNeverReplaced(pod);
     if (hopeless) return { way: EVICT, obstacles: [...asked, hopeless].filter((found) => found !== undefined) };
@@ -161,16 +160,20 @@ export class Protections {
       storage.whyAnchored(pod),
       ...againstWay,
       whyCritical(pod, allowed),
+      quotas.whyNoReplacement(pod),
       isLasting ? refusal.cause : undefined,
     ];
     return { way, obstacles: obstacles.filter((found) => found !== undefined) };
   }
 
   /** With an obstacle, `way` is how the pod would move once that is lifted. */
-  private chooseWay(pod: Pod, { singleReplicas }: Allowances): Assessment {
+  private chooseWay(pod: Pod, allowed: Allowances): Assessment {
+    const { singleReplicas, surgesUnder } = allowed;
     const wish = own(pod.annotations, MOVE_BY);
     const isSingle = this.index.workloads.isSingle(pod);
-    if (wish === 'evict' || (wish === undefined && !isSingle)) return { way: isSingle ? OUTAGE : EVICT, obstacles: [] };
+    if (wish === 'evict') return { way: isSingle ? OUTAGE : EVICT, obstacles: [] };
+    if (wish === undefined && !isSingle)
+      return { way: this.surgesReplica(pod, allowed) ? SURGE : EVICT, obstacles: [] };
     if (wish !== undefined && wish !== 'surge') {
       const fault = `has the annotation ${MOVE_BY}: ${quote(wish)}. Set it to surge or evict, or remove it.`;
       return { way: EVICT, obstacles: [podCause('InvalidAnnotation', pod, fault)] };
@@ -181,19 +184,32 @@ export class Protections {
       return { way: SURGE, obstacles: noSurge ? [podCause('CannotSurge', pod, fault)] : [] };
     }
     const way = noSurge ? OUTAGE : SURGE;
-    if (singleReplicas === 'Evict' || (singleReplicas === 'Surge' && !noSurge)) return { way, obstacles: [] };
+    // An eviction would set the same controllers off, and be an outage too.
+    const effects = noSurge ? [] : sideEffectsOf(pod, this.index, surgesUnder);
+    if (singleReplicas === 'Evict' || (singleReplicas === 'Surge' && !noSurge)) return { way, obstacles: effects };
     const fault = noSurge
       ? `is the only replica of its workload, and moving it is an outage: no second copy can start first, because ${noSurge}.`
       : 'is the only replica of its workload, so a second copy has to start first.';
     const setting = `allow.singleReplicas: ${noSurge ? 'Evict' : 'Surge'}`;
-    return { way, obstacles: [{ ...podCause('SingleReplica', pod, fault), setting }] };
+    return { way, obstacles: [{ ...podCause('SingleReplica', pod, fault), setting }, ...effects] };
+  }
+
+  /** The workload's own rolling update would never run short, and nothing speaks against doing as that does. */
+  private surgesReplica(pod: Pod, { surgesReplicas, surgesUnder }: Allowances): boolean {
+    return (
+      surgesReplicas &&
+      this.index.workloads.ownersOf(pod).at(-1)?.maxUnavailable === 0 &&
+      !whyNoSurge(pod, this.index, this.budgets) &&
+      sideEffectsOf(pod, this.index, surgesUnder).length === 0
+    );
   }
 
   private whyNotNow(pod: Pod, way: Movable): Cause | undefined {
-    const { workloads } = this.index;
+    const { workloads, quotas } = this.index;
     const delay =
       this.budgets.whyRefused(pod, way.method)?.cause ??
       workloads.whyNotNow(pod, way !== EVICT) ??
+      (way === SURGE ? quotas.whyNotYet(pod) : undefined) ??
       (this.isBudgeted(pod, way) ? undefined : workloads.whyNotWhole(pod, way.method));
     if (delay || this.minPodAgeMs === 0 || this.now - (pod.startedAt ?? pod.createdAt) >= this.minPodAgeMs)
       return delay;

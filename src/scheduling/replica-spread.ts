@@ -5,7 +5,7 @@ import type { Pod } from '../snapshot/types.js';
 import { firstOf, groupBy } from '../util/collections.js';
 import { nameOf, podCause } from './causes.js';
 import type { Domains } from './domains.js';
-import { isDaemon } from './protection.js';
+import { isDaemon } from './lifetimes.js';
 import type { DomainLimit } from './rules/rule.js';
 import type { Simulation } from './simulation.js';
 import type { SnapshotIndex } from './snapshot-index.js';

@@ -1,7 +1,9 @@
 import { own } from '../snapshot/labels.js';
 import type { Pod, Scheduling, Snapshot } from '../snapshot/types.js';
 import { append, cached } from '../util/collections.js';
+import { Admission } from './admission.js';
 import { Topologies } from './domains.js';
+import { Quotas } from './quotas.js';
 import { POD_RULE_KINDS } from './rules/index.js';
 import type { Lookups, PodRule } from './rules/rule.js';
 import { MatcherIndex, matches, PodIndex } from './selection.js';
@@ -39,7 +41,9 @@ export class SnapshotIndex implements Lookups {
   readonly pods: PodIndex;
   readonly storage: Storage;
   readonly workloads: Workloads;
+  readonly admission: Admission;
   readonly templates: Templates;
+  readonly quotas: Quotas;
   readonly unreadables: Unreadables;
   readonly topologies: Topologies;
   readonly termMatchers: TermMatchers;
@@ -58,8 +62,10 @@ export class SnapshotIndex implements Lookups {
     this.pods = new PodIndex(snapshot.pods);
     this.storage = new Storage(snapshot);
     this.workloads = new Workloads(snapshot);
-    this.templates = new Templates(this.workloads, (pod) => this.hardRulesSelecting(pod));
-    this.unreadables = new Unreadables(snapshot, this.workloads, this.storage);
+    this.admission = new Admission(snapshot, this.workloads);
+    this.templates = new Templates(this.workloads, this.admission, (pod) => this.hardRulesSelecting(pod));
+    this.quotas = new Quotas(snapshot, this.storage, (pod) => this.templates.replacementOf(pod).requests);
+    this.unreadables = new Unreadables(snapshot, this);
     this.topologies = new Topologies(snapshot.nodes);
     this.termMatchers = new TermMatchers(snapshot);
     this.rulesOf = this.workloads.equivalence.memoise((pod) => this.findRules(pod));

@@ -1,6 +1,15 @@
 import type { Cause } from '../api/reasons.js';
-import { own } from '../snapshot/labels.js';
-import type { AttachLimits, Attachment, Claim, Node, Pod, Snapshot, Volume } from '../snapshot/types.js';
+import { matchesSelector, own } from '../snapshot/labels.js';
+import type {
+  AttachLimits,
+  Attachment,
+  Claim,
+  Node,
+  Pod,
+  Snapshot,
+  StorageCapacity,
+  Volume,
+} from '../snapshot/types.js';
 import { append, cached, firstOf, groupBy } from '../util/collections.js';
 import { claimCause, nameOf, podCause } from './causes.js';
 import { matchesTerms } from './node-match.js';
@@ -83,6 +92,8 @@ export class Storage {
   private podsByNode?: Map<string | undefined, Pod[]>;
   private doubts?: Map<string, number>;
   private users?: Map<Claim, Pod[]>;
+  private capacities?: Map<string, StorageCapacity[]>;
+  private readonly capacityByNode = new Map<string, number>();
 
   constructor(private readonly snapshot: Snapshot) {
     this.claims = new Map(snapshot.claims.map((claim) => [nameOf(claim), claim]));
@@ -94,6 +105,29 @@ export class Storage {
 
   mountsOf(pod: Pod): readonly Mount[] {
     return pod.volumes.length === 0 ? NOTHING : cached(this.mounts, pod, () => this.findMounts(pod));
+  }
+
+  /** The claims of a bound pod's ephemeral volumes, like each of which its replacement gets a new one. */
+  remadeClaimsOf(pod: Pod): Claim[] {
+    return this.mountsOf(pod).flatMap(({ claim, ephemeral }) => (claim && ephemeral && pod.nodeName ? claim : []));
+  }
+
+  tracksCapacityOf(storageClass: string): boolean {
+    return this.capacitiesOf(storageClass).length > 0;
+  }
+
+  /** The most that any one pool of the class has left within reach of the node. */
+  capacityOn(node: Node, storageClass: string): number {
+    return cached(this.capacityByNode, `${storageClass} ${node.name}`, () =>
+      this.capacitiesOf(storageClass)
+        .filter(({ nodes, unreadable }) => !unreadable && matchesSelector(node.labels, nodes))
+        .reduce((most, { bytes }) => Math.max(most, bytes), 0),
+    );
+  }
+
+  private capacitiesOf(storageClass: string): readonly StorageCapacity[] {
+    this.capacities ??= groupBy(this.snapshot.storageCapacities ?? [], (each) => each.storageClass);
+    return this.capacities.get(storageClass) ?? NOTHING;
   }
 
   /** The distinct volumes that the pod needs attached. */

@@ -1,9 +1,11 @@
 import { TEMPLATE_HASH } from '../api/names.js';
+import type { Watcher } from '../api/watchers.js';
 import { matchesSelector } from '../snapshot/labels.js';
 import type { HashSelector, Labels, Pod } from '../snapshot/types.js';
-import { firstOf } from '../util/collections.js';
+import { cached, firstOf } from '../util/collections.js';
+import type { Obstacle } from './advice.js';
 import type { Budgets } from './budgets.js';
-import { nameOf } from './causes.js';
+import { nameOf, podCause } from './causes.js';
 import type { SnapshotIndex } from './snapshot-index.js';
 import { isSingleNode } from './storage.js';
 
@@ -50,5 +52,41 @@ function whySelectorsForbid(pod: Pod, { snapshot }: SnapshotIndex, budgets: Budg
 
 /** Why two copies of the pod may not run side by side, as a clause. Whatever the snapshot lacks counts against. */
 export function whyNoSurge(pod: Pod, index: SnapshotIndex, budgets: Budgets): string | undefined {
-  return whyOwnersForbid(pod, index) ?? whyClaimsForbid(pod, index) ?? whySelectorsForbid(pod, index, budgets);
+  return (
+    whyOwnersForbid(pod, index) ??
+    whyClaimsForbid(pod, index) ??
+    whySelectorsForbid(pod, index, budgets) ??
+    index.quotas.whyNoSecondCopy(pod)
+  );
+}
+
+const EFFECTS: Record<Watcher, string> = {
+  ClusterServiceVersion: 'OLM would take its Deployment for failed, and install it again',
+  Revision: 'Knative could mark its Revision as failed, and scale it to zero',
+  Canary: 'Flagger would halt its analysis',
+  HorizontalPodAutoscaler: 'its HorizontalPodAutoscaler would count the memory of both copies, and add a replica',
+};
+
+const scaledByMemory = new WeakMap<object, Set<string>>();
+
+/** What other controllers would do about a surge of a pod that can surge. */
+export function sideEffectsOf(
+  pod: Pod,
+  { workloads, snapshot }: SnapshotIndex,
+  allowed: readonly Watcher[],
+): Obstacle[] {
+  const { horizontalAutoscalers: autoscalers = [] } = snapshot;
+  const targets = cached(scaledByMemory, autoscalers, () => new Set(autoscalers.map(({ target }) => target)));
+  const isScaled = targets.size > 0 && workloads.lineageOf(pod).some((owner) => targets.has(owner));
+  const watchers = [workloads.watcherOf(workloads.ownersOf(pod)[1]), isScaled && ('HorizontalPodAutoscaler' as const)];
+  return watchers.flatMap((kind) => {
+    if (!kind || allowed.includes(kind)) return [];
+    const fault = `is the only replica of its workload, and during a surge ${EFFECTS[kind]}.`;
+    return { ...podCause('SurgeWatched', pod, fault), setting: `allow.surgesUnder: [${kind}]` };
+  });
+}
+
+/** A load balancer sends nothing to a new pod until that has passed its own health checks. */
+export function isLoadBalanced({ namespace, labels }: Pod, services: readonly HashSelector[]): boolean {
+  return services.some((service) => service.namespace === namespace && matchesSelector(labels, service.balanced));
 }

@@ -1,7 +1,8 @@
 import type { Cause } from '../api/reasons.js';
 import { hasLabels } from '../snapshot/labels.js';
-import { exceeds, maxOfResources, sumOfResources } from '../snapshot/resources.js';
+import { exceeds, maxOfResources } from '../snapshot/resources.js';
 import type { Pod, PodTemplate, Resources, Scheduling } from '../snapshot/types.js';
+import type { Admission } from './admission.js';
 import { podCause } from './causes.js';
 import { POD_RULE_KINDS } from './rules/index.js';
 import type { PodRule, Term } from './rules/rule.js';
@@ -39,25 +40,22 @@ function nodeRulesKey({ nodeSelector, nodeAffinity, tolerations, nodeFeatures }:
   return JSON.stringify([nodeSelector, nodeAffinity, tolerations, nodeFeatures]);
 }
 
-/** Tolerations that Kubernetes' own admission plugins add to every such pod. */
-function admittedTolerations({ scheduling, requests }: Pod): Scheduling['tolerations'] {
-  return scheduling.tolerations.filter(
-    ({ key = '', tolerationSeconds }) =>
-      Object.hasOwn(requests, key) ||
-      key === 'node.kubernetes.io/memory-pressure' ||
-      (tolerationSeconds !== undefined && /^node\.kubernetes\.io\/(not-ready|unreachable)$/.test(key)),
-  );
-}
-
 /** Compares pods with the templates that their replacements come from. */
 export class Templates {
   readonly replacementOf: (pod: Pod) => Replacement;
+  /** The template as admission will leave it. */
+  private readonly templateOf: (pod: Pod) => PodTemplate | undefined;
   private readonly additionFor: (pod: Pod) => string | undefined;
 
   constructor(
-    private readonly workloads: Workloads,
+    workloads: Workloads,
+    private readonly admission: Admission,
     private readonly hardRulesSelecting: (pod: Pod) => readonly PodRule[],
   ) {
+    this.templateOf = workloads.equivalence.memoise((pod) => {
+      const template = workloads.ownersOf(pod)[0]?.template;
+      return template && admission.admitted(pod, template);
+    });
     this.replacementOf = workloads.equivalence.memoise((pod) => replacementFrom(this.templateOf(pod), pod));
     this.additionFor = workloads.equivalence.memoise((pod) => {
       const template = this.templateOf(pod);
@@ -70,7 +68,11 @@ export class Templates {
     const template = this.templateOf(pod);
     if (template?.unreadable)
       return podCause('Unreadable', pod, `has a template that cannot be read: ${template.unreadable}`);
-    if (pod.resized && (!template || exceeds(pod.requests, freshRequests(pod, template)))) {
+    if (template && this.admission.lacksRuntimeClass(template)) {
+      const fault = `needs RuntimeClass ${template.runtimeClassName}, which is gone, so its replacement would be refused.`;
+      return podCause('TemplateChanged', pod, fault);
+    }
+    if (pod.resized && (!template || (exceeds(pod.requests, template.requests) && !this.admission.isSized(pod)))) {
       const fault = 'was resized in place, so its replacement may request something else.';
       return podCause('Resized', pod, `${fault} Put the size in its template.`);
     }
@@ -78,10 +80,6 @@ export class Templates {
     if (!addition) return undefined;
     const fault = `lacks ${addition} that its template now has, so its replacement would be placed differently.`;
     return podCause('TemplateChanged', pod, `${fault} Restart the workload.`);
-  }
-
-  private templateOf(pod: Pod): PodTemplate | undefined {
-    return this.workloads.ownersOf(pod)[0]?.template;
   }
 
   private additionIn(template: PodTemplate, pod: Pod): string | undefined {
@@ -104,13 +102,10 @@ export class Templates {
 
 function replacementFrom(template: PodTemplate | undefined, pod: Pod): Replacement {
   if (!template) return { requests: pod.requests };
-  const fresh = freshRequests(pod, template);
+  const { requests: fresh, scheduling } = template;
   const requests = exceeds(fresh, pod.requests) ? maxOfResources([fresh, pod.requests]) : pod.requests;
-  if (template.scheduling === pod.scheduling) return { requests };
-  const given = template.scheduling.tolerations;
-  const admitted = admittedTolerations(pod).filter(({ key }) => !given.some((other) => other.key === key));
-  const scheduling = { ...template.scheduling, tolerations: [...given, ...admitted] };
-  return nodeRulesKey(scheduling) === nodeRulesKey(pod.scheduling) ? { requests } : { requests, scheduling };
+  const isSame = scheduling === pod.scheduling || nodeRulesKey(scheduling) === nodeRulesKey(pod.scheduling);
+  return isSame ? { requests } : { requests, scheduling };
 }
 
 function addedRule(template: Scheduling, pod: Scheduling): string | undefined {
@@ -124,14 +119,4 @@ function addedRule(template: Scheduling, pod: Scheduling): string | undefined {
   const sameAffinity =
     !template.nodeAffinity || JSON.stringify(template.nodeAffinity) === JSON.stringify(pod.nodeAffinity);
   return sameAffinity && hasLabels(pod.nodeSelector, template.nodeSelector) ? undefined : 'a choice of nodes';
-}
-
-/** The template's requests, with those of the containers that admission added to the pod. */
-function freshRequests({ containerRequests }: Pod, template: PodTemplate): Resources {
-  if (!containerRequests) return template.requests;
-  const names = Object.keys(containerRequests);
-  // With no name in common, the template's containers were renamed.
-  if (!names.some((name) => template.containers.includes(name))) return template.requests;
-  const injected = names.filter((name) => !template.containers.includes(name)).map((name) => containerRequests[name]);
-  return injected.length > 0 ? sumOfResources([template.requests, ...injected]) : template.requests;
 }

@@ -4,7 +4,9 @@ import { own } from '../snapshot/labels.js';
 import { subjectOf } from '../snapshot/metadata.js';
 import type { Budget, Pod, Reduced, Snapshot } from '../snapshot/types.js';
 import { firstOf } from '../util/collections.js';
+import type { Admission } from './admission.js';
 import { cause, nameOf } from './causes.js';
+import type { Quotas } from './quotas.js';
 import type { Storage } from './storage.js';
 import type { Workloads } from './workloads.js';
 
@@ -20,8 +22,7 @@ export class Unreadables {
 
   constructor(
     { namespaces, workloads: owners, hashSelectors = [] }: Snapshot,
-    private readonly workloads: Workloads,
-    private readonly storage: Storage,
+    private readonly index: { workloads: Workloads; storage: Storage; admission: Admission; quotas: Quotas },
   ) {
     for (const each of namespaces) if (each.unreadable) this.bySubject.set(`Namespace ${each.name}`, each);
     for (const each of owners) if (each.unreadable) this.bySubject.set(subjectOf(each), each);
@@ -32,10 +33,12 @@ export class Unreadables {
 
   /** Names an object that has a say in the pod's move and cannot be read. `budgets` are those that cover the pod. */
   whyKept(pod: Pod, method: MoveMethod, budgets: readonly Budget[]): Cause | undefined {
-    const mounts = this.storage.mountsOf(pod);
+    const { workloads, storage, admission, quotas } = this.index;
+    const mounts = storage.mountsOf(pod);
+    const template = workloads.ownersOf(pod)[0]?.template;
     const selectors = method === 'surge' ? [this.services.get(pod.namespace), this.networkPolicy] : [];
     return (
-      blame(pod, 'belongs to', [...this.workloads.ownersOf(pod), this.deploymentOf(pod)]) ??
+      blame(pod, 'belongs to', [...workloads.ownersOf(pod), this.deploymentOf(pod)]) ??
       blame(pod, 'may be covered by', budgets, 'PodDisruptionBudget') ??
       blame(
         pod,
@@ -50,6 +53,9 @@ export class Unreadables {
         'PersistentVolume',
       ) ??
       blame(pod, 'is in', [this.bySubject.get(`Namespace ${pod.namespace}`)], 'Namespace') ??
+      blame(pod, 'counts against', [quotas.unreadableFor(pod)], 'ResourceQuota') ??
+      blame(pod, 'runs under', [template && admission.runtimeClassOf(template)], 'RuntimeClass') ??
+      blame(pod, 'is sized by', admission.autoscalersOf(pod), 'VerticalPodAutoscaler') ??
       blame(pod, 'would move by surge, and may then drop out of', selectors)
     );
   }

@@ -23,6 +23,8 @@ const REVISING_KINDS = ['Deployment', 'Rollout', 'DeploymentConfig'];
 /** The labels by which Deployments and Argo Rollouts name their ReplicaSets. */
 const REVISION_LABELS = { Deployment: TEMPLATE_HASH, Rollout: 'rollouts-pod-template-hash' };
 const STATEFUL_REVISION_LABEL = 'controller-revision-hash';
+/** What Flagger adds to the name of a Deployment for its copy. */
+export const CANARY_COPY = '-primary';
 
 /** NaN for a name that ends in no number. */
 function ordinalOf(pod: Pod): number {
@@ -78,6 +80,18 @@ export class Workloads {
       ref && !groupOf(ref).includes('.') ? this.byName.get(`${ref.kind} ${namespace}/${ref.name}`) : undefined;
     const direct = this.byName.size > 0 ? find(controller) : undefined;
     return [direct, find(direct?.controller)].filter((owner) => owner !== undefined);
+  }
+
+  /** The pod's controller and that one's, as autoscalers name them. */
+  lineageOf(pod: Pod): string[] {
+    const owners = [pod.controller, ...this.ownersOf(pod).map(({ controller }) => controller)];
+    return owners.flatMap((owner) => (owner ? `${owner.kind} ${pod.namespace}/${owner.name}` : []));
+  }
+
+  /** Flagger owns a copy of the Deployment, and watches the original too during an analysis. */
+  watcherOf(deployment: Workload): Workload['watchedBy'] {
+    const copy = this.byName.get(`Deployment ${nameOf(deployment)}${CANARY_COPY}`);
+    return deployment.watchedBy ?? (copy?.watchedBy === 'Canary' ? 'Canary' : undefined);
   }
 
   /** The workload is not meant to have a second replica. */

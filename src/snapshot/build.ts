@@ -43,19 +43,10 @@ export class SnapshotBuilder {
 
   /** Sorted by kind and name, so that the order of the input has no effect on a plan. */
   build(): Snapshot {
-    const lists: Record<ListName, Item[]> = {
-      nodes: [],
-      pods: [],
-      budgets: [],
-      workloads: [],
-      claims: [],
-      volumes: [],
-      attachLimits: [],
-      attachments: [],
-      namespaces: [],
-      hashSelectors: [],
-      daemonSets: [],
-    };
+    const lists = Object.fromEntries(SNAPSHOT_KINDS.map(({ field }) => [field, [] as Item[]])) as Record<
+      ListName,
+      Item[]
+    >;
     for (const subject of [...this.#entries.keys()].sort()) {
       const { field, item } = this.#entries.get(subject) as Entry;
       if (item) lists[field].push(item);
@@ -93,10 +84,11 @@ export class SnapshotBuilder {
   }
 
   /** Of two copies of an object, the one with the higher resource version counts, or else the later one. */
-  #store(object: Record<string, unknown>, { kind, namespaced, field, reduce }: SnapshotKind): void {
+  #store(object: Record<string, unknown>, { kind, namespaced, field, optional, reduce }: SnapshotKind): void {
     if (object.metadata) this.kindsSeen.add(kind);
-    // A nameless Service that could not matter is no reason to refuse a dump.
+    // A nameless object that could not matter is no reason to refuse a dump.
     const isNameless = !(isRecord(object.metadata) && object.metadata.name);
+    if (isNameless && optional) return;
     if (field === 'hashSelectors' && isNameless && !JSON.stringify(object.spec ?? {}).includes(TEMPLATE_HASH)) return;
     const opened = open(object, kind, namespaced);
     const subject = subjectOf(opened);

@@ -71,6 +71,11 @@ export class Field {
     return new Field(this.record()?.[key] ?? undefined, key, this);
   }
 
+  /** The same place with just one of its keys. */
+  only(key: string): Field {
+    return new Field({ [key]: this.get(key).value }, this.key, this.parent, this.faults);
+  }
+
   keys(): readonly string[] {
     const record = this.record();
     return record ? Object.keys(record) : NONE;

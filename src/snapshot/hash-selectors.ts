@@ -21,7 +21,10 @@ function ifSelectsHash(
 
 export function reduceService(service: Opened, faults: Faults): HashSelector | undefined {
   const selector = { matchLabels: service.spec.get('selector').labels() };
-  return ifSelectsHash(service, [{ selector, anyNamespace: false }], faults);
+  const isBalanced = service.spec.get('type').text() === 'LoadBalancer' && Object.keys(selector.matchLabels).length > 0;
+  const found = ifSelectsHash(service, [{ selector, anyNamespace: false }], faults);
+  const { kind, namespace, name } = service;
+  return isBalanced ? { kind, namespace, name, selectors: [], ...found, balanced: selector } : found;
 }
 
 export function reduceNetworkPolicy(policy: Opened, faults: Faults): HashSelector | undefined {

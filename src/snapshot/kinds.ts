@@ -1,15 +1,17 @@
 import { messageOf } from '../util/errors.js';
+import { reduceQuota, reduceRuntimeClass } from './admission.js';
+import { reduceHorizontalAutoscaler, reduceVerticalAutoscaler } from './autoscalers.js';
 import { Faults } from './field.js';
 import { reduceNetworkPolicy, reduceService } from './hash-selectors.js';
 import { type Opened, open, subjectOf } from './metadata.js';
 import { reduceNode } from './node.js';
 import { reducePod } from './pod.js';
-import { reduceAttachLimits, reduceAttachment, reduceClaim, reduceVolume } from './storage.js';
+import { reduceAttachLimits, reduceAttachment, reduceClaim, reduceStorageCapacity, reduceVolume } from './storage.js';
 import type { Snapshot } from './types.js';
 import { reduceBudget, reduceDaemonSet, reduceNamespace, reduceWorkload } from './workloads.js';
 
 /** The lists of a snapshot that hold objects which can be watched. */
-export type ListName = Exclude<keyof Snapshot, 'usage' | 'absentKinds' | 'watched'>;
+export type ListName = Exclude<keyof Snapshot, 'usage' | 'absentKinds' | 'unreadKinds' | 'watched'>;
 
 type ItemOf<F extends ListName> = NonNullable<Snapshot[F]>[number];
 
@@ -22,6 +24,8 @@ export interface SnapshotKind {
   plural: string;
   namespaced: boolean;
   field: ListName;
+  /** Planning goes on without it where its API is absent or forbidden. */
+  optional?: true;
   /**
    * Takes raw JSON, with or without `kind`. Returns undefined for an object that does not matter, such as a finished
    * pod. It never throws: an object at fault gives what can be read of it, with the first fault in `unreadable`.
@@ -60,6 +64,29 @@ function define<F extends ListName>(
   return { kind, apiVersion, plural, namespaced, field, reduce };
 }
 
+const OPTIONAL_KINDS = [
+  define(['v1', 'ResourceQuota', 'resourcequotas'], 'Namespaced', 'quotas', reduceQuota),
+  define(['node.k8s.io/v1', 'RuntimeClass', 'runtimeclasses'], 'Cluster', 'runtimeClasses', reduceRuntimeClass),
+  define(
+    ['storage.k8s.io/v1', 'CSIStorageCapacity', 'csistoragecapacities'],
+    'Namespaced',
+    'storageCapacities',
+    reduceStorageCapacity,
+  ),
+  define(
+    ['autoscaling/v2', 'HorizontalPodAutoscaler', 'horizontalpodautoscalers'],
+    'Namespaced',
+    'horizontalAutoscalers',
+    reduceHorizontalAutoscaler,
+  ),
+  define(
+    ['autoscaling.k8s.io/v1', 'VerticalPodAutoscaler', 'verticalpodautoscalers'],
+    'Namespaced',
+    'verticalAutoscalers',
+    reduceVerticalAutoscaler,
+  ),
+];
+
 /** Every kind that planning reads, except PodMetrics, which cannot be watched. */
 export const SNAPSHOT_KINDS: readonly SnapshotKind[] = [
   define(['v1', 'Node', 'nodes'], 'Cluster', 'nodes', reduceNode),
@@ -82,4 +109,5 @@ export const SNAPSHOT_KINDS: readonly SnapshotKind[] = [
     'hashSelectors',
     reduceNetworkPolicy,
   ),
+  ...OPTIONAL_KINDS.map((kind): SnapshotKind => ({ ...kind, optional: true })),
 ];

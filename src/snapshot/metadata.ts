@@ -16,6 +16,10 @@ const ANNOTATION_PREFIXES = [
   'controller.kubernetes.io/pod-deletion-cost',
   'autoscaling.cast.ai/',
   'leaderworkerset.sigs.k8s.io/size',
+  'argocd.argoproj.io/sync-options',
+  'argocd.argoproj.io/compare-options',
+  'vpaUpdates',
+  'vpaInPlaceUpdated',
 ];
 
 /** A raw object with its identity read. `namespace` is empty for kinds that have none. */

@@ -1,4 +1,4 @@
-import { DETACHED, DETACHED_FROM } from '../api/names.js';
+import { DETACHED_FROM, DETACHED_LABELS } from '../api/names.js';
 import type { Faults } from './field.js';
 import {
   annotationsOf,
@@ -40,7 +40,7 @@ export function reducePod(pod: Opened, faults: Faults): Pod | undefined {
   const nodeName =
     faults.ifIntact(() => spec.get('nodeName').text(), UNKNOWN_NODE) ?? (isCutShort ? UNKNOWN_NODE : undefined);
   const controller = controllerOf(pod);
-  const { requests, containerRequests, memoryLimit, resized } = podRequests(pod.root);
+  const { requests, containerRequests, memoryLimit, cpuLimit, resized } = podRequests(pod.root);
   return {
     uid: uidOf(pod),
     namespace,
@@ -60,6 +60,8 @@ export function reducePod(pod: Opened, faults: Faults): Pod | undefined {
     requests: pools.requests.share(requests),
     containerRequests: containerRequests && pools.containers.share(containerRequests),
     memoryLimit,
+    cpuLimit,
+    neverRestarts: (spec.get('restartPolicy').text() ?? 'Always') === 'Always' ? undefined : true,
     gracePeriodSeconds: spec.get('terminationGracePeriodSeconds').integer(),
     detached: detachmentOf(pod),
     resized,
@@ -69,8 +71,8 @@ export function reducePod(pod: Opened, faults: Faults): Pod | undefined {
 }
 
 function detachmentOf({ metadata }: Opened): Pod['detached'] {
-  const label = metadata.get('labels').get(DETACHED);
-  if (!label.present) return undefined;
+  const label = DETACHED_LABELS.map((key) => metadata.get('labels').get(key)).find(({ present }) => present);
+  if (!label) return undefined;
   const owners = metadata
     .get('ownerReferences')
     .list()

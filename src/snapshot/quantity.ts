@@ -53,9 +53,18 @@ export function readAmounts(list: Field): Amounts {
 }
 
 /** Rounds up as the scheduler does: CPU to millicores, the rest to whole units. */
-export function toResources(amounts: Amounts): Resources {
+export function toResources(amounts: Amounts, isCpu = (name: string): boolean => name === 'cpu'): Resources {
   const names = [...amounts.keys()].filter((name) => amounts.get(name));
-  return recordOf(names, (name) => Number(divideUp(amounts.get(name) ?? 0n, name === 'cpu' ? MILLI : NANO)));
+  return recordOf(names, (name) => Number(divideUp(amounts.get(name) ?? 0n, isCpu(name) ? MILLI : NANO)));
+}
+
+export function readResources(list: Field, isCpu?: (name: string) => boolean): Resources {
+  return toResources(readAmounts(list), isCpu);
+}
+
+/** One quantity of an object, in whole units. */
+export function readQuantity(parent: Field, key: string): number | undefined {
+  return parent.get(key).present ? (readResources(parent.only(key))[key] ?? 0) : undefined;
 }
 
 function divideUp(dividend: bigint, divisor: bigint): bigint {

@@ -9,13 +9,13 @@ type Role = 'main' | 'sidecar' | 'init';
 interface Container {
   name: string;
   role: Role;
-  memoryLimit: bigint;
+  limits: Amounts;
   specified: Amounts;
   allocated?: Amounts;
   actuated?: Amounts;
 }
 
-type Sizes = Pick<Pod, 'requests' | 'containerRequests' | 'memoryLimit' | 'resized'>;
+type Sizes = Pick<Pod, 'requests' | 'containerRequests' | 'memoryLimit' | 'cpuLimit' | 'resized'>;
 
 /** What the scheduler counts for a pod, after PodRequests in k8s.io/component-helpers 0.37. */
 export function podRequests(pod: Field): Sizes {
@@ -46,10 +46,12 @@ export function podRequests(pod: Field): Sizes {
   const shrinking = (actuated.get('memory') ?? 0n) > (specified.get('memory') ?? 0n);
   const resized = drifted || shrinking || showsResize(pod);
   const running = containers.filter(({ role }) => role !== 'init');
+  const limits = toResources(running.reduce((sum: Amounts, container) => add(sum, container.limits), new Map()));
   return {
     requests: toResources(total),
     containerRequests: running.length > 1 ? requestsByName(running) : undefined,
-    memoryLimit: Number(running.reduce((sum, { memoryLimit }) => sum + memoryLimit, 0n) / NANO) || undefined,
+    memoryLimit: limits.memory,
+    cpuLimit: limits.cpu,
     resized,
   };
 }
@@ -67,12 +69,12 @@ function readContainers(spec: Field, status: Field): Container[] {
     const name = container.get('name').text() ?? '';
     const state = statusByName.get(name);
     // The API server copies a limit into a missing request.
-    const specified = readAmounts(resources.get('limits'));
-    const memoryLimit = specified.get('memory') ?? 0n;
+    const limits = readAmounts(resources.get('limits'));
+    const specified = new Map(limits);
     for (const [resource, amount] of readAmounts(resources.get('requests'))) specified.set(resource, amount);
     const allocated = state?.get('allocatedResources').ifPresent(readAmounts);
     const actuated = state?.get('resources').get('requests').ifPresent(readAmounts);
-    return { name, role, memoryLimit, specified, allocated, actuated };
+    return { name, role, limits, specified, allocated, actuated };
   };
   return [
     ...spec.get('containers').map((container) => read(container, 'main')),

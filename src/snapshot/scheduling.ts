@@ -68,7 +68,7 @@ function spreadConstraint(constraint: Field): SpreadConstraint {
   };
 }
 
-function toleration(field: Field): Toleration {
+export function toleration(field: Field): Toleration {
   return {
     key: field.get('key').text(),
     operator: field.get('operator').text(),

@@ -1,8 +1,9 @@
 import type { Field } from './field.js';
 import { isDeleting, type Opened } from './metadata.js';
-import { nodeSelectorTerms } from './selectors.js';
+import { readQuantity } from './quantity.js';
+import { labelSelector, nodeSelectorTerms } from './selectors.js';
 import { Pool } from './sharing.js';
-import type { AttachLimits, Attachment, Claim, PodVolume, Volume } from './types.js';
+import type { AttachLimits, Attachment, Claim, PodVolume, StorageCapacity, Volume } from './types.js';
 
 const volumeLists = new Pool<readonly PodVolume[]>();
 
@@ -55,6 +56,8 @@ export function reduceClaim(claim: Opened): Claim {
     volumeName: bound ? spec.get('volumeName').text() : undefined,
     accessModes: spec.get('accessModes').texts(),
     deleting: isDeleting(claim),
+    storageClass: spec.get('storageClassName').text(),
+    bytes: readQuantity(spec.get('resources').get('requests'), 'storage'),
   };
 }
 
@@ -89,5 +92,17 @@ export function reduceAttachment({ name, spec }: Opened): Attachment {
     nodeName: spec.get('nodeName').requiredText(),
     driver: spec.get('attacher').requiredText(),
     volumeName: spec.get('source').get('persistentVolumeName').text(),
+  };
+}
+
+/** A volume may have to be smaller than all that is left, and then the smaller figure is the safe one. */
+export function reduceStorageCapacity({ namespace, name, root }: Opened): StorageCapacity {
+  const sizes = ['capacity', 'maximumVolumeSize'].flatMap((key) => readQuantity(root, key) ?? []);
+  return {
+    namespace,
+    name,
+    storageClass: root.get('storageClassName').requiredText(),
+    nodes: labelSelector(root.get('nodeTopology')),
+    bytes: sizes.length > 0 ? Math.min(...sizes) : 0,
   };
 }

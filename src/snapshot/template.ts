@@ -26,6 +26,7 @@ export function podTemplate(template: Field): PodTemplate | undefined {
     requests: podRequests(template).requests,
     containers: [...containers, ...sidecars].map((container) => container.get('name').text() ?? ''),
     scheduling: schedulingOf(spec, template.get('status')),
+    runtimeClassName: spec.get('runtimeClassName').text(),
     claimNames: claimNames.filter((name) => name !== undefined),
   };
 }

@@ -3,6 +3,8 @@
  * Times are milliseconds since the epoch. Record keys come from users, so read them with `own`.
  */
 
+import type { Watcher } from '../api/watchers.js';
+
 export type Labels = Readonly<Record<string, string>>;
 
 /** CPU in millicores, everything else in whole units. Zero amounts are left out. */
@@ -141,6 +143,9 @@ export interface Pod {
   containerRequests?: Readonly<Record<string, Resources>>;
   /** The sum of the memory limits that its containers set. */
   memoryLimit?: number;
+  cpuLimit?: number;
+  /** Its `restartPolicy` is not Always, so its containers may finish. */
+  neverRestarts?: true;
   /** `spec.terminationGracePeriodSeconds`. Absent means the API's default of 30. */
   gracePeriodSeconds?: number;
   /** Set while a surge has taken the pod out of its ReplicaSet. `owners` are the UIDs of its non-controlling owners. */
@@ -199,6 +204,7 @@ export interface PodTemplate {
   containers: readonly string[];
   scheduling: Scheduling;
   claimNames: readonly string[];
+  runtimeClassName?: string;
   /** Keeps the pods as its workload's `unreadable` does. Stowage sets only that one. */
   unreadable?: string;
 }
@@ -225,6 +231,10 @@ export interface Workload extends Reduced {
   template?: PodTemplate;
   /** The setting of a Deployment or ReplicaSet that rules out a surge, as in `uses the Recreate strategy`. */
   noSurge?: string;
+  /** How many replicas the rolling update of a Deployment may take away. */
+  maxUnavailable?: number;
+  /** The kind of an owner that acts on the Deployment's status. */
+  watchedBy?: Watcher;
   /** A StatefulSet's `spec.ordinals.start`. */
   firstOrdinal?: number;
   /** The revision that a StatefulSet brings its pods to. */
@@ -238,12 +248,56 @@ export interface DaemonSet extends Reduced {
   template: PodTemplate;
 }
 
-/** A Service or NetworkPolicy that selects pods by the label `pod-template-hash`, which a surge removes, or might. */
+/**
+ * A Service or NetworkPolicy that bears on surges: it selects pods by the label `pod-template-hash`, which a surge
+ * removes, or it might, or it is a load balancer.
+ */
 export interface HashSelector extends Reduced {
   kind: string;
   namespace: string;
   name: string;
   selectors: readonly { selector: LabelSelector; anyNamespace: boolean }[];
+  /** The pods behind a Service of type LoadBalancer. */
+  balanced?: LabelSelector;
+}
+
+export interface Quota extends Reduced {
+  namespace: string;
+  name: string;
+  /** By the quota's own names, such as `requests.cpu`. It is below zero where more is used than allowed. */
+  left: Resources;
+  /** Each is keyed by the name of its scope, and the pods that meet them all count. */
+  scopes: readonly Requirement[];
+}
+
+/** What admission adds to the pods that name it. */
+export interface RuntimeClass extends Reduced {
+  name: string;
+  nodeSelector: Labels;
+  tolerations: readonly Toleration[];
+  overhead: Resources;
+}
+
+export interface Autoscaler extends Reduced {
+  namespace: string;
+  name: string;
+  /** The workload, as in `Deployment shop/cart`. */
+  target: string;
+}
+
+export interface VerticalAutoscaler extends Autoscaler {
+  /** By container, what it gives a new pod. */
+  requests: Readonly<Record<string, Resources>>;
+}
+
+/** A CSIStorageCapacity. */
+export interface StorageCapacity extends Reduced {
+  namespace: string;
+  name: string;
+  storageClass: string;
+  /** Absent means that no node can use it. */
+  nodes?: LabelSelector;
+  bytes: number;
 }
 
 /** What a pod was measured to use, summed over its containers. */
@@ -260,6 +314,9 @@ export interface Claim extends Reduced {
   volumeName?: string;
   accessModes: readonly string[];
   deleting: boolean;
+  storageClass?: string;
+  /** What it requests. */
+  bytes?: number;
 }
 
 export interface Volume extends Reduced {
@@ -305,9 +362,17 @@ export interface Snapshot {
   namespaces: readonly Namespace[];
   hashSelectors?: readonly HashSelector[];
   daemonSets?: readonly DaemonSet[];
+  quotas?: readonly Quota[];
+  runtimeClasses?: readonly RuntimeClass[];
+  storageCapacities?: readonly StorageCapacity[];
+  /** Only those that would scale up on account of a surge. */
+  horizontalAutoscalers?: readonly Autoscaler[];
+  verticalAutoscalers?: readonly VerticalAutoscaler[];
   usage?: readonly PodUsage[];
   /** Kinds that the input said nothing of, so that the cluster may have objects of them that the snapshot lacks. */
   absentKinds?: readonly string[];
-  /** It comes from watches of every kind, so an object that it lacks does not exist. */
+  /** Those of them that the cluster serves, and that could not be read. */
+  unreadKinds?: readonly string[];
+  /** It comes from watches, so an object that it lacks does not exist, unless its kind is absent. */
   watched?: true;
 }

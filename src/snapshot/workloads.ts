@@ -1,4 +1,5 @@
 import { TEMPLATE_HASH } from '../api/names.js';
+import { WATCHING_OWNERS } from '../api/watchers.js';
 import type { Faults, Field } from './field.js';
 import { mentionsLabel } from './labels.js';
 import { controllerOf, isDeleting, isUnobserved, type Opened, uidOf } from './metadata.js';
@@ -28,6 +29,8 @@ export function reduceWorkload(workload: Opened, faults: Faults): Workload {
     readyReplicas: status.get('readyReplicas').integer(),
     template: kind === 'Deployment' || replicas === 0 ? undefined : podTemplate(spec.get('template')),
     noSurge: whyNoSurge(workload),
+    maxUnavailable: maxUnavailableOf(workload, replicas),
+    watchedBy: watcherOf(workload),
     firstOrdinal: isSet ? (spec.get('ordinals').get('start').integer() ?? 0) : undefined,
     updateRevision: status.get('updateRevision').text(),
   };
@@ -45,6 +48,20 @@ function whyNoSurge({ kind, spec }: Opened): string | undefined {
   // A share rounds up, so any other than 0% allows a pod.
   if (/^0+%?$/.test(strategy.get('rollingUpdate').get('maxSurge').text() ?? '')) return 'has a maxSurge of 0';
   return spec.get('paused').flag() ? 'is paused' : undefined;
+}
+
+/** A share rounds down, as in the Deployment controller. */
+function maxUnavailableOf({ kind, spec }: Opened, replicas: number): number | undefined {
+  const strategy = spec.get('strategy');
+  if (kind !== 'Deployment' || (strategy.get('type').text() ?? 'RollingUpdate') !== 'RollingUpdate') return undefined;
+  const given = strategy.get('rollingUpdate').get('maxUnavailable').ifPresent(countOrShare) ?? '25%';
+  return typeof given === 'number' ? given : Math.floor((Number.parseInt(given, 10) * replicas) / 100);
+}
+
+/** OLM does not mark itself as the controller, so every owner counts. */
+function watcherOf({ metadata }: Opened): Workload['watchedBy'] {
+  const kinds = metadata.get('ownerReferences').map((owner) => owner.get('kind').text());
+  return WATCHING_OWNERS.find((kind) => kinds.includes(kind));
 }
 
 function hasOutdatedPods({ kind, status }: Opened): boolean {

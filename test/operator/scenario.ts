@@ -3,7 +3,7 @@ import { Leader } from '../../src/operator/reconcile/leader.js';
 import { Metrics } from '../../src/operator/telemetry/metrics.js';
 import { planConsolidation } from '../../src/planner/plan.js';
 import { KarpenterProvider } from '../../src/providers/karpenter/karpenter.js';
-import { isDaemon } from '../../src/scheduling/protection.js';
+import { isDaemon } from '../../src/scheduling/lifetimes.js';
 import { holdOn } from '../../src/snapshot/holds.js';
 import { ManualClock } from '../support/manual-clock.js';
 import { CREATED } from '../support/objects.js';

@@ -20,14 +20,16 @@
       expression: variables.oldOwners.filter(old, !variables.owners.exists(owner, owner == old))
     - name: controllers
       expression: variables.oldOwners.filter(owner, owner.?controller.orValue(false))
-    # What a surge changes, each as [template hash, detached label, detached-from annotation].
+    # What a surge changes, each as [template hash, detached label, detached-from annotation]. Earlier releases set the second key.
     - name: before
       expression: |-
-        [variables.oldLabels[?'pod-template-hash'].orValue(''), variables.oldLabels[?'stowage.dev/detached'].orValue(''),
+        [variables.oldLabels[?'pod-template-hash'].orValue(''),
+          string(variables.oldLabels[?'pod-template-hash.stowage.dev/detached'].orValue('')) + string(variables.oldLabels[?'stowage.dev/detached'].orValue('')),
           variables.oldAnnotations[?'stowage.dev/detached-from'].orValue('')].map(mark, string(mark))
     - name: after
       expression: |-
-        [variables.labels[?'pod-template-hash'].orValue(''), variables.labels[?'stowage.dev/detached'].orValue(''),
+        [variables.labels[?'pod-template-hash'].orValue(''),
+          string(variables.labels[?'pod-template-hash.stowage.dev/detached'].orValue('')) + string(variables.labels[?'stowage.dev/detached'].orValue('')),
           variables.annotations[?'stowage.dev/detached-from'].orValue('')].map(mark, string(mark))
     - name: detaches
       expression: |-
@@ -49,6 +51,18 @@
         variables.after == [variables.before[0], '', ''] &&
         size(variables.addedOwners) == 0 && size(variables.removedOwners) <= 1 &&
         variables.removedOwners.all(owner, owner.kind == 'Deployment' && !owner.?controller.orValue(false))
+    # Argo CD's annotations may come with a detach and go with the marks, but only with the values that say whose they are.
+    - name: unprunable
+      expression: |-
+        {'argocd.argoproj.io/sync-options': 'Prune=false,SetBy=Stowage',
+          'argocd.argoproj.io/compare-options': 'IgnoreExtraneous,SetBy=Stowage'}
+    - name: ours
+      expression: |-
+        ['stowage.dev/detached-from'] + variables.unprunable.filter(key,
+          (variables.detaches && !(key in variables.oldAnnotations) &&
+            variables.annotations[?key].orValue('') == variables.unprunable[key]) ||
+          (variables.unmarks && !(key in variables.annotations) &&
+            variables.oldAnnotations[?key].orValue('') == variables.unprunable[key]))
   validations:
     - message: Stowage may change a pod's metadata only to detach it from its ReplicaSet, or to undo that
       reason: Forbidden
@@ -56,8 +70,8 @@
         ({{ include "stowage.changesOnly" (list "metadata") | nindent 8 }}) ||
         (request.?subResource.orValue('') == '' && (variables.detaches || variables.reattaches || variables.unmarks) &&
         {{- include "stowage.changesOnly" (list "metadata" "labels" "annotations" "ownerReferences") | nindent 8 }} &&
-        {{- include "stowage.sameExcept" (list "variables.oldLabels" "variables.labels" "['pod-template-hash', 'stowage.dev/detached']") | nindent 8 }} &&
-        {{- include "stowage.sameExcept" (list "variables.oldAnnotations" "variables.annotations" "['stowage.dev/detached-from']") | nindent 8 }})
+        {{- include "stowage.sameExcept" (list "variables.oldLabels" "variables.labels" "['pod-template-hash', 'pod-template-hash.stowage.dev/detached', 'stowage.dev/detached']") | nindent 8 }} &&
+        {{- include "stowage.sameExcept" (list "variables.oldAnnotations" "variables.annotations" "variables.ours") | nindent 8 }})
     - message: Stowage may change nothing in a pod's spec but its own scheduling gate
       reason: Forbidden
       expression: |-

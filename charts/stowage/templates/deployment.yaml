@@ -76,6 +76,12 @@ spec:
           volumeMounts:
             - { name: prometheus, mountPath: {{ $prometheus.folder }}, readOnly: true }
           {{- end }}
+          # On a busy node, loading the program alone can take minutes.
+          startupProbe:
+            httpGet: { path: /healthz, port: metrics }
+            periodSeconds: 5
+            timeoutSeconds: 5
+            failureThreshold: 120
           # Reading a large cluster keeps the process busy, so the timeouts are generous.
           livenessProbe:
             httpGet: { path: /healthz, port: metrics }

@@ -4,7 +4,7 @@ import { BOUGHT_FOR, HELD_SINCE } from '../../api/names.js';
 import type { Store } from '../../kube/store.js';
 import type { Outlay } from '../../policy/status.js';
 import { orderOf } from '../../providers/provider.js';
-import { isDaemon } from '../../scheduling/protection.js';
+import { isDaemon } from '../../scheduling/lifetimes.js';
 import { holdOn } from '../../snapshot/holds.js';
 import type { Node } from '../../snapshot/types.js';
 import { sumOf } from '../../util/collections.js';

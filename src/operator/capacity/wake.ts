@@ -1,8 +1,8 @@
 import type { Store } from '../../kube/store.js';
 import type { Eviction } from '../../policy/status.js';
 import { nameOf } from '../../scheduling/causes.js';
+import { isDaemon } from '../../scheduling/lifetimes.js';
 import { foreignWork } from '../../scheduling/nodes.js';
-import { isDaemon } from '../../scheduling/protection.js';
 import { holdOn } from '../../snapshot/holds.js';
 import type { Node, Pod } from '../../snapshot/types.js';
 import { cached, groupBy } from '../../util/collections.js';

@@ -1,7 +1,7 @@
 import { HELD_SINCE } from '../../api/names.js';
 import type { Reservations } from '../../planner/state/types.js';
 import type { CommandRecord, NodeDrain, Purchase } from '../../policy/status.js';
-import { isDaemon } from '../../scheduling/protection.js';
+import { isDaemon } from '../../scheduling/lifetimes.js';
 import { holdOn, markOn } from '../../snapshot/holds.js';
 import { cached, sumOf } from '../../util/collections.js';
 import { rounded } from '../../util/text.js';

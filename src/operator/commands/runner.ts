@@ -1,6 +1,6 @@
 import { hasCode, isRefusal } from '../../kube/api-error.js';
 import type { CommandRecord, NodeDrain } from '../../policy/status.js';
-import { isDaemon } from '../../scheduling/protection.js';
+import { isDaemon } from '../../scheduling/lifetimes.js';
 import type { Node } from '../../snapshot/types.js';
 import { firstOf } from '../../util/collections.js';
 import { forEachDespiteErrors, messageOf } from '../../util/errors.js';

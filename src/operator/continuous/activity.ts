@@ -3,6 +3,7 @@ import { HELD_SINCE } from '../../api/names.js';
 import type { Change } from '../../kube/store.js';
 import type { PolicySpec } from '../../policy/spec.js';
 import type { Learned } from '../../policy/status.js';
+import { runsOnce } from '../../scheduling/lifetimes.js';
 import { estimateOf } from '../../scheduling/prices.js';
 import { holdOn } from '../../snapshot/holds.js';
 import type { Node, Pod, Resources, Workload } from '../../snapshot/types.js';
@@ -82,9 +83,10 @@ export class Activity {
   }
 
   private hearOfPod(before: Pod | undefined, pod: Pod | undefined, now: number): void {
-    const { nodeName, controller, requests } = (pod ?? before) as Pod;
+    const subject = (pod ?? before) as Pod;
+    const { nodeName, requests } = subject;
     if (nodeName) this.parts.changed(nodeName);
-    if (controller?.kind !== 'Job' || (before && pod)) return;
+    if ((before && pod) || !runsOnce(subject)) return;
     this.turnOver(requests, pod ? 1 : -1, now);
     if (before?.nodeName) this.jobs.ended(before, now);
   }

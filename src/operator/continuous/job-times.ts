@@ -4,8 +4,8 @@ const RUNS_REMEMBERED = 5;
 const MAX_FAMILIES = 2000;
 
 /** The runs of a CronJob differ in the number at the end of their names, and generated names in their last five letters. */
-function familyOf({ namespace, controller }: Pod): string {
-  return `${namespace}/${controller?.name.replace(/-([0-9]+|[a-z0-9]{5})$/, '')}`;
+function familyOf({ namespace, name, controller }: Pod): string {
+  return `${namespace}/${(controller?.name ?? name).replace(/-([0-9]+|[a-z0-9]{5})$/, '')}`;
 }
 
 function ageOf(pod: Pod, now: number): number {

@@ -1,7 +1,7 @@
 import type { Store } from '../../kube/store.js';
 import type { PolicySpec } from '../../policy/spec.js';
+import { isDaemon } from '../../scheduling/lifetimes.js';
 import { estimateOf } from '../../scheduling/prices.js';
-import { isDaemon } from '../../scheduling/protection.js';
 import { totalRequests } from '../../scheduling/requests.js';
 import type { Node, Pod, Resources } from '../../snapshot/types.js';
 import { cached } from '../../util/collections.js';

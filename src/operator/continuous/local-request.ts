@@ -1,6 +1,6 @@
 import type { Store } from '../../kube/store.js';
 import type { PlanRequest, Reservations } from '../../planner/state/types.js';
-import { isDaemon } from '../../scheduling/protection.js';
+import { isDaemon } from '../../scheduling/lifetimes.js';
 import type { Pod } from '../../snapshot/types.js';
 import { sliceOf } from '../moves/slice.js';
 

@@ -10,6 +10,7 @@ import { chargeFor, hasHourlyLimit } from './hourly-limits.js';
 import { type PlannedMove, workloadOf } from './move.js';
 import { newestOf } from './replacements.js';
 import { refreshed, type SituationParts, situationOf } from './situation.js';
+import { indexOf } from './slice.js';
 
 export type Attempt =
   | Objection
@@ -34,7 +35,9 @@ export async function attemptMove(
   const verdict = judge({ ...situation, snapshot }, move);
   if (verdict.kind !== 'move') return verdict;
   if (verdict.target !== cached.target) return { kind: 'wait', message: 'Waiting for the cache to catch up.' };
-  return begin(context, verdict.pod, {
+  // Until the old pod has stopped, its quota refuses every try to make the new one.
+  const isRetried = indexOf(snapshot).quotas.whyNotYet(verdict.pod) !== undefined;
+  return begin(context, verdict.pod, isRetried, {
     ...describe(snapshot, verdict),
     workload: workloadOf(context.cache, verdict.pod),
     makesRoomFor: move.serves === move.from ? undefined : move.serves,
@@ -43,7 +46,12 @@ export async function attemptMove(
   });
 }
 
-async function begin(context: Uses<MoveParts>, pod: Pod, eviction: Eviction & { workload: string }): Promise<Attempt> {
+async function begin(
+  context: Uses<MoveParts>,
+  pod: Pod,
+  isRetried: boolean,
+  eviction: Eviction & { workload: string },
+): Promise<Attempt> {
   const { status, draft, cache, spec, steering } = context;
   const { evictions, recentEvictions } = status;
   const takeBack = (): unknown => Object.assign(status, { evictions, recentEvictions });
@@ -51,7 +59,11 @@ async function begin(context: Uses<MoveParts>, pod: Pod, eviction: Eviction & { 
   if (hasHourlyLimit(spec.limits))
     status.recentEvictions = [...(recentEvictions ?? []), { ...chargeFor(pod, cache), time: eviction.time }];
   try {
-    const ticket = { controllerUid: eviction.controllerUid, podName: eviction.keepsName ? pod.name : undefined };
+    const ticket = {
+      controllerUid: eviction.controllerUid,
+      podName: eviction.keepsName ? pod.name : undefined,
+      reusable: isRetried || undefined,
+    };
     if (eviction.steered) await steering?.tickets.issue(pod.uid, ticket);
     // On record before it happens, so that a new leader waits for it. This also proves that the policy still stands.
     await draft.save();

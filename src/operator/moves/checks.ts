@@ -2,6 +2,7 @@ import type { MoveMethod } from '../../api/reasons.js';
 import type { Policy } from '../../policy/policy.js';
 import type { Eviction } from '../../policy/status.js';
 import { nameOf } from '../../scheduling/causes.js';
+import { runsOnce } from '../../scheduling/lifetimes.js';
 import { foreignWork, nodeOptOut } from '../../scheduling/nodes.js';
 import { type Movable, Protections } from '../../scheduling/protection.js';
 import { holdOn } from '../../snapshot/holds.js';
@@ -118,7 +119,7 @@ function checkResidents(
     }
     if (role.kind !== 'immovable') continue;
     // A Job ends by itself, and nothing else lands on a cordoned node.
-    if (pod.controller?.kind === 'Job') job = { kind: 'wait', message: role.cause.message, onlyJobs: true };
+    if (runsOnce(pod)) job = { kind: 'wait', message: role.cause.message, onlyJobs: true };
     else if (!role.passing) return keepNode(role.cause.message);
     // Our own moves use up budgets for a while; that should hold up no other workload.
     else if (!evictions.some(({ controllerUid }) => controllerUid === pod.controller?.uid))
@@ -127,7 +128,7 @@ function checkResidents(
   return isFirst ? (delay ?? newcomer ?? job) : newcomer;
 }
 
-/** Moves in flight may not show in the cluster yet. One replica of a workload moves at a time, unless a budget says more. */
+/** Moves in flight may not show in the cluster yet. Each counts until its replacement is available. */
 function checkSiblings(
   { evictions }: Situation,
   protections: Protections,
@@ -136,8 +137,7 @@ function checkSiblings(
 ): Objection | undefined {
   const moving = evictions.filter(({ controllerUid }) => controllerUid === pod.controller?.uid);
   // Two replacements that are both unbound could not be told apart.
-  const mayOverlap = protections.isBudgeted(pod, way) && moving.every(({ replacementUid }) => replacementUid);
-  return moving.length === 0 || mayOverlap
+  return moving.length < protections.concurrencyOf(pod, way) && moving.every(({ replacementUid }) => replacementUid)
     ? undefined
     : wait(`Waiting for the replacement of pod ${pod.namespace}/${moving[0].pod}.`);
 }

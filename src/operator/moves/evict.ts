@@ -1,4 +1,4 @@
-import { ApiError } from '../../kube/api-error.js';
+import { ApiError, hasCode } from '../../kube/api-error.js';
 import type { Eviction } from '../../policy/status.js';
 import type { Pod } from '../../snapshot/types.js';
 import type { Uses } from '../record/context.js';
@@ -14,6 +14,8 @@ export type EvictionFailure =
 const SHORT_WAIT_MS = 1000;
 /** An exhausted budget comes with no Retry-After. */
 const BUDGET_WAIT_MS = 3000;
+/** KubeVirt turns an eviction down with these words when it migrates the virtual machine instead. */
+const MIGRATING = /Eviction triggered evacuation|Evacuation in progress/;
 
 export function classifyFailure(error: unknown): EvictionFailure {
   if (!(error instanceof ApiError)) return { result: 'unknown' };
@@ -47,14 +49,18 @@ export function classifyFailure(error: unknown): EvictionFailure {
 export async function evict(
   { writer, report, policy }: Uses<'writer' | 'report' | 'policy'>,
   pod: Pod,
-  { from, to, steered }: Eviction,
+  move: Eviction,
   version?: string,
 ): Promise<void> {
+  const { from, to, steered } = move;
   try {
     await writer.evict(pod, version);
   } catch (error) {
-    report.count('evictions', classifyFailure(error).result);
-    throw error;
+    if (!hasCode(error, 429) || !MIGRATING.test(error.message)) {
+      report.count('evictions', classifyFailure(error).result);
+      throw error;
+    }
+    move.migrates = true;
   }
   report.count('evictions', 'evicted');
   report.onPod(

@@ -1,6 +1,7 @@
 import { TEMPLATE_HASH } from '../../api/names.js';
 import type { Eviction } from '../../policy/status.js';
 import { podOptOut } from '../../scheduling/opt-outs.js';
+import { isLoadBalanced } from '../../scheduling/surge.js';
 import { holdOn } from '../../snapshot/holds.js';
 import type { Pod } from '../../snapshot/types.js';
 import { durationMs } from '../../util/duration.js';
@@ -54,6 +55,7 @@ export class Follower {
   private followOne(context: Uses<FollowParts>, move: Eviction): Promise<MoveOutcome | undefined> {
     const [pod] = podsOf(context.cache, [move]);
     if (!pod || pod.terminating) return followReplacement(context, move);
+    if (move.migrates) return followMigration(context, move);
     return pod.detached ? this.followSurge(context, move, pod) : followRequest(context, move);
   }
 
@@ -66,7 +68,8 @@ export class Follower {
     };
     if (!isStillWanted(context, move, pod)) return void endMove(context, move, 'undone');
     const timeoutMs = durationMs(spec.drainTimeout);
-    const progress = await trackReplacement(context, move);
+    const overlapMs = overlapFor(context, pod);
+    const progress = await trackReplacement(context, move, overlapMs);
     if (progress.stage === 'failed') return undo('unreplaced', faultOf(move, progress.fault));
     if (progress.stage === 'missing' && now - Date.parse(move.time) > Math.min(NO_REPLACEMENT_MS, timeoutMs)) {
       const fault = 'was not created, perhaps for a ResourceQuota; see the Events of its ReplicaSet';
@@ -84,12 +87,19 @@ export class Follower {
       const isHopeless =
         failure.result === 'refused' ||
         (move.lostRequests ?? 0) >= MAX_LOST_REQUESTS ||
-        now - Date.parse(move.readyTime ?? move.time) > timeoutMs;
+        now - Date.parse(move.readyTime ?? move.time) > overlapMs + timeoutMs;
       if (isHopeless) return undo('refused', `Could not evict pod ${pod.namespace}/${pod.name}. ${messageOf(error)}`);
       this.retryAt.set(pod.uid, now + ('retryAfterMs' in failure ? failure.retryAfterMs : UNANSWERED_MS));
       return undefined;
     }
   }
+}
+
+function overlapFor({ cache, spec: { surge } }: Uses<'cache' | 'spec'>, pod: Pod): number {
+  return Math.max(
+    durationMs(surge.overlap),
+    isLoadBalanced(pod, cache.services) ? durationMs(surge.loadBalancerOverlap) : 0,
+  );
 }
 
 function faultOf({ namespace, pod }: Eviction, fault: string): string {
@@ -146,6 +156,16 @@ async function followRequest(context: Uses<FollowParts>, move: Eviction): Promis
   endMove(context, move, 'undone');
   const request = `${move.method === 'surge' ? 'detach' : 'evict'} pod ${move.namespace}/${move.pod}`;
   return { kind: 'lost', message: `The request to ${request} met an error or got no answer, and did nothing.` };
+}
+
+/** The old pod runs until its virtual machine has moved to the new one. */
+async function followMigration(context: Uses<FollowParts>, move: Eviction): Promise<MoveOutcome | undefined> {
+  const { spec, now } = context;
+  await trackReplacement(context, move);
+  if (now - Date.parse(move.time) <= durationMs(spec.drainTimeout)) return undefined;
+  endMove(context, move, 'undone');
+  const message = `The live migration of pod ${move.namespace}/${move.pod} did not finish within ${spec.drainTimeout}.`;
+  return { kind: 'refused', message };
 }
 
 /** The old pod is going or gone. */

@@ -42,8 +42,12 @@ export function replacementAmong(replicas: readonly Pod[], eviction: Eviction): 
   );
 }
 
-/** Steers the replacement of a move, and says how far it has come. */
-export async function trackReplacement(context: Uses<TrackingParts>, eviction: Eviction): Promise<Progress> {
+/** Steers the replacement of a move, and says how far it has come. It is available no sooner than `overlapMs` after it is Ready. */
+export async function trackReplacement(
+  context: Uses<TrackingParts>,
+  eviction: Eviction,
+  overlapMs = 0,
+): Promise<Progress> {
   const { cache, spec, now } = context;
   const pod = replacementAmong(cache.replicasOf(eviction.controllerUid), eviction);
   if (!pod) return { stage: 'missing' };
@@ -54,7 +58,7 @@ export async function trackReplacement(context: Uses<TrackingParts>, eviction: E
     return { stage: 'failed', fault: 'is unschedulable' };
   if (pod.nodeName) noteBinding(context, eviction, pod);
 
-  const minReadyMs = (cache.workload(eviction.controllerUid)?.minReadySeconds ?? 0) * 1000;
+  const minReadyMs = Math.max(overlapMs, (cache.workload(eviction.controllerUid)?.minReadySeconds ?? 0) * 1000);
   if (minReadyMs > 0) eviction.readyTime = since(pod.ready, eviction.readyTime);
   const readyMs = eviction.readyTime ? now - Date.parse(eviction.readyTime) : 0;
   if (pod.ready && readyMs >= minReadyMs) return { stage: 'available', pod };

@@ -1,9 +1,10 @@
 import { neededLabel, type Store } from '../../kube/store.js';
-import { isDaemon } from '../../scheduling/protection.js';
+import { isDaemon } from '../../scheduling/lifetimes.js';
 import { totalRequests } from '../../scheduling/requests.js';
 import { POD_RULE_KINDS } from '../../scheduling/rules/index.js';
 import { SnapshotIndex } from '../../scheduling/snapshot-index.js';
 import { detach } from '../../scheduling/surge.js';
+import { CANARY_COPY } from '../../scheduling/workloads.js';
 import { matchesSelector } from '../../snapshot/labels.js';
 import type { Claim, Pod, PodAffinityTerm, Snapshot, Workload } from '../../snapshot/types.js';
 import { cached, groupBy } from '../../util/collections.js';
@@ -40,6 +41,7 @@ export function sliceOf(cache: Store, { arriving, nodes = [], judged = [], anywh
     ...onePerTemplate(arriving).flatMap((pod) => [...partnersOf(cache, pod), ...cache.podsAvoiding(pod.labels)]),
     ...claimsOf(cache, subjects).flatMap((claim) => cache.usersOf(claim)),
     ...cache.unboundPods.filter((pod) => pod.nominatedNodeName),
+    ...leavingQuotas(cache, subjects),
   ]);
   const detailed = arriving.some(needsNeighbours);
   const pods = anywhere ? withEveryLoad(cache, related, detailed) : [...related];
@@ -70,11 +72,21 @@ export function indexOf(slice: Snapshot): SnapshotIndex {
   return cached(indexes, slice, () => new SnapshotIndex(slice));
 }
 
-/** The pod's controller, that one's owner, and the owner's other revisions. */
+/** The pod's controller, that one's owner, the owner's other revisions, and Flagger's copy of it. */
 function familyOf(cache: Store, pod: Pod): Workload[] {
   const controller = cache.workload(pod.controller?.uid);
   const ownerUid = controller?.controller?.uid;
-  return [controller, cache.workload(ownerUid), ...cache.workloadsOwnedBy(ownerUid)].filter((each) => !!each);
+  const owner = cache.workload(ownerUid);
+  const copy = owner && cache.workloadNamed(owner.kind, owner.namespace, `${owner.name}${CANARY_COPY}`);
+  return [controller, owner, copy, ...cache.workloadsOwnedBy(ownerUid)].filter((each) => !!each);
+}
+
+/** The pods that are about to give room back to the quotas of these. */
+function leavingQuotas(cache: Store, pods: readonly Pod[]): Pod[] {
+  const namespaces = [...new Set(pods.map(({ namespace }) => namespace))].filter((name) => cache.hasQuotaIn(name));
+  return namespaces.flatMap((name) =>
+    cache.podsIn(name).filter(({ terminating, detached }) => terminating || detached),
+  );
 }
 
 function onePerTemplate(pods: readonly Pod[]): Pod[] {

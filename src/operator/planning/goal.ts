@@ -2,9 +2,9 @@ import { createHash } from 'node:crypto';
 import { BOUGHT_FOR, HOURLY_COST } from '../../api/names.js';
 import type { Plan } from '../../planner/state/types.js';
 import { type Goal, timestamp } from '../../policy/status.js';
+import { isDaemon, runsOnce } from '../../scheduling/lifetimes.js';
 import { CORDON_TAINT } from '../../scheduling/node-match.js';
 import { nodeOptOut } from '../../scheduling/nodes.js';
-import { isDaemon } from '../../scheduling/protection.js';
 import { holdOn } from '../../snapshot/holds.js';
 import type { Node, Pod } from '../../snapshot/types.js';
 import { durationMs } from '../../util/duration.js';
@@ -51,7 +51,7 @@ export function fingerprint(
   ];
   const ofReplicas = (group: readonly Pod[]): unknown[][] => {
     const live = group.filter((pod) => !pod.terminating);
-    if (live.length === 0 || isDaemon(live[0]) || live[0].controller?.kind === 'Job') return [];
+    if (live.length === 0 || isDaemon(live[0]) || runsOnce(live[0])) return [];
     const variants = (read: (pod: Pod) => unknown): string[] =>
       [...new Set(Array.from(new Set(live.map(read)), (value) => JSON.stringify(value)))].sort();
     const counts = [live.length, live.filter((pod) => pod.ready).length];

@@ -1,5 +1,6 @@
 import type { Plan, PlanRequest, Reservations } from '../../planner/state/types.js';
 import type { Learned } from '../../policy/status.js';
+import { runsOnce } from '../../scheduling/lifetimes.js';
 import { foreignWork } from '../../scheduling/nodes.js';
 import type { Pod } from '../../snapshot/types.js';
 import { sumOf } from '../../util/collections.js';
@@ -122,8 +123,7 @@ export class ContinuousCadence implements Cadence {
     const part = this.activity.parts.next(loads, now);
     if (!part) return undefined;
     const soonMs = Math.min(durationMs(spec.drainTimeout), learned.lifetimeSeconds * 1000) / 2;
-    const isEnding = (pod: Pod): boolean =>
-      pod.controller?.kind === 'Job' && this.activity.jobs.endsWithin(pod, soonMs, now);
+    const isEnding = (pod: Pod): boolean => runsOnce(pod) && this.activity.jobs.endsWithin(pod, soonMs, now);
     const limits = { ...spec.limits, maxMigrations: Number.isFinite(movesLeft) ? movesLeft : undefined };
     return this.searches.start(context, {
       ...requestForPart(context.cache, part, this.reservations(context), this.podsOnTheirWay(context), isEnding),

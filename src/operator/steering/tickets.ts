@@ -5,9 +5,13 @@ import { type Address, CONFIG_MAPS, pathOf } from '../../kube/paths.js';
 import type { ClusterWriter } from '../../kube/writer.js';
 import { PROBE_KEY, TICKET_CONFIG_MAP } from './names.js';
 
-const ticketSchema = z.object({ controllerUid: z.string(), podName: z.string().optional() });
+const ticketSchema = z.object({
+  controllerUid: z.string(),
+  podName: z.string().optional(),
+  reusable: z.boolean().optional(),
+});
 
-/** Describes the one pod that the webhook may gate for an eviction. */
+/** Describes the one pod that the webhook may gate for an eviction. A `reusable` one lasts until that pod is bound. */
 export type Ticket = z.infer<typeof ticketSchema>;
 
 interface ConfigMap extends ApiObject {
@@ -50,7 +54,7 @@ export class Tickets {
     for (const [key, text] of Object.entries(await this.read())) {
       const ticket = parseTicket(text);
       if (ticket?.controllerUid !== controllerUid || (ticket.podName && ticket.podName !== podName)) continue;
-      if (await this.writer.takeKey(CONFIG_MAPS, this.address, key)) return true;
+      if (ticket.reusable || (await this.writer.takeKey(CONFIG_MAPS, this.address, key))) return true;
     }
     return false;
   }

@@ -1,10 +1,11 @@
 import type { Cause } from '../../api/reasons.js';
 import type { Policy } from '../../policy/policy.js';
 import { backoffCause, cause, nameOf, nodeCause, podCause } from '../../scheduling/causes.js';
+import { isDaemon } from '../../scheduling/lifetimes.js';
 import { isSpot, isVirtual, reservationLabel, runsControlPlane } from '../../scheduling/node-kinds.js';
 import { foreignWork, nodeOptOut } from '../../scheduling/nodes.js';
 import { type Price, priceOf } from '../../scheduling/prices.js';
-import { isDaemon, type Movable, type Role } from '../../scheduling/protection.js';
+import type { Movable, Role } from '../../scheduling/protection.js';
 import { holdOn, markOn } from '../../snapshot/holds.js';
 import { matchesSelector } from '../../snapshot/labels.js';
 import { UNKNOWN_NODE } from '../../snapshot/pod.js';

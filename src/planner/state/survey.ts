@@ -7,7 +7,7 @@ import { ReplicaSpread } from '../../scheduling/replica-spread.js';
 import { SnapshotIndex } from '../../scheduling/snapshot-index.js';
 import { hasLabels, own } from '../../snapshot/labels.js';
 import { maxOfResources } from '../../snapshot/resources.js';
-import type { Pod, Resources } from '../../snapshot/types.js';
+import type { Resources } from '../../snapshot/types.js';
 import { groupBy, sumOf } from '../../util/collections.js';
 import { NO_MARKET, type PurchaseLimits } from './purchases.js';
 import { type Host, isOn, type Request, surveyHosts } from './scope.js';
@@ -94,15 +94,13 @@ function migrationLimit(hosts: readonly Host[], { maxMigrations }: PolicySpec['l
   return Math.floor((Number.parseInt(maxMigrations, 10) * sumOf(hosts, (host) => host.movable.size)) / 100);
 }
 
-/** `facts` and `narrower` may come from surveys of the same request under other profiles. */
-export function surveyCluster(request: Request, facts = factsOf(request), narrower?: Survey): Survey {
+/** `facts` may come from a survey of the same request under another profile. */
+export function surveyCluster(request: Request, facts = factsOf(request)): Survey {
   const { snapshot, policy, now } = request;
   const { spec } = policy;
   const options = { ignoreTransientBlockers: request.patient, backoffs: request.backoffs, resting: request.resting };
   const protections = new Protections(snapshot, policy, now, facts.existing, options);
-  // What moves under a narrower profile moves the same way under this one.
-  const roleOf = (pod: Pod) => narrower?.byName.get(pod.nodeName ?? '')?.movable.get(pod) ?? protections.roleOf(pod);
-  const { hosts, warnings } = surveyHosts(request, roleOf);
+  const { hosts, warnings } = surveyHosts(request, (pod) => protections.roleOf(pod));
   return {
     facts,
     spec,

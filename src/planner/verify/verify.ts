@@ -1,6 +1,6 @@
 import type { Cause } from '../../api/reasons.js';
 import { cause, nameOf, nodeCause, podCause } from '../../scheduling/causes.js';
-import { isDaemon } from '../../scheduling/protection.js';
+import { isDaemon } from '../../scheduling/lifetimes.js';
 import type { PodRule } from '../../scheduling/rules/rule.js';
 import type { Simulation } from '../../scheduling/simulation.js';
 import type { Pod } from '../../snapshot/types.js';

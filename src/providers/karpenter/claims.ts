@@ -3,7 +3,7 @@ import { unless } from '../../kube/api-error.js';
 import { conditionOn, type NodeClaim } from '../../kube/karpenter.js';
 import type { LiveReader } from '../../kube/live.js';
 import type { ClusterWriter } from '../../kube/writer.js';
-import { isDaemon } from '../../scheduling/protection.js';
+import { isDaemon } from '../../scheduling/lifetimes.js';
 import type { Node } from '../../snapshot/types.js';
 import { type Leftover, orderOf } from '../provider.js';
 

@@ -7,6 +7,7 @@ import { podAntiAffinity } from './pod-anti-affinity.js';
 import { resources } from './resources.js';
 import type { NodeRule, PodRuleKind } from './rule.js';
 import { schedulable } from './schedulable.js';
+import { storageCapacity } from './storage-capacity.js';
 import { taints } from './taints.js';
 import { topologySpread } from './topology-spread.js';
 import { volumes } from './volumes.js';
@@ -21,6 +22,7 @@ export const NODE_RULES: readonly NodeRule[] = [
   resources,
   hostPorts,
   attachLimits,
+  storageCapacity,
 ];
 
 export const POD_RULE_KINDS: readonly PodRuleKind[] = [podAntiAffinity, podAffinity, topologySpread];
