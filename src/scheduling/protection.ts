@@ -127,11 +127,8 @@ export class Protections {
 
   /** How many replicas of the pod's workload may be moving at once. Its budget has a say too, at each eviction. */
   concurrencyOf(pod: Pod, way: Movable): number {
-    return (this.isBudgeted(pod, way) && this.index.workloads.ownersOf(pod).at(-1)?.maxUnavailable) || 1;
-  }
-
-  private isBudgeted(pod: Pod, way: Movable): boolean {
-    return way === EVICT && this.budgets.of(pod).length > 0;
+    const isBudgeted = way === EVICT && this.budgets.of(pod).length > 0;
+    return (isBudgeted && this.index.workloads.ownersOf(pod).at(-1)?.maxUnavailable) || 1;
   }
 
   private assess(pod: Pod, allowed: Allowances): Assessment {
@@ -200,6 +197,7 @@ export class Protections {
       surgesReplicas &&
       this.index.workloads.ownersOf(pod).at(-1)?.maxUnavailable === 0 &&
       !whyNoSurge(pod, this.index, this.budgets) &&
+      !this.index.unreadables.whyKept(pod, 'surge', []) &&
       sideEffectsOf(pod, this.index, surgesUnder).length === 0
     );
   }
@@ -210,7 +208,7 @@ export class Protections {
       this.budgets.whyRefused(pod, way.method)?.cause ??
       workloads.whyNotNow(pod, way !== EVICT) ??
       (way === SURGE ? quotas.whyNotYet(pod) : undefined) ??
-      (this.isBudgeted(pod, way) ? undefined : workloads.whyNotWhole(pod, way.method));
+      workloads.whyNotWhole(pod, way.method, way !== OUTAGE && this.budgets.of(pod).length > 0);
     if (delay || this.minPodAgeMs === 0 || this.now - (pod.startedAt ?? pod.createdAt) >= this.minPodAgeMs)
       return delay;
     const message = `Pod ${nameOf(pod)} is younger than minPodAge (${this.policy.spec.minPodAge}).`;

@@ -130,15 +130,15 @@ export class Workloads {
   }
 
   /** Without a budget to say how many may be away, a workload has to be whole before it loses a pod. */
-  whyNotWhole(pod: Pod, method: MoveMethod): Cause | undefined {
+  whyNotWhole(pod: Pod, method: MoveMethod, isBudgeted: boolean): Cause | undefined {
     const { pods, ready } = this.replicasOf(pod);
     const wanted = this.ownersOf(pod)[0]?.replicas ?? pods.length;
-    if (ready < Math.max(wanted, pods.length)) {
+    if (!isBudgeted && ready < Math.max(wanted, pods.length)) {
       const fault = `belongs to a workload with ${ready} of ${Math.max(wanted, pods.length)} replicas Ready.`;
       return podCause('ReplicaNotReady', pod, `${fault} Repair the others, or add a PodDisruptionBudget.`);
     }
     // With a surplus, the ReplicaSet would start no replacement for a detached pod.
-    if (method === 'evict' || ready === wanted) return undefined;
+    if (method === 'evict' || pods.length <= wanted) return undefined;
     return podCause('Rollout', pod, 'belongs to a workload that is scaling down. Wait for that to end.');
   }
 

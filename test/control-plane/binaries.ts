@@ -41,6 +41,8 @@ const PROGRAMS = {
   'kube-scheduler': { ...kubernetes, package: 'k8s.io/kubernetes/cmd/kube-scheduler' },
   'kube-controller-manager': { ...kubernetes, package: 'k8s.io/kubernetes/cmd/kube-controller-manager' },
   kubectl: { ...kubernetes, package: 'k8s.io/kubernetes/cmd/kubectl' },
+  kubelet: { ...newest, package: 'k8s.io/kubernetes/cmd/kubelet' },
+  'kube-proxy': { ...newest, package: 'k8s.io/kubernetes/cmd/kube-proxy' },
   etcd: { ...newest, package: 'go.etcd.io/etcd/server/v3' },
   helm: { ...helm, package: `helm.sh/helm/v${helm.version}/cmd/helm` },
 };
@@ -54,7 +56,7 @@ export function binary(name) {
 export class MissingGo extends Error {}
 
 /** Builds whichever of the pinned programs are missing. */
-export async function ensureBinaries(names = Object.keys(PROGRAMS), say = console.error) {
+export async function ensureBinaries(names = [...SERVERS, 'kubectl', 'helm'], say = console.error) {
   const missing = names.filter((name) => !existsSync(binary(name)));
   if (missing.length === 0) return;
   if (spawnSync('go', ['version']).status !== 0) {

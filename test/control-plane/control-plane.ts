@@ -44,12 +44,15 @@ export class ControlPlane {
   #apiServerFlags;
   #removeDir = () => rmSync(this.dir, { recursive: true, force: true, maxRetries: 5 });
 
-  /** `controllers` adds to the default ones; `schedulerConfig` is merged into the scheduler's configuration. */
-  static async start({ controllers = [], schedulerConfig = {}, apiServerFlags } = {}) {
+  /**
+   * `controllers` adds to the default ones; `schedulerConfig` is merged into the scheduler's configuration. Give another
+   * `address` than loopback only inside a network namespace.
+   */
+  static async start({ controllers = [], schedulerConfig = {}, apiServerFlags, address = '127.0.0.1' } = {}) {
     const plane = new ControlPlane();
     process.on('exit', plane.#removeDir);
     try {
-      await plane.#startApiServer(apiServerFlags);
+      await plane.#startApiServer(address, apiServerFlags);
       await plane.#startControllers(controllers, schedulerConfig);
       return plane;
     } catch (error) {
@@ -137,7 +140,7 @@ export class ControlPlane {
     if (crashed()) throw new Error(`${crashed()[0]} ended`);
   }
 
-  async #startApiServer(moreFlags) {
+  async #startApiServer(address, moreFlags) {
     const [etcd, peer] = [`http://127.0.0.1:${await freePort()}`, `http://127.0.0.1:${await freePort()}`];
     this.#start('etcd', {
       'data-dir': join(this.dir, 'etcd'),
@@ -155,7 +158,7 @@ export class ControlPlane {
       algorithm: 'sha256',
       extensions: [
         { name: 'basicConstraints', cA: true },
-        { name: 'subjectAltName', altNames: [{ type: 7, ip: '127.0.0.1' }] },
+        { name: 'subjectAltName', altNames: [address, '10.96.0.1'].map((ip) => ({ type: 7, ip })) },
       ],
     });
     this.tls = { cert, key };
@@ -163,11 +166,11 @@ export class ControlPlane {
     const signingKey = this.write('sa.key', privateKey.export({ type: 'sec1', format: 'pem' }));
     const token = randomUUID();
     this.port = await freePort();
-    this.url = `https://127.0.0.1:${this.port}`;
+    this.url = `https://${address}:${this.port}`;
     this.#apiServerFlags = {
       'etcd-servers': etcd,
-      'bind-address': '127.0.0.1',
-      'advertise-address': '127.0.0.1',
+      'bind-address': address,
+      'advertise-address': address,
       'secure-port': this.port,
       'endpoint-reconciler-type': 'none',
       'tls-cert-file': this.write('tls.crt', cert),
@@ -195,6 +198,7 @@ export class ControlPlane {
       kubeconfig: this.kubeconfig,
       'secure-port': 0,
       'leader-elect': false,
+      'root-ca-file': join(this.dir, 'tls.crt'),
       'kube-api-qps': 500,
       'kube-api-burst': 1000,
       'node-monitor-grace-period': '24h',

@@ -9,7 +9,8 @@ const appOf = (pod) => pod.metadata.labels?.app;
 const isDaemon = (pod) => pod.metadata.ownerReferences?.[0]?.kind === 'DaemonSet';
 
 export const isGated = (pod) => pod.spec.schedulingGates?.some(({ name }) => name === 'stowage.dev/steering') ?? false;
-export const isDetached = (pod) => 'stowage.dev/detached' in (pod.metadata.labels ?? {});
+export const isDetached = (pod) =>
+  Object.keys(pod.metadata.labels ?? {}).some((key) => key.endsWith('stowage.dev/detached'));
 export const isParked = (node) => 'stowage.dev/parked' in (node.metadata.annotations ?? {});
 export const isDraining = (node) => 'stowage.dev/draining' in (node.metadata.annotations ?? {});
 export const costOf = (nodes) =>

@@ -160,7 +160,7 @@ describe('the ServiceAccount', () => {
     const address = { namespace: 'apps', name: 'solo-0' };
     const SOLO = pathOf(PODS, address);
     const HASH = 'pod-template-hash';
-    const [DETACHED, FROM] = ['stowage.dev/detached', 'stowage.dev/detached-from'];
+    const [DETACHED, FROM] = ['pod-template-hash.stowage.dev/detached', 'stowage.dev/detached-from'];
     const stored = async () => (await new LiveReader(api).pod((await plane.client.get('Pod', address)).metadata)).pod;
     const refused = async (metadata, path = SOLO) => {
       const call = {

@@ -44,6 +44,36 @@ describe('under the shipped ServiceAccount', () => {
     expect(bed.plane.audit().filter(({ responseStatus }) => responseStatus.code === 403)).toEqual([]);
   });
 
+  it('keeps a pair whole, and steers the replacement that a full quota refuses at first', async () => {
+    const witness = await bed.deploy(oneNodeEach({ pair: { on: ['pair', 'pair'] } }));
+    const operator = await bed.startOperator();
+    await bed.applyPolicy({ profile: 'Balanced' });
+    await bed.untilConsolidated();
+    expect([parkedNames(witness), witness.everDetached.length]).toEqual([['pair'], 2]);
+
+    const metadata = { name: 'full', namespace: APPS };
+    await bed.client.create({ apiVersion: 'v1', kind: 'ResourceQuota', metadata, spec: { hard: { pods: '4' } } });
+    await until('the quota counts', async () => (await bed.client.get('ResourceQuota', metadata)).status?.used);
+    await deploy(bed.client, {
+      nodes: [node('tight', { hourly: 1 })],
+      apps: [app('tight', { on: ['tight', 'tight'] })],
+    });
+    await bed.until('the second node is parked', () => witness.parked.length === 2);
+    expect(witness.everDetached).toHaveLength(2);
+    expect(await operator.metric('stowage_landings_total', 'missed')).toBe(0);
+  });
+
+  it('gives back a pod that an earlier release detached', async () => {
+    const witness = await bed.deploy(oneNodeEach({ solo: {} }));
+    const labels = { 'pod-template-hash': null, 'stowage.dev/detached': '5d8f' };
+    const metadata = { labels, annotations: { 'stowage.dev/detached-from': 'solo-5d8f' } };
+    await bed.client.patch('Pod', { namespace: APPS, name: 'solo-0' }, { metadata });
+    await bed.until('it has a replacement', () => witness.pods.length === 2);
+    await bed.startOperator();
+    await bed.until('one pod is left, attached', () => witness.pods.length === 1 && !isDetached(witness.pods[0]));
+    expect(witness.dark).toEqual(new Set());
+  });
+
   it('surges only where two copies may run, and Aggressive then evicts where a budget lets it', async () => {
     const spread = { maxSkew: 1, topologyKey: 'kubernetes.io/hostname', whenUnsatisfiable: 'DoNotSchedule' };
     const byRevision = [
@@ -89,11 +119,14 @@ it('leaves no pod detached when Helm uninstalls in mid-surge, where only those w
   kubelets.isBroken = (pod) => pod.metadata.namespace === APPS;
   await plane.client.create(policy({ profile: 'Balanced' }));
   await until('the pod is detached', async () => (await operator.metric('stowage_detached_pods', 'surging')) === 1);
+  const detached = await until('the witness sees it', () => witness.pods.find(isDetached));
+  expect(detached.metadata.annotations['argocd.argoproj.io/sync-options']).toMatch(/^Prune=false,/);
 
   await operator.stop('SIGKILL');
   await release.uninstall((args, kubeconfig) => plane.stowage(args, { kubeconfig }));
   const pods = () => witness.pods.filter(({ metadata }) => metadata.namespace === APPS);
   await until('the replacement is gone', () => pods().length === 1);
   expect(pods()[0].metadata).toMatchObject({ name: 'solo-0', ownerReferences: [{ kind: 'ReplicaSet' }] });
+  expect(pods()[0].metadata.annotations).toBeUndefined();
   expect([pods().filter(isDetached), witness.cordoned, witness.dark]).toEqual([[], [], new Set()]);
 });

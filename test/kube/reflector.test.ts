@@ -1,20 +1,23 @@
 import { expect, it, onTestFinished } from 'vitest';
+import { ApiError } from '../../src/kube/api-error.js';
 import { Reflector } from '../../src/kube/reflector.js';
 import { ManualClock } from '../support/manual-clock.js';
 
 const object = (name, resourceVersion) => ({ metadata: { name, resourceVersion } });
 
-async function watching() {
+async function watching(optional = false) {
   const clock = new ManualClock();
   const server = { items: [object('a', '1'), object('b', '2')], events: [], lists: 0, watchesFrom: [], down: false };
   const api = {
     async *pages() {
+      if (server.error) throw server.error;
       server.lists++;
       yield { items: server.items, metadata: { resourceVersion: '5' } };
     },
     async *lines(_, { query, signal }) {
       server.watchesFrom.push(query.resourceVersion);
       for (let second = 0; second < Number(query.timeoutSeconds) || server.stalled; second++) {
+        if (server.error) throw server.error;
         if (server.down || signal.aborted) throw new Error('connection refused');
         yield* server.events.splice(0).map((event) => JSON.stringify(event));
         await clock.sleep(1000, signal);
@@ -23,7 +26,7 @@ async function watching() {
   };
   const ignore = () => {};
   const options = { path: '/things', reduce: ({ metadata }) => metadata.name, onChange: ignore, onError: ignore };
-  const reflector = new Reflector({ ...options, api, clock, watchSeconds: 15 });
+  const reflector = new Reflector({ ...options, api, clock, optional, watchSeconds: 15 });
   const stopper = new AbortController();
   onTestFinished(() => stopper.abort());
   void reflector.run(stopper.signal);
@@ -72,3 +75,18 @@ it('is stale once a watch has been silent for longer than one lasts', async () =
   await clock.advance(2000);
   expect(reflector.fresh).toBe(false);
 });
+
+it.each([403, 404, 500])(
+  'does without an optional collection while the answer is %i, but not without another',
+  async (code) => {
+    for (const optional of [true, false]) {
+      const { clock, server, reflector } = await watching(optional);
+      server.error = new ApiError(code, 'GET', '{}');
+      await clock.advance(200_000);
+      expect([reflector.fresh, reflector.items]).toEqual(optional ? [true, []] : [false, ['a', 'b']]);
+      server.error = undefined;
+      await clock.advance(61_000);
+      expect([reflector.fresh, reflector.items, reflector.refusal]).toEqual([true, ['a', 'b'], undefined]);
+    }
+  },
+);

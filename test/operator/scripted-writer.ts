@@ -4,7 +4,7 @@ import { budgetsOf, HASH } from './scripted-controllers.js';
 import { isReady } from './scripted-scheduler.js';
 
 export const GATE = 'stowage.dev/steering';
-const DETACHED = 'stowage.dev/detached';
+const DETACHED = 'pod-template-hash.stowage.dev/detached';
 const DETACHED_FROM = 'stowage.dev/detached-from';
 const MARKS = ['draining', 'parked', 'held-since', 'keep-until'].map((name) => `stowage.dev/${name}`);
 

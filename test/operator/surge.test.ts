@@ -1,7 +1,8 @@
 import { expect, it } from 'vitest';
-import { node, pinned } from '../support/objects.js';
+import { budget, node, pinned, pod } from '../support/objects.js';
 import { Scenario } from './scenario.js';
 import { deployment, refusal } from './scripted-cluster.js';
+import { apiError } from './scripted-writer.js';
 
 function scenario(singles, spec, options) {
   const apps = singles.flatMap((app) => deployment(app, ['small'], options));
@@ -31,6 +32,70 @@ it('evicts the old pod only once the new one has been Ready for minReadySeconds'
     'park',
   ]);
   expect(run.timeOf('evict', 'solo-0') - run.timeOf('liftGate', 'solo-new1')).toBeGreaterThanOrEqual(22_000);
+});
+
+it.each([
+  ['by default', {}, 'ClusterIP', 5],
+  ['behind a load balancer', {}, 'LoadBalancer', 60],
+  ['as the policy says', { surge: { overlap: '0s', loadBalancerOverlap: '20s' } }, 'LoadBalancer', 20],
+])('lets both pods serve for a while %s', async (_, spec, type, seconds) => {
+  const run = scenario(['solo'], spec);
+  run.cluster.put({
+    kind: 'Service',
+    metadata: { name: 'solo', namespace: 'apps' },
+    spec: { type, selector: { app: 'solo' } },
+  });
+  await run.untilDrainEnds();
+  const readyAt = run.timeOf('liftGate', 'solo-new1') + run.cluster.startMs();
+  expect(Math.floor((run.timeOf('evict', 'solo-0') - readyAt) / 1000)).toBe(seconds);
+});
+
+it.each([
+  [1, 1],
+  [2, 2],
+  ['100%', 5],
+])(
+  'with a maxUnavailable of %s and a loose budget, has %i replicas unavailable at most',
+  async (maxUnavailable, most) => {
+    const settings = { minReadySeconds: 30, strategy: { rollingUpdate: { maxUnavailable } } };
+    const web = deployment('web', Array(6).fill('small'), { settings });
+    const objects = [
+      node('large', { cpu: 64 }),
+      pinned('large'),
+      node('small'),
+      web,
+      budget('web', 'web', { minAvailable: 1 }),
+    ];
+    const run = new Scenario(objects, { profile: 'Balanced' });
+    run.cluster.startMs = () => 10_000;
+    await run.until(() => run.written('evict').length > 0);
+    await run.wait(9);
+    expect(run.written('evict')).toHaveLength(most);
+    await run.wait(25);
+    if (most < 5) expect(run.written('evict')).toHaveLength(most);
+    await run.untilDrainEnds(400);
+    expect(run.nodesThatAre('parked')).toEqual(['small']);
+  },
+);
+
+it('counts an eviction that starts a live migration as a move, and waits for the old pod to end', async () => {
+  const machine = (name, nodeName) =>
+    pod(name, nodeName, { kind: 'VirtualMachineInstance', apiVersion: 'kubevirt.io/v1' });
+  const objects = [node('large', { cpu: 64 }), pinned('large'), node('small'), machine('vm-0', 'small')];
+  const run = new Scenario(objects, { profile: 'Aggressive', limits: { evictionsPerHour: 5 } });
+  let requests = 0;
+  run.cluster.fault = (verb) =>
+    verb === 'evict' && ++requests && apiError(429, 'Eviction triggered evacuation of VMI "apps/vm"');
+  await run.until(() => requests > 0);
+  run.cluster.createPod(machine('vm-1'));
+  await run.wait(60);
+  run.failOver();
+  await run.wait(60);
+  expect([requests, run.status.recentEvictions.length, run.written('nominate')]).toEqual([1, 1, ['vm-1']]);
+  expect(run.status.evictions).toMatchObject([{ pod: 'vm-0', migrates: true }]);
+  run.cluster.remove('vm-0');
+  await run.untilDrainEnds();
+  expect(run.nodesThatAre('parked')).toEqual(['small']);
 });
 
 it('overlaps the surges of different workloads', async () => {

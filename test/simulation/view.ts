@@ -7,7 +7,7 @@ export const nameOf = ({ metadata }) => metadata.name;
 export const appOf = ({ metadata }) => metadata.labels.app;
 export const markOn = ({ metadata }, name) => metadata.annotations?.[`stowage.dev/${name}`];
 export const isLive = ({ metadata }) => !metadata.deletionTimestamp;
-export const isDetached = ({ metadata }) => 'stowage.dev/detached' in metadata.labels;
+export const isDetached = ({ metadata }) => 'pod-template-hash.stowage.dev/detached' in metadata.labels;
 export const isDraining = (node) => Boolean(node.spec.unschedulable && markOn(node, 'draining'));
 export const isServing = (pod) =>
   isLive(pod) && pod.status.conditions?.some(({ type, status }) => type === 'Ready' && status === 'True') === true;
