@@ -200,6 +200,22 @@ spec:
                   x-kubernetes-validations:
                     - rule: duration(self) >= duration('1s')
                       message: must be at least 1s
+                surge:
+                  description: How long both pods of a surge serve. A workload's minReadySeconds counts instead if it is longer.
+                  type: object
+                  properties:
+                    overlap:
+                      default: 5s
+                      description: How long the new pod is Ready before the old one is evicted, so that every proxy has learnt of it.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                    loadBalancerOverlap:
+                      default: 60s
+                      description: The same behind a Service of type LoadBalancer, whose health checks the new pod has to pass.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
                 maintenanceWindows:
                   default: []
                   description: Evictions happen only inside these windows. Empty means at any time.
@@ -671,6 +687,18 @@ spec:
                       enum:
                         - Surge
                         - Evict
+                    surgesUnder:
+                      description: "Surge a Deployment although an object of this kind would react: those of OLM, Knative and Flagger, or an
+                        autoscaler that goes by memory."
+                      maxItems: 4
+                      type: array
+                      items:
+                        type: string
+                        enum:
+                          - ClusterServiceVersion
+                          - Revision
+                          - Canary
+                          - HorizontalPodAutoscaler
                     controllerKinds:
                       description: Further controllers that replace an evicted pod, each as Kind or Kind.group. The pods of a Job never move.
                       maxItems: 100
@@ -1520,6 +1548,9 @@ spec:
                         type: string
                       customController:
                         description: The controller is of a kind that Stowage does not watch.
+                        type: boolean
+                      migrates:
+                        description: The eviction started a live migration, which ends the old pod.
                         type: boolean
                       keepsName:
                         type: boolean

@@ -193,6 +193,19 @@ spec:
                     - Surge
                     - Evict
                     type: string
+                  surgesUnder:
+                    description: 'Surge a Deployment although an object of this kind
+                      would react: those of OLM, Knative and Flagger, or an autoscaler
+                      that goes by memory.'
+                    items:
+                      enum:
+                      - ClusterServiceVersion
+                      - Revision
+                      - Canary
+                      - HorizontalPodAutoscaler
+                      type: string
+                    maxItems: 4
+                    type: array
                   systemCritical:
                     default: false
                     description: Move pods of system-critical priority.
@@ -802,6 +815,25 @@ spec:
                 description: In Apply mode, a plan waits until the annotation stowage.dev/approved-plan
                   holds its id.
                 type: boolean
+              surge:
+                description: How long both pods of a surge serve. A workload's minReadySeconds
+                  counts instead if it is longer.
+                properties:
+                  loadBalancerOverlap:
+                    default: 60s
+                    description: The same behind a Service of type LoadBalancer, whose
+                      health checks the new pod has to pass.
+                    maxLength: 32
+                    pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                    type: string
+                  overlap:
+                    default: 5s
+                    description: How long the new pod is Ready before the old one is
+                      evicted, so that every proxy has learnt of it.
+                    maxLength: 32
+                    pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                    type: string
+                type: object
               suspend:
                 default: false
                 description: Stops planning, and gives back every node that the policy
@@ -1236,6 +1268,10 @@ spec:
                       - evict
                       - surge
                       type: string
+                    migrates:
+                      description: The eviction started a live migration, which ends
+                        the old pod.
+                      type: boolean
                     namespace:
                       description: The pod's namespace.
                       type: string
@@ -1853,7 +1889,20 @@ rules:
     resources: [poddisruptionbudgets]
     verbs: [list, watch]
   - apiGroups: [storage.k8s.io]
-    resources: [csinodes, volumeattachments]
+    resources: [csinodes, csistoragecapacities, volumeattachments]
+    verbs: [list, watch]
+  # These decide whether a replacement is admitted, what it requests, and who would react to a surge.
+  - apiGroups: [""]
+    resources: [resourcequotas]
+    verbs: [list, watch]
+  - apiGroups: [node.k8s.io]
+    resources: [runtimeclasses]
+    verbs: [list, watch]
+  - apiGroups: [autoscaling]
+    resources: [horizontalpodautoscalers]
+    verbs: [list, watch]
+  - apiGroups: [autoscaling.k8s.io]
+    resources: [verticalpodautoscalers]
     verbs: [list, watch]
   - apiGroups: [stowage.dev]
     resources: [consolidationpolicies]
@@ -2043,6 +2092,12 @@ spec:
               containerPort: 8080
             - name: steering
               containerPort: 10250
+          # On a busy node, loading the program alone can take minutes.
+          startupProbe:
+            httpGet: { path: /healthz, port: metrics }
+            periodSeconds: 5
+            timeoutSeconds: 5
+            failureThreshold: 120
           # Reading a large cluster keeps the process busy, so the timeouts are generous.
           livenessProbe:
             httpGet: { path: /healthz, port: metrics }
@@ -2128,14 +2183,16 @@ spec:
       expression: variables.oldOwners.filter(old, !variables.owners.exists(owner, owner == old))
     - name: controllers
       expression: variables.oldOwners.filter(owner, owner.?controller.orValue(false))
-    # What a surge changes, each as [template hash, detached label, detached-from annotation].
+    # What a surge changes, each as [template hash, detached label, detached-from annotation]. Earlier releases set the second key.
     - name: before
       expression: |-
-        [variables.oldLabels[?'pod-template-hash'].orValue(''), variables.oldLabels[?'stowage.dev/detached'].orValue(''),
+        [variables.oldLabels[?'pod-template-hash'].orValue(''),
+          string(variables.oldLabels[?'pod-template-hash.stowage.dev/detached'].orValue('')) + string(variables.oldLabels[?'stowage.dev/detached'].orValue('')),
           variables.oldAnnotations[?'stowage.dev/detached-from'].orValue('')].map(mark, string(mark))
     - name: after
       expression: |-
-        [variables.labels[?'pod-template-hash'].orValue(''), variables.labels[?'stowage.dev/detached'].orValue(''),
+        [variables.labels[?'pod-template-hash'].orValue(''),
+          string(variables.labels[?'pod-template-hash.stowage.dev/detached'].orValue('')) + string(variables.labels[?'stowage.dev/detached'].orValue('')),
           variables.annotations[?'stowage.dev/detached-from'].orValue('')].map(mark, string(mark))
     - name: detaches
       expression: |-
@@ -2157,6 +2214,18 @@ spec:
         variables.after == [variables.before[0], '', ''] &&
         size(variables.addedOwners) == 0 && size(variables.removedOwners) <= 1 &&
         variables.removedOwners.all(owner, owner.kind == 'Deployment' && !owner.?controller.orValue(false))
+    # Argo CD's annotations may come with a detach and go with the marks, but only with the values that say whose they are.
+    - name: unprunable
+      expression: |-
+        {'argocd.argoproj.io/sync-options': 'Prune=false,SetBy=Stowage',
+          'argocd.argoproj.io/compare-options': 'IgnoreExtraneous,SetBy=Stowage'}
+    - name: ours
+      expression: |-
+        ['stowage.dev/detached-from'] + variables.unprunable.filter(key,
+          (variables.detaches && !(key in variables.oldAnnotations) &&
+            variables.annotations[?key].orValue('') == variables.unprunable[key]) ||
+          (variables.unmarks && !(key in variables.annotations) &&
+            variables.oldAnnotations[?key].orValue('') == variables.unprunable[key]))
   validations:
     - message: Stowage may change a pod's metadata only to detach it from its ReplicaSet, or to undo that
       reason: Forbidden
@@ -2169,11 +2238,11 @@ spec:
         dyn(oldObject.metadata).all(k, k in ["labels","annotations","ownerReferences","generation","managedFields","resourceVersion"] || k in dyn(object.metadata)) &&
         dyn(object.metadata).all(k, k in ["labels","annotations","ownerReferences","generation","managedFields","resourceVersion"] ||
           (k in dyn(oldObject.metadata) && dyn(oldObject.metadata)[k] == dyn(object.metadata)[k])) &&
-        dyn(variables.oldLabels).all(k, k in ['pod-template-hash', 'stowage.dev/detached'] || k in dyn(variables.labels)) &&
-        dyn(variables.labels).all(k, k in ['pod-template-hash', 'stowage.dev/detached'] ||
+        dyn(variables.oldLabels).all(k, k in ['pod-template-hash', 'pod-template-hash.stowage.dev/detached', 'stowage.dev/detached'] || k in dyn(variables.labels)) &&
+        dyn(variables.labels).all(k, k in ['pod-template-hash', 'pod-template-hash.stowage.dev/detached', 'stowage.dev/detached'] ||
           (k in dyn(variables.oldLabels) && dyn(variables.oldLabels)[k] == dyn(variables.labels)[k])) &&
-        dyn(variables.oldAnnotations).all(k, k in ['stowage.dev/detached-from'] || k in dyn(variables.annotations)) &&
-        dyn(variables.annotations).all(k, k in ['stowage.dev/detached-from'] ||
+        dyn(variables.oldAnnotations).all(k, k in variables.ours || k in dyn(variables.annotations)) &&
+        dyn(variables.annotations).all(k, k in variables.ours ||
           (k in dyn(variables.oldAnnotations) && dyn(variables.oldAnnotations)[k] == dyn(variables.annotations)[k])))
     - message: Stowage may change nothing in a pod's spec but its own scheduling gate
       reason: Forbidden

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Meter } from '../../test/busy/meter.js';
 import { BOOT_MS, POD_MS, patchOf } from '../../test/busy/setup.js';
 import { ZONES } from '../../test/busy/timeline.js';
+import { isReady } from '../../test/control-plane/kubelets.js';
 import { Testbed } from '../../test/control-plane/testbed.js';
 import { APPS } from '../../test/control-plane/workloads.js';
 import { billOf } from '../../test/karpenter/instance-types.js';
@@ -26,13 +27,14 @@ async function playEvents(client, { events }, clock) {
 async function sample({ witness, karpenter, tool, meter }, clock) {
   const { timeline, types } = meter;
   const services = new Set(timeline.services.map(({ name }) => name));
-  const isPending = ({ metadata, spec }) => !spec.nodeName && services.has(metadata.labels.app);
   const nodeNames = () => new Set(witness.nodes.map(({ metadata }) => metadata.name));
   let known = nodeNames();
   let [billAt, progressAt] = [0, PROGRESS_SECONDS];
   for (let second = 0; second < timeline.seconds; second = clock()) {
     karpenter.assertRunning();
     tool.assertRunning?.();
+    const ready = new Set(witness.nodes.filter(isReady).map(({ metadata }) => metadata.name));
+    const isPending = ({ metadata, spec }) => !ready.has(spec.nodeName) && services.has(metadata.labels.app);
     meter.pending(second, witness.pods.filter(isPending).length);
     const names = nodeNames();
     for (const name of names) if (!known.has(name)) meter.nodeCame(second, name);

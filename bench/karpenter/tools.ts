@@ -9,7 +9,7 @@ import { ensureKarpenter } from '../../test/karpenter/binary.js';
 import { offerOf } from '../../test/karpenter/instance-types.js';
 import { whyNoNamespace } from '../../test/karpenter/namespace.js';
 
-const DECISION = /"msg":"(\w*Drain\w+|Replanning|Skipped|Uncordoned)"/;
+const DECISION = /"msg":"(\w*Drain\w+|Replanning|Skipped|Uncordoned|CommandFinished|NodeOrdered)"/;
 
 export async function ensureTools() {
   const obstacle = whyNoNamespace();

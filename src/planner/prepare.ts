@@ -43,7 +43,9 @@ export function prepare(original: Snapshot): Prepared {
 
 /** A request with its defaults filled in, and its snapshot prepared. */
 export function prepareRequest(given: PlanRequest): { request: Request; nominations: Prepared['nominations'] } {
-  const { snapshot, nominations } = prepare(given.patient ? withEndingPods(given.snapshot) : given.snapshot);
+  const { snapshot, nominations } = prepare(
+    given.patient && given.releasable ? withEndingPods(given.snapshot) : given.snapshot,
+  );
   return { request: { ...given, snapshot, policy: withDefaults(given.policy) }, nominations };
 }
 

@@ -65,8 +65,6 @@ export interface ProtectionOptions {
   ignoreTransientBlockers?: boolean;
   /** Why each workload that backs off does so, by its kind, namespace and name. */
   backoffs?: ReadonlyMap<string, string>;
-  /** The workloads that have just been moved, by the same names. */
-  resting?: ReadonlySet<string>;
 }
 
 /** Decides which pods Stowage may move, and how. The planner, the dry run of a node and each move all ask it. */
@@ -218,10 +216,7 @@ export class Protections {
   private whyBackingOff(pod: Pod): Cause | undefined {
     const subject = workloadName(pod, this.index.workloads.ownersOf(pod)[0]);
     const why = this.options.backoffs?.get(subject);
-    if (why !== undefined) return backoffCause(subject, why);
-    return this.options.resting?.has(subject)
-      ? cause('Resting', subject, `${subject} has just been moved, and rests.`)
-      : undefined;
+    return why === undefined ? undefined : backoffCause(subject, why);
   }
 
   private whyLeftAlone(pod: Pod): Cause | undefined {

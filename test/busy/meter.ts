@@ -24,7 +24,7 @@ export class Meter {
     this.#bill.set(second, hourly);
   }
 
-  /** A pod of a service is Pending while it has no node, whether a gate or a lack of room holds it. */
+  /** A pod of a service is Pending while it has no Ready node, whether a gate or a lack of room holds it. */
   pending(second, pods) {
     this.#pending.set(second, pods);
   }

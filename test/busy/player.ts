@@ -70,8 +70,9 @@ class Player extends Scenario {
   }
 
   #say(text) {
+    const bill = () => billOf(this.cluster.all('Node'), this.types).toFixed(3);
     this.trace?.(
-      `${this.#second.toFixed(2)} s, bill ${billOf(this.cluster.all('Node'), this.types).toFixed(3)}: ${text}`,
+      `${this.#second.toFixed(2)} s, bill ${bill()}, lifetime ${this.status.learned?.lifetimeSeconds} s: ${text}`,
     );
   }
 

@@ -53,6 +53,8 @@ export function bootNewNodes({ api, client }, { bootMs, signal, onBoot }) {
         `node ${metadata.name} is written`,
         async () => signal.aborted || unless([404], client.patch('Node', metadata, body, subresource)).then(() => true),
       );
+    // A node without conditions loses its taint for not being ready, and would take pods while it boots.
+    await write({ status: readyStatus(false) }, 'status');
     await sleep(bootMs, undefined, { ref: false });
     await write({ status: { capacity: status.allocatable, phase: 'Running', ...readyStatus(true) } }, 'status');
   };

@@ -58,13 +58,13 @@ it.each([
   'with a maxUnavailable of %s and a loose budget, has %i replicas unavailable at most',
   async (maxUnavailable, most) => {
     const settings = { minReadySeconds: 30, strategy: { rollingUpdate: { maxUnavailable } } };
-    const web = deployment('web', Array(6).fill('small'), { settings });
+    const web = deployment('web', Array(6).fill('small'), { settings, cpu: 0.1 });
     const objects = [
       node('large', { cpu: 64 }),
       pinned('large'),
       node('small'),
       web,
-      budget('web', 'web', { minAvailable: 1 }),
+      budget('web', 'web', { minAvailable: 1 }, { disruptionsAllowed: 5 }),
     ];
     const run = new Scenario(objects, { profile: 'Balanced' });
     run.cluster.startMs = () => 10_000;

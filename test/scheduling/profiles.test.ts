@@ -55,14 +55,14 @@ const CANNOT_SURGE = 'SingleReplica SingleReplica outage';
 const always = (fate) => `${fate} ${fate} ${fate}`;
 
 it.each([
-  ['a replicated pod', pair(), always('evict')],
-  ['an emptyDir', pair({ spec: scratch }), 'LocalStorage evict evict'],
+  ['a replicated pod', pair(), 'evict surge surge'],
+  ['an emptyDir', pair({ spec: scratch }), 'LocalStorage surge surge'],
   [
     'a hostPath',
     pair({ spec: { volumes: [{ name: 'host', hostPath: { path: '/x' } }] } }),
-    'LocalStorage LocalStorage evict',
+    'LocalStorage LocalStorage surge',
   ],
-  ['a critical pod', pair({ spec: critical }), 'SystemCritical evict evict'],
+  ['a critical pod', pair({ spec: critical }), 'SystemCritical surge surge'],
   ['another controller', replicas('web', ['a', 'b'], cloneSet), 'UnknownController UnknownController evict'],
   [
     'another controller, marked safe',

@@ -37,6 +37,19 @@ const CASES = {
   Namespace: [namespace('apps'), 'metadata.labels', []],
   Service: [bare('v1', 'Service'), 'spec.selector', 'app=web'],
   NetworkPolicy: [bare('networking.k8s.io/v1', 'NetworkPolicy'), 'spec.ingress', {}],
+  ResourceQuota: [bare('v1', 'ResourceQuota'), 'spec.hard', []],
+  RuntimeClass: [
+    { ...bare('node.k8s.io/v1', 'RuntimeClass'), metadata: { name: 'web' } },
+    'scheduling.tolerations',
+    {},
+  ],
+  CSIStorageCapacity: [
+    { ...bare('storage.k8s.io/v1', 'CSIStorageCapacity'), storageClassName: 'fast' },
+    'capacity',
+    'much',
+  ],
+  HorizontalPodAutoscaler: [bare('autoscaling/v2', 'HorizontalPodAutoscaler'), 'spec.metrics', {}],
+  VerticalPodAutoscaler: [bare('autoscaling.k8s.io/v1', 'VerticalPodAutoscaler'), 'spec.updatePolicy', 'Auto'],
 };
 
 /** By kind, for every watched one: a sound object, the same with one fault, and how a message names that. */

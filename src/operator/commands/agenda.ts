@@ -85,7 +85,7 @@ export class Agenda {
     );
     return commands.map((command) => {
       const more = command.moves.flatMap(({ to }) => suppliers.get(this.nodeNamed(to)) ?? []);
-      return { ...command, after: [...new Set([...command.after, ...more])] };
+      return { waitsFor: command.after, ...command, after: [...new Set([...command.after, ...more])] };
     });
   }
 

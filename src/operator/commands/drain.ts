@@ -31,6 +31,8 @@ export interface Work {
 
 /** So many evicted pods in a row whose replacements did not come up point to a fault that is no one workload's. */
 const REPLICAS_LOST_THAT_END_A_DRAIN = 3;
+/** Most obstacles are a pod that is starting, and pass within this time. */
+const PASSING_MS = 20_000;
 const EVENTS = { finished: 'DrainFinished', interrupted: 'DrainInterrupted', failed: 'DrainFailed' } as const;
 
 /**
@@ -103,13 +105,15 @@ export class Drain {
    * since the next search will do better than a repair. Returns the nodes of those.
    */
   dropStale(context: Context): string[] {
-    const { status } = context;
+    const { status, now } = context;
     const ordered = new Set(purchasesOf(status).flatMap(({ name, claim }) => (claim ? name : [])));
     const hasActed = ({ nodes, buy, outlay }: CommandRecord): boolean =>
       nodes.some(({ phase }) => phase !== 'queued') ||
       (outlay > 0 && (buy.length === 0 || buy.some((name) => ordered.has(name))));
     const committed = new Set(status.commands?.filter(hasActed).flatMap(({ nodes }) => nodes.map(({ name }) => name)));
-    const blocked = nodeDrains(status).flatMap((node) => (node.blocked && !node.blocked.subject ? node.name : []));
+    const blocked = nodeDrains(status).flatMap(({ name, blocked: obstacle }) =>
+      obstacle && !obstacle.subject && now - Date.parse(obstacle.since) > PASSING_MS ? name : [],
+    );
     const stale = [...new Set([...this.repair.unplanned(context), ...blocked])].filter((name) => !committed.has(name));
     const outcomes = new Outcomes(context, this.agenda);
     for (const name of stale)

@@ -107,7 +107,7 @@ export class Ledger {
     const { unordered, launching, parked } = this.shortfallOf(command);
     if (unordered.length + parked.length > 0) return this.mayAcquire(command) ? 'unsupplied' : 'deferred';
     if (launching.length > 0) return 'launching';
-    return command.after.every((other) => this.isDone(other)) ? 'ready' : 'following';
+    return this.isNext(command) ? 'ready' : 'following';
   }
 
   shortfallOf(command: PlannedCommand): Shortfall {
@@ -224,7 +224,7 @@ export class Ledger {
     this.memo.isContended ??=
       this.mode === 'steered' &&
       ([...this.records.values()].some(wantsTurn) ||
-        this.queue.some((command) => this.mayAcquire(command) && command.after.every((id) => this.isDone(id))));
+        this.queue.some((command) => this.mayAcquire(command) && this.isNext(command)));
     return this.memo.isContended;
   }
 
@@ -240,6 +240,18 @@ export class Ledger {
     return !this.queued.has(id) && !this.records.get(id)?.nodes.some(needsMoves);
   }
 
+  /** It has begun, and has ordered or uncordoned all its nodes. */
+  private isSupplied(id: string): boolean {
+    const command = this.records.has(id) ? this.agenda.get(id) : undefined;
+    const shortfall = command && this.shortfallOf(command);
+    return shortfall !== undefined && shortfall.unordered.length + shortfall.parked.length === 0;
+  }
+
+  /** The commands that it depends on have done what it needs of them. The longer it waits, the more of its room is taken. */
+  private isNext({ after, waitsFor = after }: PlannedCommand): boolean {
+    return after.every((id) => this.isDone(id) || (!waitsFor.includes(id) && this.isSupplied(id)));
+  }
+
   /** It has begun, and nothing is known to hold it up. */
   private isAdvancing(id: string): boolean {
     return cached(this.advancing, id, () => {
@@ -250,11 +262,7 @@ export class Ledger {
 
   /** Capacity is acquired ahead of the commands that it follows, so that launches overlap with their moves. */
   private mayAcquire(command: PlannedCommand): boolean {
-    const isSupplied = (id: string): boolean => {
-      if (!this.isAdvancing(id)) return false;
-      const { unordered, parked } = this.shortfallOf(this.agenda.get(id) as PlannedCommand);
-      return unordered.length + parked.length === 0;
-    };
+    const isSupplied = (id: string): boolean => this.isAdvancing(id) && this.isSupplied(id);
     return command.after.every((id) => this.isDone(id) || isSupplied(id)) && this.isAffordable(command);
   }
 

@@ -12,14 +12,14 @@ import { podsOf, workloadOf } from '../moves/move.js';
 import type { Uses } from '../record/context.js';
 import { nodeDrains, purchasesOf } from '../record/drain-record.js';
 import { type Charges, worthRunning } from './payback.js';
+import type { Rests } from './rests.js';
 
 type Context = Uses<'cache' | 'policy' | 'ownerOf' | 'status' | 'spec' | 'now'>;
 
 export interface IntakeRules {
   agenda: Agenda;
   charges: Charges;
-  /** Workloads and nodes, by names such as `Deployment shop/cart` and `Node a`. */
-  resting: ReadonlySet<string>;
+  rests: Rests;
   /** A command that the plan did not know of empties or fills the node. */
   isSpokenFor: (nodeName: string) => boolean;
   /** How many more moves may be planned. */
@@ -29,13 +29,14 @@ export interface IntakeRules {
 export function admissible(
   context: Context,
   plan: Plan,
-  { agenda, charges, resting, isSpokenFor, movesLeft }: IntakeRules,
+  { agenda, charges, rests, isSpokenFor, movesLeft }: IntakeRules,
 ): PlannedCommand[] {
   const { cache, status } = context;
+  const [restingNodes, restingWorkloads] = [rests.restingNodes, rests.restingWorkloads(context)];
   const leaving = new Set([...(status.drain?.nodes ?? []), ...nodeDrains(status).map(({ name }) => name)]);
   const toBuy = new Set([...(plan.buy ?? []), ...purchasesOf(status)].map(({ name }) => name));
   const isSource = (name: string): boolean =>
-    holdOf(context, name) === 'open' && !leaving.has(name) && !isSpokenFor(name) && !resting.has(`Node ${name}`);
+    holdOf(context, name) === 'open' && !leaving.has(name) && !isSpokenFor(name) && !restingNodes.has(name);
   const isTarget = (name: string): boolean => {
     const node = cache.node(agenda.nodeNamed(name));
     if (isSpokenFor(name) || !node) return !isSpokenFor(name) && toBuy.has(name);
@@ -50,7 +51,7 @@ export function admissible(
       !release.every(isSource) ||
       !moves.every(({ to }) => isTarget(to)) ||
       podsOf(cache, moves).some(
-        (pod) => resting.has(workloadOf(cache, pod)) || hourlyPause(context, chargeFor(pod, cache)),
+        (pod) => restingWorkloads.has(workloadOf(cache, pod)) || hourlyPause(context, chargeFor(pod, cache)),
       ),
   );
   const wanted = firstCommands(worthRunning(current, charges), movesLeft);

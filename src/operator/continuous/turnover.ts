@@ -2,11 +2,17 @@ import type { Pod } from '../../snapshot/types.js';
 import { sumOf } from '../../util/collections.js';
 
 /** A layout is taken to be spoilt once this share of the demand has come or gone. */
-const SPOILT_SHARE = 0.3;
+const SPOILT_SHARE = Number(process.env.SP ?? 0.5);
 /** The same is measured over this fraction of that share too, so that a change of pace shows early. */
 const EARLY = 0.25;
+/** One large rollout can fill that fraction, so it counts only if it is this many times faster. */
+const NOISE = 3;
 /** A cluster in which nothing has changed for a while is likely to stay so for this many times as long. */
 const STILLNESS = 10;
+/** What was assumed at the start weighs as much as seeing this fraction of that share turn over. */
+const PRIOR_WEIGHT = 0.1;
+/** That a cluster is new does not show that it will change fast. */
+const LEAST_ASSUMED_MS = 600_000;
 const LONGEST_MS = 7 * 24 * 3_600_000;
 const SAMPLE_MS = 5000;
 const MAX_SAMPLES = 2000;
@@ -15,7 +21,7 @@ const MAX_SAMPLES = 2000;
 export function lifetimeByAge(pods: readonly Pod[], now: number): number {
   const ages = Float64Array.from(pods, ({ createdAt }) => now - createdAt).sort();
   // As much demand has gone as has come.
-  return Math.max(0, ages[Math.floor((ages.length * SPOILT_SHARE) / 2)] ?? 0);
+  return Math.max(LEAST_ASSUMED_MS, ages[Math.floor((ages.length * SPOILT_SHARE) / 2)] ?? 0);
 }
 
 /** Learns how long a layout lasts, from how fast demand comes and goes. */
@@ -60,12 +66,11 @@ export class Turnover {
         left -= amount;
         return left <= 0;
       });
-      return (
-        (first ? now - first.time : now - this.since + (this.initialMs * left) / (SPOILT_SHARE * demand || 1)) /
-        fraction
-      );
+      if (first) return (now - first.time) / fraction;
+      const seen = fraction - left / (SPOILT_SHARE * demand || 1);
+      return (now - this.since + PRIOR_WEIGHT * this.initialMs) / (Math.max(0, seen) + PRIOR_WEIGHT);
     };
     const stillMs = now - (this.samples.at(-1)?.time ?? this.since);
-    return Math.min(LONGEST_MS, Math.max(Math.min(timeFor(1), timeFor(EARLY)), STILLNESS * stillMs));
+    return Math.min(LONGEST_MS, Math.max(Math.min(timeFor(1), NOISE * timeFor(EARLY)), STILLNESS * stillMs));
   }
 }

@@ -10,7 +10,7 @@ import type { Uses } from '../record/context.js';
 import { editDrain } from '../record/drain-record.js';
 import { classifyFailure, evict } from './evict.js';
 import { podsOf, servedBy } from './move.js';
-import { type TrackingParts, trackReplacement } from './replacements.js';
+import { type Progress, type TrackingParts, trackReplacement } from './replacements.js';
 
 /** What has become of a move. The caller decides what that means for its node. */
 export type MoveOutcome =
@@ -69,7 +69,8 @@ export class Follower {
     if (!isStillWanted(context, move, pod)) return void endMove(context, move, 'undone');
     const timeoutMs = durationMs(spec.drainTimeout);
     const overlapMs = overlapFor(context, pod);
-    const progress = await trackReplacement(context, move, overlapMs);
+    const tracked = await trackReplacement(context, move, overlapMs);
+    const progress = (tracked.stage === 'missing' && afterScaleDown(context, move)) || tracked;
     if (progress.stage === 'failed') return undo('unreplaced', faultOf(move, progress.fault));
     if (progress.stage === 'missing' && now - Date.parse(move.time) > Math.min(NO_REPLACEMENT_MS, timeoutMs)) {
       const fault = 'was not created, perhaps for a ResourceQuota; see the Events of its ReplicaSet';
@@ -93,6 +94,13 @@ export class Follower {
       return undefined;
     }
   }
+}
+
+/** A scale-down may leave the workload whole without the old pod. Any other replica then stands for its replacement. */
+function afterScaleDown({ cache }: Uses<'cache'>, { uid, controllerUid }: Eviction): Progress | undefined {
+  const others = cache.replicasOf(controllerUid).filter((pod) => pod.uid !== uid && pod.ready && !pod.terminating);
+  const isWhole = others.length >= (cache.workload(controllerUid)?.replicas ?? Number.POSITIVE_INFINITY);
+  return isWhole ? { stage: 'available', pod: others[0] } : undefined;
 }
 
 function overlapFor({ cache, spec: { surge } }: Uses<'cache' | 'spec'>, pod: Pod): number {

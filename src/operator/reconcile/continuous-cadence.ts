@@ -18,6 +18,7 @@ import { type Load, loadOf } from '../continuous/loads.js';
 import { requestForPart } from '../continuous/local-request.js';
 import { partAround } from '../continuous/parts.js';
 import { type Charges, chargesOf } from '../continuous/payback.js';
+import { Rests } from '../continuous/rests.js';
 import { podsOf } from '../moves/move.js';
 import { type PeriodicPlanner, type PlanResult, planId } from '../planning/periodic.js';
 import { type PlanningTools, type Search, Searches } from '../planning/searches.js';
@@ -39,8 +40,8 @@ const LOCAL_SEARCH_SECONDS = 1.5;
 const LEAST_GAP_MS = 1000;
 /** A layout that lasts this long is worth waiting for the best plan, or the same pods would move twice. */
 const WORTH_A_GLOBAL_PLAN_SECONDS = 3600;
-/** What was just moved or woken rests for this share of a layout's lifetime, within bounds. */
-const REST = { share: 0.05, leastMs: 10_000, mostMs: 1_800_000 };
+/** No search takes longer, so older claims on a node are known to every plan. */
+const SPOKEN_FOR_MS = 1_800_000;
 
 /** Acts on each change as it comes, with small commands from a part of the cluster, and with those of the periodic plans. */
 export class ContinuousCadence implements Cadence {
@@ -50,8 +51,7 @@ export class ContinuousCadence implements Cadence {
   private notBefore = 0;
   private offered: PlanResult | undefined;
   private obstacle: DrainState | undefined;
-  /** By workload or node: until when it rests. */
-  private readonly rests = new Map<string, number>();
+  private readonly rests = new Rests();
   /** By node: when a command that empties or fills it was last taken on. */
   private readonly spokenFor = new Map<string, number>();
 
@@ -78,12 +78,13 @@ export class ContinuousCadence implements Cadence {
 
   async advance(context: ReconcileContext): Promise<DrainState> {
     const { drain, plans } = this;
-    const { status, now } = context;
+    const { status } = context;
     if (!status.drain) drain.forget();
-    // Nothing has moved off these, so the next whole plan may try them another way.
-    for (const name of drain.dropStale(context)) this.rest(context, `Node ${name}`, durationMs(context.spec.interval));
-    for (const { workload } of status.evictions ?? []) if (workload) this.rest(context, workload);
-    for (const [subject, until] of this.rests) if (until <= now) this.rests.delete(subject);
+    this.rests.advance(context);
+    for (const name of drain.dropStale(context)) {
+      this.rests.noteDropped(context, name);
+      this.activity.parts.changed(name);
+    }
     this.activity.noteDeliveries(context);
     plans.advance(context, () => this.reservations(context), this.activity.changedAt);
 
@@ -129,7 +130,9 @@ export class ContinuousCadence implements Cadence {
       ...requestForPart(context.cache, part, this.reservations(context), this.podsOnTheirWay(context), isEnding),
       policy: { name: policy.name, spec: { ...spec, limits, cost: { ...spec.cost, perMigration: charges.perMove } } },
       overlapShare: charges.overlapShare,
-      resting: new Set(this.rests.keys()),
+      resting: this.rests.restingNodes,
+      // Some pod of a large node is nearly always starting. A plan without that node would give its room to lesser commands.
+      patient: true,
       timeLimitSeconds: Math.min(LOCAL_SEARCH_SECONDS, durationMs(spec.timeLimit) / 1000),
     });
   }
@@ -159,7 +162,7 @@ export class ContinuousCadence implements Cadence {
     const { status, draft, now } = context;
     const { charges, movesLeft } = this.outlook(context);
     const isSpokenFor = (name: string): boolean => (this.spokenFor.get(name) ?? Number.NEGATIVE_INFINITY) > madeSince;
-    const rules = { agenda: this.drain.agenda, charges, movesLeft, isSpokenFor, resting: new Set(this.rests.keys()) };
+    const rules = { agenda: this.drain.agenda, charges, movesLeft, isSpokenFor, rests: this.rests };
     const wanted = admissible(context, plan, rules);
     const commands = isSteering(context) ? wanted : this.landable(context, wanted);
     if (commands.length === 0) return;
@@ -169,7 +172,7 @@ export class ContinuousCadence implements Cadence {
       context,
       workOf(plan, commands, id, `${Math.round(now).toString(36)}${this.drain.agenda.commands.length}`),
     );
-    for (const [name, time] of this.spokenFor) if (time < now - REST.mostMs) this.spokenFor.delete(name);
+    for (const [name, time] of this.spokenFor) if (time < now - SPOKEN_FOR_MS) this.spokenFor.delete(name);
     for (const { release, moves } of commands)
       for (const name of [...release, ...moves.map(({ to }) => to)])
         if (!plan.buy?.some((each) => each.name === name)) this.spokenFor.set(name, now);
@@ -185,7 +188,7 @@ export class ContinuousCadence implements Cadence {
         ? undefined
         : falseBecause('NeedsSteering', `Left to itself, the scheduler would not carry out the plan. ${problem}`);
     for (const name of rejected.keys()) {
-      this.rests.set(`Node ${name}`, context.now + durationMs(context.spec.interval));
+      this.rests.exclude(context, name);
       this.activity.parts.changed(name);
     }
     return commands;
@@ -241,10 +244,5 @@ export class ContinuousCadence implements Cadence {
 
   private podsOnTheirWay(context: ReconcileContext): Pod[] {
     return podsOf(context.cache, [...this.drain.agenda.openMoves, ...allMovesInFlight(context)]);
-  }
-
-  private rest({ status, now }: ReconcileContext, subject: string, mostMs = REST.mostMs): void {
-    const restMs = REST.share * (status.learned?.lifetimeSeconds ?? 0) * 1000;
-    this.rests.set(subject, now + Math.min(mostMs, Math.max(REST.leastMs, restMs)));
   }
 }

@@ -82,8 +82,11 @@ function described(cluster: Cluster, costs: Costs, draft: Draft, runs: readonly 
   const commands = runs.map(({ parts, paid, gain, outlay }): Command => {
     const { release, moves } = joined(parts);
     const id = (release[0] ?? moves[0].from).name;
-    const needed = [...costs.needsOf({ release, moves }), ...moves.flatMap(prerequisitesOf)];
-    const after = [...new Set(needed.flatMap((each) => owners.get(each) ?? []))];
+    const ownersOf = (needed: readonly (Host | Migration)[]) => [
+      ...new Set(needed.flatMap((each) => owners.get(each) ?? [])),
+    ];
+    const waitsFor = ownersOf(moves.flatMap(prerequisitesOf));
+    const after = [...new Set([...ownersOf(costs.needsOf({ release, moves })), ...waitsFor])];
     for (const each of [...paid, ...moves]) owners.set(each, id);
     return {
       id,
@@ -93,6 +96,7 @@ function described(cluster: Cluster, costs: Costs, draft: Draft, runs: readonly 
       moves: moves.map(() => position++),
       saving: tidy(gain - outlay),
       after,
+      waitsFor,
     };
   });
   return { draft, commands };

@@ -118,7 +118,7 @@ function whyWanted(node: Node, { releasable, backoffs, resting }: Request): Caus
   const causes = [
     label &&
       nodeCause('Reserved', node, `is reserved capacity (label ${label}), which is paid for whether it runs or not.`),
-    resting?.has(`Node ${node.name}`) && nodeCause('Resting', node, 'was tried a moment ago, and rests.'),
+    resting?.has(node.name) && nodeCause('Resting', node, 'was tried a moment ago, and rests.'),
     failure && backoffCause(`Node ${node.name}`, failure),
     releasable?.has(node.name) === false && underWay(`Node ${node.name} is not part of the plan under way.`),
   ];

@@ -98,7 +98,7 @@ function migrationLimit(hosts: readonly Host[], { maxMigrations }: PolicySpec['l
 export function surveyCluster(request: Request, facts = factsOf(request)): Survey {
   const { snapshot, policy, now } = request;
   const { spec } = policy;
-  const options = { ignoreTransientBlockers: request.patient, backoffs: request.backoffs, resting: request.resting };
+  const options = { ignoreTransientBlockers: request.patient, backoffs: request.backoffs };
   const protections = new Protections(snapshot, policy, now, facts.existing, options);
   const { hosts, warnings } = surveyHosts(request, (pod) => protections.roleOf(pod));
   return {

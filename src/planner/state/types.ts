@@ -27,7 +27,7 @@ export interface PlanRequest {
   part?: ReadonlySet<string>;
   /** The share of its price that a purchase is charged on top, for the time in which the old nodes are billed too. */
   overlapShare?: number;
-  /** Workloads and nodes that were disturbed too recently, named as in `backoffs`. */
+  /** Nodes whose command was dropped a moment ago. They stay. */
   resting?: ReadonlySet<string>;
   /** What commands that are under way have yet to do. The plan takes that as done. */
   reserved?: Reservations;
@@ -104,8 +104,10 @@ export interface Command {
   moves: number[];
   /** Hourly: what it releases, less what it activates and buys. */
   saving: number;
-  /** The ids of the commands that must be done first. They come before it in the plan's list. */
+  /** The ids of the commands that it depends on. They come before it in the plan's list. */
   after: string[];
+  /** Those of them whose moves it needs. From the others it needs only nodes, so it can run beside them. */
+  waitsFor?: string[];
 }
 
 export interface KeptNode extends Cause {
