@@ -13,5 +13,8 @@ export async function planConsolidation(given: PlanRequest & SolverChoice, clock
   const offers = offersFor(withDefaults(policy).spec, snapshot, catalogue, measuredPrices);
   if (offers.length === 0) return planAmong(request, clock);
   const available = offers.filter(({ name }) => !unavailable?.has(name));
-  return releasable ? planExpecting(request, available, clock) : planWithOffers(request, available, clock);
+  if (!releasable) return planWithOffers(request, available, clock);
+  const plan = await planExpecting(request, available, clock);
+  const isShort = request.mayBuyMore && plan.release.length < releasable.size;
+  return isShort ? planWithOffers(request, available, clock) : plan;
 }

@@ -84,11 +84,10 @@ export class SnapshotBuilder {
   }
 
   /** Of two copies of an object, the one with the higher resource version counts, or else the later one. */
-  #store(object: Record<string, unknown>, { kind, namespaced, field, optional, reduce }: SnapshotKind): void {
+  #store(object: Record<string, unknown>, { kind, namespaced, field, reduce }: SnapshotKind): void {
     if (object.metadata) this.kindsSeen.add(kind);
-    // A nameless object that could not matter is no reason to refuse a dump.
+    // A nameless Service that could not matter is no reason to refuse a dump.
     const isNameless = !(isRecord(object.metadata) && object.metadata.name);
-    if (isNameless && optional) return;
     if (field === 'hashSelectors' && isNameless && !JSON.stringify(object.spec ?? {}).includes(TEMPLATE_HASH)) return;
     const opened = open(object, kind, namespaced);
     const subject = subjectOf(opened);

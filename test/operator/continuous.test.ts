@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest';
+import { Agenda } from '../../src/operator/commands/agenda.js';
 import { chargesOf, worthRunning } from '../../src/operator/continuous/payback.js';
 import { Turnover } from '../../src/operator/continuous/turnover.js';
 import { defaultPolicy, parsePolicy } from '../../src/policy/policy.js';
@@ -141,6 +142,63 @@ describe('the Continuous cadence', () => {
     expect(run.status.savings.day).toBeCloseTo(0.25 - 0.015, 2);
   });
 
+  describe('with a command that needs a purchase', () => {
+    const offer = (name, hourly, cpu) => ({
+      name,
+      hourly,
+      labels: { [TYPE]: name },
+      allocatable: { cpu, memory: '16Gi' },
+      nodePool: 'default',
+    });
+    const offers = [offer('small', 0.1, '2'), offer('large', 0.9, '8')];
+
+    /** Of the three pods on the dear node, `home` has room for two. */
+    async function launching() {
+      const apps = ['x', 'y', 'z'].map((app) => deployment(app, ['dear'], { cpu: 1.5 }));
+      const objects = [node('home'), pinned('home', 0.5), node('dear', { cpu: 8, cost: 2 }), apps];
+      const karpenter = Object.assign(new ScriptedKarpenter(), { launchMs: 60_000 });
+      const run = new Scenario(objects, { ...SPEC, profile: 'Balanced', offers }, { karpenter, buyNodes: true });
+      await run.until(() => run.written('createClaim').length === 1);
+      return run;
+    }
+
+    it('moves the pods that have room while the node launches', async () => {
+      const run = await launching();
+      await run.wait(30);
+      expect(run.written('evict')).toHaveLength(2);
+      await run.until(() => !run.cluster.get('dear', 'Node'));
+      expect(run.written('createClaim')).toHaveLength(1);
+    });
+
+    it('buys a little more if a new pod takes that room', async () => {
+      const run = await launching();
+      run.cluster.put(pod('newcomer', 'home', { kind: null, cpu: 1.5 }));
+      await run.until(() => !run.cluster.get('dear', 'Node'));
+      expect([run.written('createClaim').length, run.written('evict').length, run.written('uncordon')]).toEqual([
+        2,
+        3,
+        [],
+      ]);
+    });
+  });
+
+  it('begins with the command that saves most for each move, whichever plan it came from', () => {
+    const agenda = new Agenda();
+    const command = (id, saving, after = []) => ({ id, saving, after, release: [id], moves: [{}] });
+    agenda.add([command('good', 3), command('poor', 1)]);
+    agenda.add([command('fair', 2), command('dependent', 9, ['poor'])]);
+    expect(agenda.commands.map(({ id }) => id)).toEqual(['good', 'fair', 'poor', 'dependent']);
+  });
+
+  it('renews the whole plan without a search while nothing changes', async () => {
+    const run = await resting(crowded(['a']), { interval: '5m' });
+    let searches = 0;
+    run.amendPlan = (plan) => ++searches && plan;
+    for (let minutes = 0; minutes < 300; minutes++) await run.advance(60_000).then(() => run.wait(0.5));
+    expect(searches).toBeLessThan(12);
+    expect(run.clock.now() - Date.parse(run.status.plan.time)).toBeLessThan(7 * 60_000);
+  });
+
   it('is refused together with approval', () => {
     const spec = { ...SPEC, requireApproval: true };
     expect(() => parsePolicy({ metadata: { name: 'default' }, spec })).toThrow(/spec.requireApproval.*Periodic/);
@@ -180,10 +238,10 @@ describe('payback', () => {
   });
 });
 
-it('takes a layout to last until three tenths of the demand have turned over, and longer once all is still', () => {
+it('takes a layout to last until half of the demand has turned over, and longer once all is still', () => {
   const turnover = new Turnover(0, 86_400_000);
   for (let minute = 1; minute <= 60; minute++) turnover.add(minute % 2 ? 2.5 : -2.5, minute * 60_000);
   const minutesAt = (minute) => turnover.lifetimeMs(100, minute * 60_000) / 60_000;
-  expect(minutesAt(60.5)).toBeCloseTo(10);
+  expect(minutesAt(60.5)).toBeCloseTo(19.5);
   expect(minutesAt(120)).toBeCloseTo(600);
 });

@@ -98,6 +98,23 @@ it('counts an eviction that starts a live migration as a move, and waits for the
   expect(run.nodesThatAre('parked')).toEqual(['small']);
 });
 
+it('finishes a surge whose replacement a scale-down has made needless', async () => {
+  const objects = [node('large', { cpu: 64 }), pinned('large'), node('small'), deployment('web', ['small', 'large'])];
+  const run = new Scenario(objects, { profile: 'Balanced' });
+  run.cluster.startMs = () => Number.POSITIVE_INFINITY;
+  await run.until(() => run.written('liftGate').length === 1);
+  run.cluster.edit('web', 'Deployment', ({ spec, metadata }) => {
+    spec.replicas = 1;
+    metadata.generation++;
+  });
+  await run.untilDrainEnds(10);
+  expect([run.nodesThatAre('parked'), run.written('evict'), run.status.backoffs]).toEqual([
+    ['small'],
+    ['web-0'],
+    undefined,
+  ]);
+});
+
 it('overlaps the surges of different workloads', async () => {
   const run = scenario(['a', 'b', 'c', 'd', 'e']);
   run.cluster.startMs = () => 60_000;

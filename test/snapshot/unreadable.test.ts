@@ -25,7 +25,14 @@ describe.each(SNAPSHOT_KINDS)('a $kind', ({ kind, field, reduce }) => {
       ),
     );
     expect(faults).not.toEqual([]);
-    expect(faults.filter((each) => !/: (metadata|spec|status)\S* (is|must be) /.test(each))).toEqual([]);
+    expect(
+      faults.filter(
+        (each) =>
+          !/: (metadata|spec|status|scheduling|overhead|storageClassName|capacity|nodeTopology)\S* (is|must be) /.test(
+            each,
+          ),
+      ),
+    ).toEqual([]);
   });
 
   it('is unreadable when its reduction throws', () => {
@@ -33,8 +40,9 @@ describe.each(SNAPSHOT_KINDS)('a $kind', ({ kind, field, reduce }) => {
       if (key === 'nodeName' && kind === 'Pod') return target[key];
       throw new TypeError('a defect');
     };
-    const section = kind === 'Namespace' ? 'status' : 'spec';
-    const item = reduce({ ...sound, [section]: new Proxy(sound[section], { get: trap }) });
+    const section =
+      { Namespace: 'status', RuntimeClass: 'scheduling', CSIStorageCapacity: 'nodeTopology' }[kind] ?? 'spec';
+    const item = reduce({ ...sound, [section]: new Proxy(sound[section] ?? {}, { get: trap }) });
     const kept = { Pod: { nodeName: 'a' }, PodDisruptionBudget: { selector: {} } }[kind];
     expect(item).toMatchObject({ unreadable: `${subject}: a defect`, ...kept });
   });

@@ -2,7 +2,7 @@
 
 import { BOUGHT_FOR, HELD_SINCE } from '../../api/names.js';
 import type { Store } from '../../kube/store.js';
-import type { Outlay } from '../../policy/status.js';
+import type { Outlay, PlannedPurchase } from '../../policy/status.js';
 import { orderOf } from '../../providers/provider.js';
 import { isDaemon } from '../../scheduling/lifetimes.js';
 import { holdOn } from '../../snapshot/holds.js';
@@ -15,6 +15,7 @@ import type { Uses } from '../record/context.js';
 import { nodeDrains, purchasesOf } from '../record/drain-record.js';
 
 type Account = Uses<'cache' | 'policy' | 'status'>;
+type Spending = { outlay: number; saving: number; release: readonly string[] };
 
 /** Beyond what its order needs, a drain may spend the price of this many of its nodes, so that launches and removals overlap. */
 const SPARE_NODES = 2;
@@ -27,11 +28,7 @@ export function hasPods(cache: Store, nodeName: string): boolean {
  * The account for some commands that buy, with a limit within which they can always go on if each waits for the
  * removals of those before it. On an account that is open already, past savings do not raise that limit.
  */
-export function outlayFor(
-  context: Account & Uses<'spec' | 'priceOf'>,
-  planId: string,
-  commands: readonly { outlay: number; saving: number; release: readonly string[] }[],
-): Outlay {
+function outlayFor(context: Account & Uses<'spec' | 'priceOf'>, planId: string, commands: readonly Spending[]): Outlay {
   const { cache, status, spec, priceOf } = context;
   let [net, peak] = [0, 0];
   for (const { outlay, saving } of commands) {
@@ -49,6 +46,21 @@ export function outlayFor(
     net: Math.max(0, open.net),
     removed: rounded(open.removed + Math.min(0, open.net)),
   };
+}
+
+/** Puts the purchases of some commands on the drain's record and on its account. */
+export function addPurchases(
+  context: Account & Uses<'spec' | 'priceOf'>,
+  purchases: readonly PlannedPurchase[],
+  commands: readonly Spending[],
+): void {
+  const { status } = context;
+  const orders = purchases.flatMap(({ name, offer, zone, hourlyCost, nodePool }) =>
+    nodePool ? [{ name, offer, zone, hourlyCost, nodePool }] : [],
+  );
+  if (orders.length === 0 || !status.drain) return;
+  status.drain.purchases = [...purchasesOf(status), ...orders];
+  status.outlay = outlayFor(context, status.drain.planId, commands);
 }
 
 /** The nodes that hold no pod and are paid for until something removes them: parked, or bought and then given up. */

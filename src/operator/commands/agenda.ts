@@ -1,6 +1,6 @@
 import type { Store } from '../../kube/store.js';
-import type { Command, Plan } from '../../planner/state/types.js';
-import { sumOf } from '../../util/collections.js';
+import type { Command, Plan, Purchase } from '../../planner/state/types.js';
+import { removeFrom, sumOf } from '../../util/collections.js';
 import { isUntouched, type PlannedMove, podsOf } from '../moves/move.js';
 
 export interface PlannedCommand extends Omit<Command, 'moves'> {
@@ -26,6 +26,38 @@ export function plannedCommands({
     });
     return { ...command, moves: backwards.reverse(), outlay: sumOf(command.buy, (name) => prices.get(name) ?? 0) };
   });
+}
+
+/**
+ * Every plan calls its purchases by the same names, so each gets a suffix, and is given back as new. An `expected` one
+ * keeps its name, and if the plan has no use for it, stands in for a new one of its kind.
+ */
+export function withOwnPurchases(
+  plan: Plan,
+  commands: readonly PlannedCommand[],
+  suffix: string,
+  expected: readonly Purchase[] = [],
+): { commands: PlannedCommand[]; purchases: Purchase[] } {
+  const bought = new Set(commands.flatMap(({ buy }) => buy));
+  const unused = expected.filter(({ name }) => !bought.delete(name));
+  const names = new Map<string, string>();
+  const purchases = (plan.buy ?? []).flatMap((purchase) => {
+    if (!bought.has(purchase.name)) return [];
+    const twin = unused.find(({ offer, zone }) => offer === purchase.offer && zone === purchase.zone);
+    const name = twin?.name ?? `${purchase.name}-${suffix}`;
+    names.set(purchase.name, name);
+    if (twin) removeFrom(unused, twin);
+    return twin ? [] : { ...purchase, name };
+  });
+  const renamed = (name: string): string => names.get(name) ?? name;
+  return {
+    commands: commands.map((command) => ({
+      ...command,
+      buy: command.buy.map(renamed),
+      moves: command.moves.map((move) => ({ ...move, to: renamed(move.to) })),
+    })),
+    purchases,
+  };
 }
 
 /** The parked nodes that a plan activates for Pending pods, and that so belong to no command. */

@@ -3,7 +3,7 @@ import { sumOf } from '../../util/collections.js';
 import { durationMs } from '../../util/duration.js';
 import { forEachDespiteErrors } from '../../util/errors.js';
 import { counted, rounded } from '../../util/text.js';
-import { outlayFor, whyShortOfMoney } from '../capacity/outlay.js';
+import { addPurchases, whyShortOfMoney } from '../capacity/outlay.js';
 import { isLaunching, type Provisioner } from '../capacity/provisioner.js';
 import { awaitsOldPod } from '../moves/move.js';
 import { type DrainState, falseBecause, trueBecause } from '../record/conditions.js';
@@ -92,12 +92,7 @@ export class Drain {
     drain.movesPlanned += sumOf(commands, ({ moves }) => moves.length);
     this.agenda.add(this.agenda.linked(commands));
     this.generation = policy.generation;
-    const orders = purchases.flatMap(({ name, offer, zone, hourlyCost, nodePool }) =>
-      nodePool ? [{ name, offer, zone, hourlyCost, nodePool }] : [],
-    );
-    if (orders.length === 0) return;
-    drain.purchases = [...(drain.purchases ?? []), ...orders];
-    status.outlay = outlayFor(context, drain.planId, commands);
+    addPurchases(context, purchases, commands);
   }
 
   /**

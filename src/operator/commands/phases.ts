@@ -22,6 +22,7 @@ export type Readiness =
   | 'launching'
   /** It has its capacity, and waits for the commands that it depends on. */
   | 'following'
+  /** Its pods may move, as far as their targets are there. */
   | 'ready';
 
 export interface NodeView {

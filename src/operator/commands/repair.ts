@@ -4,10 +4,11 @@ import { sumOf } from '../../util/collections.js';
 import { durationMs } from '../../util/duration.js';
 import { rounded } from '../../util/text.js';
 import type { OfferingCache } from '../capacity/offerings.js';
+import { addPurchases } from '../capacity/outlay.js';
 import type { Uses } from '../record/context.js';
 import { editDrain, nodeDrains, purchasesOf } from '../record/drain-record.js';
-import { type Agenda, type PlannedCommand, plannedCommands, without } from './agenda.js';
-import type { Ledger } from './ledger.js';
+import { type Agenda, type PlannedCommand, plannedCommands, withOwnPurchases, without } from './agenda.js';
+import type { Ledger, LedgerParts } from './ledger.js';
 import { type OutcomeParts, Outcomes, timingOf } from './outcomes.js';
 import { entering, hasEnded, needsMoves, type Timing } from './phases.js';
 
@@ -19,6 +20,13 @@ export interface PendingPlan {
 }
 
 export type Searcher = (overrides: Partial<PlanRequest>) => PendingPlan;
+
+interface Running {
+  search: PendingPlan;
+  scope: readonly string[];
+  expected: PlanRequest['expected'];
+  revision: number;
+}
 
 /** Most of the plan still stands, so repairing it takes less than making it. */
 const REPAIR_SECONDS = 3;
@@ -62,7 +70,7 @@ function succeeding(
 
 /** Plans the rest of a drain again, for the same nodes or fewer, while the commands that are under way go on. */
 export class Repair {
-  private running: { search: PendingPlan; scope: readonly string[]; revision: number } | undefined;
+  private running: Running | undefined;
   private notBefore = 0;
 
   constructor(
@@ -85,12 +93,16 @@ export class Repair {
     this.running = undefined;
   }
 
-  async advance(context: Uses<OutcomeParts | 'draft'>, ledger: Ledger, searcher: Searcher): Promise<void> {
+  async advance(
+    context: Uses<OutcomeParts | LedgerParts | 'draft'>,
+    ledger: Ledger,
+    searcher: Searcher,
+  ): Promise<void> {
     const { status, spec, now } = context;
     // A command that the search took as done will not be.
     if (this.running && this.running.revision !== this.agenda.revision) this.cancel();
     if (this.running?.search.done) {
-      await this.accept(context, this.running.scope, this.running.search.plan);
+      await this.accept(context, this.running);
       this.running = undefined;
       // Repairs that get the drain nowhere come ever more rarely.
       const idleMs = now - Date.parse(status.drain?.lastProgressTime ?? '');
@@ -101,7 +113,8 @@ export class Repair {
     const underWay = new Set(spec.cadence === 'Periodic' ? ledger.underWay : this.agenda.commands);
     this.agenda.forget((command) => !underWay.has(command));
     const scope = this.unplanned(context);
-    this.running = { search: searcher(this.request(context, ledger, scope)), scope, revision: this.agenda.revision };
+    const request = this.request(context, ledger, scope);
+    this.running = { search: searcher(request), scope, expected: request.expected, revision: this.agenda.revision };
   }
 
   /** The moves that the commands under way have yet to make, or to see bound. */
@@ -139,11 +152,10 @@ export class Repair {
 
   /** The nodes keep their phases and deadlines in their new commands. Repeating this after a failed save is harmless. */
   private async accept(
-    context: Uses<OutcomeParts | 'draft'>,
-    scope: readonly string[],
-    plan: Plan | undefined,
+    context: Uses<OutcomeParts | LedgerParts | 'draft'>,
+    { scope, expected, search: { plan } }: Running,
   ): Promise<void> {
-    const { status, draft } = context;
+    const { status, draft, now } = context;
     const outcomes = new Outcomes(context, this.agenda);
     const released = new Set(plan?.release);
     const whyKept = new Map(plan?.kept.map(({ node, message }) => [node, message]));
@@ -152,9 +164,9 @@ export class Repair {
       outcomes.giveUp(name, whyKept.get(name) ?? 'Planning the rest of the drain failed.');
     if (!plan) return;
 
-    const fresh = this.agenda.linked(
-      without(plannedCommands(plan), ({ release }) => !release.every((name) => stillUnplanned.has(name))),
-    );
+    const valid = without(plannedCommands(plan), ({ release }) => !release.every((name) => stillUnplanned.has(name)));
+    const { commands, purchases } = withOwnPurchases(plan, valid, `r${Math.round(now).toString(36)}`, expected);
+    const fresh = this.agenda.linked(commands);
     const moved = new Set(fresh.flatMap(({ release }) => release));
     const begun = new Map(nodeDrains(status).flatMap((node) => (moved.has(node.name) ? [[node.name, node]] : [])));
     const remains = (status.commands ?? []).flatMap((record) => {
@@ -170,6 +182,7 @@ export class Repair {
         succeeding(recordOf(command, timingOf(context), begun), status.commands ?? [], awaited),
       ),
     ];
+    addPurchases(context, purchases, fresh);
     const movesLeft = this.movesPromised(context) + sumOf(fresh, ({ moves }) => moves.length);
     editDrain(status, ({ movesDone }) => ({ movesPlanned: movesDone + movesLeft }));
     await draft.save();

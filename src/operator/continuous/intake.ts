@@ -3,7 +3,6 @@
 import type { Plan } from '../../planner/state/types.js';
 import { holdOn } from '../../snapshot/holds.js';
 import { type Agenda, type PlannedCommand, plannedCommands, without } from '../commands/agenda.js';
-import type { Work } from '../commands/drain.js';
 import { holdOf } from '../commands/ledger.js';
 import { hourlyPause } from '../commands/pace.js';
 import { firstCommands, withinHourlyLimits } from '../commands/selection.js';
@@ -58,20 +57,4 @@ export function admissible(
   const promised = agenda.commands.map((command) => ({ ...command, moves: agenda.open(command.moves) }));
   const allowed = new Set(withinHourlyLimits(context, [...promised, ...wanted]));
   return wanted.filter((command) => allowed.has(command));
-}
-
-/** Every plan calls its purchases by the same names, so each gets a suffix of its own. */
-export function workOf(plan: Plan, commands: readonly PlannedCommand[], planId: string, suffix: string): Work {
-  const bought = new Set(commands.flatMap(({ buy }) => buy));
-  const renamed = (name: string): string => (bought.has(name) ? `${name}-${suffix}` : name);
-  return {
-    planId,
-    commands: commands.map((command) => ({
-      ...command,
-      buy: command.buy.map(renamed),
-      moves: command.moves.map((move) => ({ ...move, to: renamed(move.to) })),
-    })),
-    purchases:
-      plan.buy?.filter(({ name }) => bought.has(name)).map((each) => ({ ...each, name: renamed(each.name) })) ?? [],
-  };
 }

@@ -23,7 +23,7 @@ export interface Demand {
 }
 
 /** A move is taken to cost as much as running an average pod for this long. */
-const MOVE_SECONDS = Number(process.env.MS ?? 300);
+const MOVE_SECONDS = 300;
 
 export function chargesOf(learned: Learned, { perPod, growth }: Demand, { cost, buying }: PolicySpec): Charges {
   const { lifetimeSeconds, launchSeconds, drainSeconds, removalSeconds } = learned;

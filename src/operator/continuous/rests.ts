@@ -4,10 +4,15 @@ import type { Uses } from '../record/context.js';
 type Context = Uses<'status' | 'spec' | 'now'>;
 
 /** A rest takes this share of a layout's lifetime, within bounds. */
-const REST = { share: Number(process.env.RS ?? 0.02), leastMs: 10_000, mostMs: 1_800_000 };
+const REST = { share: 0.02, leastMs: 10_000, mostMs: 1_800_000 };
 
 function restMs({ status }: Context): number {
   return Math.min(REST.mostMs, Math.max(REST.leastMs, REST.share * (status.learned?.lifetimeSeconds ?? 0) * 1000));
+}
+
+/** For a node that was woken, or whose command keeps going stale. */
+export function nodeRestMs(context: Context): number {
+  return 3 * restMs(context);
 }
 
 /** The workloads and nodes that are left alone for a while. Each map says until when. */
@@ -36,7 +41,7 @@ export class Rests {
 
   /** A plan often goes stale by chance, so the node gets one more try at once. The next whole plan may try it again. */
   noteDropped(context: Context, nodeName: string): void {
-    const until = context.now + Math.min(durationMs(context.spec.interval), 3 * restMs(context));
+    const until = context.now + Math.min(durationMs(context.spec.interval), nodeRestMs(context));
     if (this.dropped.has(nodeName)) this.nodes.set(nodeName, until);
     this.dropped.set(nodeName, until);
   }

@@ -2,7 +2,7 @@ import type { Pod } from '../../snapshot/types.js';
 import { sumOf } from '../../util/collections.js';
 
 /** A layout is taken to be spoilt once this share of the demand has come or gone. */
-const SPOILT_SHARE = Number(process.env.SP ?? 0.5);
+const SPOILT_SHARE = 0.5;
 /** The same is measured over this fraction of that share too, so that a change of pace shows early. */
 const EARLY = 0.25;
 /** One large rollout can fill that fraction, so it counts only if it is this many times faster. */

@@ -100,10 +100,10 @@ export class PeriodicPlanner {
     });
   }
 
-  /** In place of a search, a plan stands for as long again as the cluster had been still when it was made. */
+  /** In place of a search, a plan with nothing to do stands for as long again as the cluster had been still when it was made. */
   private renew({ spec, now }: Uses<'spec' | 'now'>, changedAt: number): boolean {
     const { latest } = this;
-    if (!latest || !this.isCurrent || countsUse(spec)) return false;
+    if (!latest || !this.isCurrent || latest.plan.release.length > 0) return false;
     if (now - latest.startedAt >= Math.min(MAX_RENEWAL_MS, latest.startedAt - changedAt)) return false;
     this.latest = { ...latest, madeAt: now };
     this.dueAt = now + durationMs(spec.interval);

@@ -7,18 +7,18 @@ import { sumOf } from '../../util/collections.js';
 import { durationMs } from '../../util/duration.js';
 import { activate } from '../capacity/cordons.js';
 import type { OfferingCache } from '../capacity/offerings.js';
-import { activatedOutright, type PlannedCommand } from '../commands/agenda.js';
+import { activatedOutright, type PlannedCommand, withOwnPurchases } from '../commands/agenda.js';
 import type { Drain } from '../commands/drain.js';
 import { Ledger } from '../commands/ledger.js';
 import { pauseOf, steeringWait } from '../commands/pace.js';
 import { landableUnsteered } from '../commands/selection.js';
 import { Activity } from '../continuous/activity.js';
-import { admissible, workOf } from '../continuous/intake.js';
+import { admissible } from '../continuous/intake.js';
 import { type Load, loadOf } from '../continuous/loads.js';
 import { requestForPart } from '../continuous/local-request.js';
 import { partAround } from '../continuous/parts.js';
 import { type Charges, chargesOf } from '../continuous/payback.js';
-import { Rests } from '../continuous/rests.js';
+import { nodeRestMs, Rests } from '../continuous/rests.js';
 import { podsOf } from '../moves/move.js';
 import { type PeriodicPlanner, type PlanResult, planId } from '../planning/periodic.js';
 import { type PlanningTools, type Search, Searches } from '../planning/searches.js';
@@ -72,8 +72,7 @@ export class ContinuousCadence implements Cadence {
   }
 
   onWake(context: ReconcileContext): number {
-    const lifetimeMs = (context.status.learned?.lifetimeSeconds ?? 0) * 1000;
-    return context.now + Math.min(durationMs(context.spec.cooldown), lifetimeMs / 2);
+    return context.now + Math.min(durationMs(context.spec.cooldown), nodeRestMs(context));
   }
 
   async advance(context: ReconcileContext): Promise<DrainState> {
@@ -149,10 +148,14 @@ export class ContinuousCadence implements Cadence {
     const seeds = [...new Set(names)]
       .flatMap((name) => cache.node(name) ?? [])
       .map((node) => loadOf(cache, node, spec.cost));
-    const part = partAround(seeds, this.outlook(context).loads);
+    const { loads, charges } = this.outlook(context);
+    const part = partAround(seeds, loads);
     return this.searches.start(context, {
       ...overrides,
       ...requestForPart(cache, part, reserved, this.podsOnTheirWay(context)),
+      // New pods often take a little of the room. A small node for the rest costs less than keeping a large one.
+      mayBuyMore: true,
+      overlapShare: charges.overlapShare,
       timeLimitSeconds: Math.min(LOCAL_SEARCH_SECONDS, timeLimitSeconds),
     });
   }
@@ -168,10 +171,8 @@ export class ContinuousCadence implements Cadence {
     if (commands.length === 0) return;
     // Purchases are on one account until the nodes that they replace are gone.
     const id = status.drain?.planId ?? status.outlay?.planId ?? planId(context, plan);
-    this.drain.add(
-      context,
-      workOf(plan, commands, id, `${Math.round(now).toString(36)}${this.drain.agenda.commands.length}`),
-    );
+    const suffix = `${Math.round(now).toString(36)}${this.drain.agenda.commands.length}`;
+    this.drain.add(context, { planId: id, ...withOwnPurchases(plan, commands, suffix) });
     for (const [name, time] of this.spokenFor) if (time < now - SPOKEN_FOR_MS) this.spokenFor.delete(name);
     for (const { release, moves } of commands)
       for (const name of [...release, ...moves.map(({ to }) => to)])
