@@ -14,7 +14,7 @@ export function timelineCommand(script) {
   return new Command(`npm run ${script} --`)
     .option('--timeline <file>', 'the services and what happens to them; without it, a timeline is generated')
     .addOption(generating('--seed <number>', 'of a generated timeline (default: 1)'))
-    .addOption(generating('--services <count>', 'of a generated timeline (default: 150 for a tide, 15 for days)'))
+    .addOption(generating('--services <count>', 'of a generated timeline (default: 150 for a tide, 20 for days)'))
     .option('--seconds <count>', 'the length of one generated tide, or how long to play a file', count)
     .option('--types <file>', 'a catalogue, of which the x86 types count that have no GPU and are not burstable (t3.*)')
     .option('--policy <json>', "a merge patch for the spec of Stowage's policy", jsonObject);

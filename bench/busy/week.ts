@@ -1,5 +1,5 @@
 // Plays a timeline on the manual clock, with a model of Karpenter beside the real leader and planner.
-import { generateDays, generateTimeline } from '../../test/busy/generate.js';
+import { DAY_SECONDS, generateDays, generateTimeline } from '../../test/busy/generate.js';
 import { playTimeline } from '../../test/busy/player.js';
 import { exitOnBadInput } from '../karpenter/options.js';
 import { generating, timelineCommand, timelineOf, typesOf } from './options.js';
@@ -16,8 +16,10 @@ await exitOnBadInput(async () => {
   const timeline = await timelineOf(options, options.seconds ? generateTimeline : generateDays);
   const types = await typesOf(options);
   console.log(describeRun(timeline, types));
+  // A week has two thousand searches of the whole cluster.
+  const policy = { ...(timeline.seconds >= DAY_SECONDS && { timeLimit: '1s' }), ...options.policy };
   const trace = options.trace ? console.log : undefined;
-  printFigures({ stowage: await playTimeline(timeline, { types, policy: options.policy, trace }) });
+  printFigures({ stowage: await playTimeline(timeline, { types, policy, trace }) });
   const { user, system } = process.cpuUsage();
   console.log(`${((user + system) / 1e6).toFixed(1)} s of CPU`);
 });

@@ -66,14 +66,14 @@ export function generateTimeline({
 }
 
 /** A daily cycle, in which a service rolls out about once a day. */
-export function generateDays({ seed = 1, services = 15, days = 7 } = {}) {
+export function generateDays({ seed = 1, services = 20, days = 7, stepSeconds = 600 } = {}) {
   return generateTimeline({
     seed,
     services,
     seconds: Math.round(days * DAY_SECONDS),
     periodSeconds: DAY_SECONDS,
     peakOverTrough: 1.8,
-    stepSeconds: 120,
+    stepSeconds,
     rolloutSeconds: DAY_SECONDS / services,
   });
 }

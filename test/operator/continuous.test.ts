@@ -243,5 +243,5 @@ it('takes a layout to last until half of the demand has turned over, and longer 
   for (let minute = 1; minute <= 60; minute++) turnover.add(minute % 2 ? 2.5 : -2.5, minute * 60_000);
   const minutesAt = (minute) => turnover.lifetimeMs(100, minute * 60_000) / 60_000;
   expect(minutesAt(60.5)).toBeCloseTo(19.5);
-  expect(minutesAt(120)).toBeCloseTo(600);
+  expect(minutesAt(120)).toBeCloseTo(3600);
 });

@@ -8,7 +8,8 @@ import type { Load } from './loads.js';
 /** How many nodes a part takes for having changed, for being worth emptying, and for having room. */
 const PART = { changed: 12, wasteful: 12, roomy: 16 };
 /** What keeps a node often passes, and a quiet cluster lowers the charges. So it is looked at again, ever more rarely. */
-const RECHECK_MS = { first: 10_000, last: 600_000 };
+const RECHECK_MS = { first: 10_000, last: 900_000 };
+const BACKOFF = 3;
 
 const kinds = new WeakMap<Node, string>();
 
@@ -48,7 +49,7 @@ export class Parts {
   }
 
   changed(nodeName: string): void {
-    this.due.set(nodeName, { at: 0, waitMs: RECHECK_MS.first / 2 });
+    this.due.set(nodeName, { at: 0, waitMs: RECHECK_MS.first / BACKOFF });
     this.earliest = 0;
   }
 
@@ -65,8 +66,10 @@ export class Parts {
     const usable = new Set(loads.map(({ node }) => node.name));
     this.earliest = Number.POSITIVE_INFINITY;
     for (const [name, entry] of this.due) {
-      if (part?.has(name) && entry.at <= now)
-        Object.assign(entry, { at: now + 2 * entry.waitMs, waitMs: 2 * entry.waitMs });
+      if (part?.has(name)) {
+        if (entry.at <= now) entry.waitMs *= BACKOFF;
+        entry.at = Math.max(entry.at, now + entry.waitMs);
+      }
       if (!usable.has(name) || entry.waitMs > RECHECK_MS.last) this.due.delete(name);
       else this.earliest = Math.min(this.earliest, entry.at);
     }

@@ -22,16 +22,20 @@ export interface Demand {
   growth: number;
 }
 
-/** A move is taken to cost as much as running an average pod for this long. */
-const MOVE_SECONDS = 300;
+/**
+ * A move has to save a share of what an average pod costs: all of it if the layout lasts this long, and less by the square
+ * root for longer. If it fell in proportion, a slow cluster would be rearranged for next to nothing.
+ */
+const MOVE_SECONDS = 120;
+/** Even in the busiest cluster, a released node stays away for about this long. */
+const LEAST_SAVING_SECONDS = 300;
 
 export function chargesOf(learned: Learned, { perPod, growth }: Demand, { cost, buying }: PolicySpec): Charges {
   const { lifetimeSeconds, launchSeconds, drainSeconds, removalSeconds } = learned;
-  // Even in the busiest cluster, a move that frees more than an average pod costs is worth making.
-  const savingSeconds = Math.max(MOVE_SECONDS, lifetimeSeconds - drainSeconds - removalSeconds);
+  const savingSeconds = Math.max(LEAST_SAVING_SECONDS, lifetimeSeconds - drainSeconds - removalSeconds);
   const roundTripSeconds = launchSeconds + drainSeconds + removalSeconds;
   return {
-    perMove: Math.max(cost.perMigration, (perPod * MOVE_SECONDS) / savingSeconds),
+    perMove: Math.max(cost.perMigration, perPod * Math.sqrt(MOVE_SECONDS / savingSeconds)),
     perPurchase: buying.perPurchase,
     overlapShare: roundTripSeconds / savingSeconds,
     // Room that growth takes up while a node goes and another comes would only be bought back.

@@ -7,8 +7,8 @@ const SPOILT_SHARE = 0.5;
 const EARLY = 0.25;
 /** One large rollout can fill that fraction, so it counts only if it is this many times faster. */
 const NOISE = 3;
-/** A cluster in which nothing has changed for a while is likely to stay so for this many times as long. */
-const STILLNESS = 10;
+/** A cluster that has been still for some number of these is taken to stay so for that many times as long. */
+const STILLNESS_MS = 60_000;
 /** What was assumed at the start weighs as much as seeing this fraction of that share turn over. */
 const PRIOR_WEIGHT = 0.1;
 /** That a cluster is new does not show that it will change fast. */
@@ -71,6 +71,6 @@ export class Turnover {
       return (now - this.since + PRIOR_WEIGHT * this.initialMs) / (Math.max(0, seen) + PRIOR_WEIGHT);
     };
     const stillMs = now - (this.samples.at(-1)?.time ?? this.since);
-    return Math.min(LONGEST_MS, Math.max(Math.min(timeFor(1), NOISE * timeFor(EARLY)), STILLNESS * stillMs));
+    return Math.min(LONGEST_MS, Math.max(Math.min(timeFor(1), NOISE * timeFor(EARLY)), stillMs ** 2 / STILLNESS_MS));
   }
 }

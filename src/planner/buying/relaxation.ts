@@ -134,12 +134,12 @@ class Cover {
   }
 }
 
-/** Stopping early only weakens the bound. `startTimer` is called once the program is built. */
-export function relax(question: Question, highs: Highs, startTimer: () => Deadline): Relaxed {
+/** Stopping early only weakens the bound. `startTimer` is called once the program is built. Nobody reads a part's bound. */
+export function relax(question: Question, highs: Highs, startTimer: () => Deadline, isPart = false): Relaxed {
   const { problem, existing, lots, limits } = question;
   const cover = new Cover(question);
   const { program, columns } = cover;
-  const isSmall = existing <= WHOLE.smallCluster;
+  const isSmall = !isPart && existing <= WHOLE.smallCluster;
   if (isSmall && lots.length <= WHOLE.allLots) for (const { server } of lots) cover.add(server);
   const deadline = startTimer();
   let prices: number[] = [];

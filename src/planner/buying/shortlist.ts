@@ -103,7 +103,7 @@ export async function shortlist(wanted: ShortlistRequest): Promise<Shortlist> {
   );
   const highs = await loadHighs();
   const question = { problem, existing, lots, limits };
-  const relaxed = relax(question, highs, () => Deadline.after(relaxationSeconds, clock));
+  const relaxed = relax(question, highs, () => Deadline.after(relaxationSeconds, clock), request.part !== undefined);
 
   const counts = residentCounts(problem);
   const choices = lots.map((lot, position): Choice => {
