@@ -162,10 +162,10 @@ describe('the Continuous cadence', () => {
       return run;
     }
 
-    it('moves the pods that have room while the node launches', async () => {
+    it('moves no pod until the node is there', async () => {
       const run = await launching();
-      await run.wait(30);
-      expect(run.written('evict')).toHaveLength(2);
+      await run.wait(50);
+      expect(run.written('cordon')).toEqual([]);
       await run.until(() => !run.cluster.get('dear', 'Node'));
       expect(run.written('createClaim')).toHaveLength(1);
     });
@@ -173,7 +173,7 @@ describe('the Continuous cadence', () => {
     it('buys a little more if a new pod takes that room', async () => {
       const run = await launching();
       run.cluster.put(pod('newcomer', 'home', { kind: null, cpu: 1.5 }));
-      await run.until(() => !run.cluster.get('dear', 'Node'));
+      await run.until(() => !run.cluster.get('dear', 'Node'), 200);
       expect([run.written('createClaim').length, run.written('evict').length, run.written('uncordon')]).toEqual([
         2,
         3,

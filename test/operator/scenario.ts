@@ -11,12 +11,13 @@ import { ScriptedCluster } from './scripted-cluster.js';
 import { NoAnswer } from './scripted-writer.js';
 
 const TICK_MS = 250;
-const PLANNER_MS_PER_READING = 20;
+/** A part's search is brief, so its clock goes at about the real pace. */
+const MS_PER_READING = { whole: 20, part: 4 };
 
 /** Goes by how often it is read, so that a search ends at the same point on any machine. */
-function countingClock() {
+function countingClock({ part }) {
   let readings = 0;
-  return () => ++readings * PLANNER_MS_PER_READING;
+  return () => ++readings * MS_PER_READING[part ? 'part' : 'whole'];
 }
 
 /** The real leader and planner, on a scripted cluster and a manual clock. */
@@ -49,7 +50,7 @@ export class Scenario {
     const plan = (request) => {
       this.#searches.push(
         request()
-          .then((asked) => planConsolidation(asked, countingClock()))
+          .then((asked) => planConsolidation(asked, countingClock(asked)))
           .then(this.amendPlan),
       );
       return this.#searches.at(-1);

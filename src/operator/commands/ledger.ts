@@ -106,7 +106,7 @@ export class Ledger {
     if (!command || this.mode === 'paused') return 'unplanned';
     const { unordered, launching, parked } = this.shortfallOf(command);
     if (unordered.length + parked.length > 0) return this.mayAcquire(command) ? 'unsupplied' : 'deferred';
-    if (launching.length > 0 && !this.hasHeadStart(command)) return 'launching';
+    if (launching.length > 0) return 'launching';
     return this.isNext(command) ? 'ready' : 'following';
   }
 
@@ -238,13 +238,6 @@ export class Ledger {
 
   private isDone(id: string): boolean {
     return !this.queued.has(id) && !this.records.get(id)?.nodes.some(needsMoves);
-  }
-
-  /** Under the Continuous cadence, pods go to the nodes that are there while the others launch, or new pods would take that room. */
-  private hasHeadStart(command: PlannedCommand): boolean {
-    if (this.context.spec.cadence !== 'Continuous' || !this.isNext(command)) return false;
-    const hasBegun = this.records.get(command.id)?.nodes.some(isDraining);
-    return hasBegun || this.agenda.open(command.moves).some(({ to }) => !this.purchases.has(to));
   }
 
   /** It has begun, and has ordered or uncordoned all its nodes. */

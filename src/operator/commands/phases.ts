@@ -22,7 +22,6 @@ export type Readiness =
   | 'launching'
   /** It has its capacity, and waits for the commands that it depends on. */
   | 'following'
-  /** Its pods may move, as far as their targets are there. */
   | 'ready';
 
 export interface NodeView {

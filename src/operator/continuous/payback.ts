@@ -27,6 +27,8 @@ export interface Demand {
  * root for longer. If it fell in proportion, a slow cluster would be rearranged for next to nothing.
  */
 const MOVE_SECONDS = 120;
+/** A node that is bought to fill a gap is soon emptied again, which takes about this many moves. */
+const MOVES_PER_PURCHASE = 6;
 /** Even in the busiest cluster, a released node stays away for about this long. */
 const LEAST_SAVING_SECONDS = 300;
 
@@ -34,9 +36,10 @@ export function chargesOf(learned: Learned, { perPod, growth }: Demand, { cost, 
   const { lifetimeSeconds, launchSeconds, drainSeconds, removalSeconds } = learned;
   const savingSeconds = Math.max(LEAST_SAVING_SECONDS, lifetimeSeconds - drainSeconds - removalSeconds);
   const roundTripSeconds = launchSeconds + drainSeconds + removalSeconds;
+  const perMove = Math.max(cost.perMigration, perPod * Math.sqrt(MOVE_SECONDS / savingSeconds));
   return {
-    perMove: Math.max(cost.perMigration, perPod * Math.sqrt(MOVE_SECONDS / savingSeconds)),
-    perPurchase: buying.perPurchase,
+    perMove,
+    perPurchase: Math.max(buying.perPurchase, MOVES_PER_PURCHASE * perMove),
     overlapShare: roundTripSeconds / savingSeconds,
     // Room that growth takes up while a node goes and another comes would only be bought back.
     leastSaving: Math.max(cost.minSaving, growth * roundTripSeconds),

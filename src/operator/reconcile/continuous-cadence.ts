@@ -125,9 +125,11 @@ export class ContinuousCadence implements Cadence {
     const soonMs = Math.min(durationMs(spec.drainTimeout), learned.lifetimeSeconds * 1000) / 2;
     const isEnding = (pod: Pod): boolean => runsOnce(pod) && this.activity.jobs.endsWithin(pod, soonMs, now);
     const limits = { ...spec.limits, maxMigrations: Number.isFinite(movesLeft) ? movesLeft : undefined };
+    const cost = { ...spec.cost, perMigration: charges.perMove };
+    const buying = { ...spec.buying, perPurchase: charges.perPurchase };
     return this.searches.start(context, {
       ...requestForPart(context.cache, part, this.reservations(context), this.podsOnTheirWay(context), isEnding),
-      policy: { name: policy.name, spec: { ...spec, limits, cost: { ...spec.cost, perMigration: charges.perMove } } },
+      policy: { name: policy.name, spec: { ...spec, limits, cost, buying } },
       overlapShare: charges.overlapShare,
       resting: this.rests.restingNodes,
       // Some pod of a large node is nearly always starting. A plan without that node would give its room to lesser commands.
