@@ -113,15 +113,15 @@ export class Testbed {
     );
   }
 
-  /** Has the API server refuse the updates of pods that a CEL expression holds for, until the cluster is cleared. */
-  async refusePodUpdates(expression) {
+  /** Has the API server refuse the writes of pods that a CEL expression holds for, until the cluster is cleared. */
+  async refusePods(operation, expression) {
     const object = (kind, spec) => ({
       apiVersion: 'admissionregistration.k8s.io/v1',
       kind,
       metadata: STRICT_RULE,
       spec,
     });
-    const resourceRules = [{ apiGroups: [''], apiVersions: ['v1'], operations: ['UPDATE'], resources: ['pods'] }];
+    const resourceRules = [{ apiGroups: [''], apiVersions: ['v1'], operations: [operation], resources: ['pods'] }];
     const validations = [{ expression: `!(${expression})`, reason: 'Forbidden' }];
     await this.client.create(object('ValidatingAdmissionPolicy', { matchConstraints: { resourceRules }, validations }));
     await this.client.create(
@@ -129,10 +129,10 @@ export class Testbed {
     );
   }
 
-  /** Has a quota refuse pods beyond so many, among those in its `scopes`. Returns a function that lifts it. */
-  async limitPods(count, scopes?) {
+  /** Has a quota refuse pods beyond so many. Returns a function that lifts it. */
+  async limitPods(count) {
     const metadata = { namespace: APPS, name: 'pods' };
-    const spec = { hard: { pods: `${count}` }, scopes };
+    const spec = { hard: { pods: `${count}` } };
     await this.client.create({ apiVersion: 'v1', kind: 'ResourceQuota', metadata, spec });
     await this.until(
       'the quota is in force',

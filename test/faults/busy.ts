@@ -51,7 +51,7 @@ export const BUSY_FAULTS = {
     losesSteering: true,
     steering: true,
     async inject({ bed, witness }) {
-      await bed.refusePodUpdates(OUR_GATE);
+      await bed.refusePods('UPDATE', OUR_GATE);
       await bed.until(
         'steering has stopped',
         async () => (await bed.condition('Steering')).reason === 'GateStuck',

@@ -60,7 +60,7 @@ const meeting500 = (step, on) =>
   });
 
 async function refuseDetaches({ bed }) {
-  await bed.refusePodUpdates(`'${DETACHED}' in object.metadata.labels`);
+  await bed.refusePods('UPDATE', `'${DETACHED}' in object.metadata.labels`);
   const rehearsal = {
     body: { metadata: { labels: { [DETACHED]: 'rehearsal' } } },
     contentType: 'application/merge-patch+json',
@@ -147,11 +147,10 @@ export const FAILING_FAULTS = {
 
   'replacements-refused': oneAtATime({
     policy: { ...SURGING, drainTimeout: '5s' },
-    // The quota is full, and leaves out the healthy pods, which have no requests.
     cluster: clusterOf([...lonePods, ...HEALTHY.map((name) => pairWith(name, { spec: podSpec('0', '0') }))], {
       first: BAD,
     }),
-    prepare: ({ bed }) => bed.limitPods(BAD.length, ['NotBestEffort']),
+    prepare: ({ bed }) => bed.refusePods('CREATE', "object.metadata.name.startsWith('bad')"),
     async inject(run) {
       expectBackoffs(run, await untilFirstDrainParks(run, HEALTHY), BAD);
       const surges = run.witness.everDetached.length;

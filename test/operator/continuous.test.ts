@@ -156,7 +156,7 @@ describe('the Continuous cadence', () => {
     async function launching() {
       const apps = ['x', 'y', 'z'].map((app) => deployment(app, ['dear'], { cpu: 1.5 }));
       const objects = [node('home'), pinned('home', 0.5), node('dear', { cpu: 8, cost: 2 }), apps];
-      const karpenter = Object.assign(new ScriptedKarpenter(), { launchMs: 60_000 });
+      const karpenter = Object.assign(new ScriptedKarpenter(), { launchMs: 60_000, cpuOfType: { small: 2 } });
       const run = new Scenario(objects, { ...SPEC, profile: 'Balanced', offers }, { karpenter, buyNodes: true });
       await run.until(() => run.written('createClaim').length === 1);
       return run;

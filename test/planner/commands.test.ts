@@ -147,7 +147,8 @@ describe('the commands of a plan', () => {
     const objects = [names.map((name) => node(name)), replicas('web', names, { cpu: 2.5 })];
     const spec = { offers: [offer('large', 10, 0.3)] };
     const result = await plan(objects, spec);
-    expect(result.commands).toEqual([
+    expect(result.commands.flatMap(({ waitsFor }) => waitsFor)).toEqual([]);
+    expect(result.commands).toMatchObject([
       { id: 'n0', release: ['n0', 'n1'], activate: [], buy: ['new-large-1'], moves: [0, 1], saving: 0.1, after: [] },
       { id: 'n2', release: ['n2'], activate: [], buy: [], moves: [2], saving: 0.2, after: ['n0'] },
       { id: 'n3', release: ['n3'], activate: [], buy: [], moves: [3], saving: 0.2, after: ['n0'] },
