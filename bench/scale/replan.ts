@@ -7,10 +7,10 @@ import { Store } from '../../src/kube/store.js';
 import { Leader } from '../../src/operator/reconcile/leader.js';
 import { Loop } from '../../src/operator/reconcile/loop.js';
 import { Metrics } from '../../src/operator/telemetry/metrics.js';
-import { parsePolicy } from '../../src/policy/policy.js';
 import { readStoredPolicy } from '../../src/policy/stored.js';
 import { KarpenterProvider } from '../../src/providers/karpenter/karpenter.js';
 import { isDaemon } from '../../src/scheduling/lifetimes.js';
+import { totalRequests } from '../../src/scheduling/requests.js';
 import { SNAPSHOT_KINDS } from '../../src/snapshot/kinds.js';
 import { Random } from '../../src/solver/random.js';
 import { SYSTEM_CLOCK as clock } from '../../src/util/clock.js';
@@ -21,10 +21,11 @@ const { values } = parseArgs({
   options: {
     nodes: { type: 'string', default: '5000' },
     changes: { type: 'string', default: '20' },
-    'idle-seconds': { type: 'string', default: '60' },
+    'idle-seconds': { type: 'string', default: '30' },
   },
 });
 const SPEC = { mode: 'Apply', profile: 'Balanced', cadence: 'Continuous', interval: '1m' };
+const SPARE_MILLICORES = 10;
 const PATIENCE_MS = 30_000;
 const BETWEEN_CHANGES_MS = 4000;
 
@@ -45,16 +46,12 @@ function removeNode(name) {
   cache.set(kindOf('Node'), '', name, undefined);
 }
 
-/** The generated cluster is half empty. A whole plan makes it as tight as one that Stowage has been running on. */
-async function consolidate() {
-  const policy = parsePolicy({ metadata: { name: 'default' }, spec: SPEC });
-  const request = () => ({ snapshot: cache.snapshot, policy, now: Date.now(), timeLimitSeconds: 30 });
-  const { moves, release } = await planner.plan(request, new AbortController().signal);
-  for (const { namespace, pod: name, to } of moves) {
-    const pod = cache.pod(namespace, name);
-    setPod(pod, { ...pod, nodeName: to });
+/** The generated cluster is half empty. With each node cut down to its pods, it has nothing to save until they change. */
+function tighten() {
+  for (const node of cache.nodes) {
+    const cpu = totalRequests(cache.podsOn(node.name)).cpu + SPARE_MILLICORES;
+    cache.set(kindOf('Node'), '', node.name, { ...node, allocatable: { ...node.allocatable, cpu } });
   }
-  release.forEach(removeNode);
 }
 
 let cordonedAt = 0;
@@ -101,7 +98,7 @@ async function untilQuiet() {
 async function timeChange(random) {
   const first = random.pick(cache.nodes);
   const isLike = ({ labels, allocatable }) =>
-    allocatable.cpu === first.allocatable.cpu && labels.pool === first.labels.pool;
+    allocatable.memory === first.allocatable.memory && labels.pool === first.labels.pool;
   const second = random.pick(cache.nodes.filter((node) => node !== first && isLike(node)));
   for (const { name } of [first, second])
     cache
@@ -124,7 +121,7 @@ for (const object of sentObjectsOf(generateCluster(Number(values.nodes), 1))) {
   const kind = kindOf(object.kind);
   if (kind) cache.set(kind, object.metadata.namespace ?? '', object.metadata.name, kind.reduce(object));
 }
-await consolidate();
+tighten();
 console.log(`${cache.nodes.length} nodes, ${cache.pods.length} pods`);
 const stopper = new AbortController();
 const running = startLoop(stopper.signal);
@@ -143,7 +140,7 @@ console.table({
   'changes that led to a command': `${answered.length} of ${delays.length}`,
   'seconds until its cordon, median': answered[answered.length >> 1]?.toFixed(1),
   'seconds until its cordon, worst': answered.at(-1)?.toFixed(1),
-  'cores in use while idle': idle.toFixed(3),
+  'cores in use while idle, between searches': idle.toFixed(3),
   'peak memory, MiB': Math.round(process.resourceUsage().maxRSS / 1024),
 });
 process.exit();
