@@ -60,7 +60,7 @@ describe('under the shipped ServiceAccount', () => {
     });
     await bed.until('the second node is parked', () => witness.parked.length === 2);
     expect(witness.everDetached).toHaveLength(2);
-    expect(await operator.metric('stowage_landings_total', 'landed')).toBe(4);
+    expect(await operator.metric('stowage_steered_moves_total', 'landed')).toBe(4);
   });
 
   it('gives back a pod that an earlier release detached', async () => {
