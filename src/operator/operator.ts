@@ -8,6 +8,7 @@ import { ClusterWriter } from '../kube/writer.js';
 import { countsUse } from '../policy/policy.js';
 import { isRunning } from '../policy/stored.js';
 import { KarpenterProvider } from '../providers/karpenter/karpenter.js';
+import { SNAPSHOT_KINDS } from '../snapshot/kinds.js';
 import { SYSTEM_CLOCK } from '../util/clock.js';
 import { messageOf } from '../util/errors.js';
 import { type ListenAddress, listen } from '../util/listen.js';
@@ -39,8 +40,8 @@ export interface OperatorOptions extends Connection, PrometheusOptions {
 }
 
 const FAREWELL_MS = 10_000;
-/** Each watch and each background task listens for the end. */
-const SIGNAL_LISTENERS = 50;
+/** Each watch listens for the end twice, and each background task once. */
+const SIGNAL_LISTENERS = 2 * SNAPSHOT_KINDS.length + 25;
 
 /** Wires the operator together, and runs it until the signal aborts. */
 export async function runOperator(options: OperatorOptions, signal: AbortSignal, clock = SYSTEM_CLOCK): Promise<void> {

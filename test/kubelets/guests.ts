@@ -7,9 +7,10 @@ import { run } from './shell.js';
 
 export const HOST = '192.168.50.1';
 const SERVICES = '10.96.0.0/16';
-/** `leaving` is emptied again and again, and `staying` takes its pods. */
+/** `leaving` is emptied again and again. `staying` takes its pods, and needs a second CPU for the operator. */
 export const GUESTS = ['leaving', 'staying'].map((name, index) => ({
   name,
+  cpus: 1 + index,
   tap: `tap${index}`,
   address: `192.168.50.${11 + index}`,
   pods: `10.244.${1 + index}.0/24`,
@@ -31,7 +32,9 @@ const KUBELET = {
   authorization: { mode: 'AlwaysAllow' },
   runtimeRequestTimeout: '10m',
 };
-const KERNEL_OPTIONS = 'console=ttyS0 quiet mitigations=off tsc=reliable ipv6.disable=1 init_on_alloc=0 audit=0';
+/** A guest that panics restarts, which ends its QEMU. */
+const KERNEL_OPTIONS =
+  'console=ttyS0 quiet panic=-1 mitigations=off tsc=reliable ipv6.disable=1 init_on_alloc=0 audit=0';
 
 /** The control plane and the client reach Services through the kube-proxy of the guest that stays. */
 export function makeNetwork() {
@@ -84,7 +87,8 @@ function makeSeed(plane, guest, images) {
 /** Its console goes to the log of its name. What it writes to the shared disk is thrown away. */
 export function boot(plane, system, guest, images) {
   const options = [
-    '-accel tcg,tb-size=512 -cpu Nehalem -smp 1 -m 2048 -nodefaults -display none -serial stdio -device virtio-rng-pci',
+    `-accel tcg,thread=multi,tb-size=512 -cpu Nehalem -smp ${guest.cpus} -m 2048`,
+    '-nodefaults -no-reboot -display none -serial stdio -device virtio-rng-pci',
     `-netdev tap,id=net,ifname=${guest.tap},script=no,downscript=no`,
     `-device virtio-net-pci,netdev=net,mac=${guest.mac},romfile=`,
   ].flatMap((line) => line.split(' '));

@@ -1,5 +1,7 @@
 // Runs inside the network namespace: boots the guests, installs the chart, and moves pods under traffic.
+import { once } from 'node:events';
 import { cpSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Release } from '../chart/release.js';
 import { ControlPlane } from '../control-plane/control-plane.js';
@@ -70,9 +72,13 @@ async function untilAllOn(node) {
   await sleep(SETTLE_MS);
 }
 
-async function startNodes() {
-  for (const guest of GUESTS)
-    boot(plane, system, guest, guest.name === STAYING ? Object.values(images) : [images.busybox]);
+/** Never resolves. */
+async function runGuest(guest) {
+  await once(boot(plane, system, guest, guest.name === STAYING ? Object.values(images) : [images.busybox]), 'exit');
+  throw new Error(`Guest ${guest.name} has stopped. Its console is in ${guest.name}.log.`);
+}
+
+async function untilNodesAreReady() {
   await eventually(
     'both nodes are Ready',
     async () => (await client.list('Node')).filter(isReady).length === GUESTS.length,
@@ -90,6 +96,9 @@ async function installOperator() {
   if (restarts.some(Boolean))
     throw new Error(`The operator's containers were restarted: ${restarts.join(' and ')} times.`);
   say("Both of the operator's pods are Ready, without a restart.");
+  // Under emulation, a standby takes CPU that kube-proxy needs.
+  await kubectl('scale', 'deployment', '--namespace', 'stowage', '--all', '--replicas', '1');
+  await eventually('the standby has gone', async () => (await pods('stowage')).length === 1);
 }
 
 /** The policy exists only meanwhile, so that the operator has no hand in the other methods. */
@@ -120,6 +129,8 @@ async function drain() {
 }
 
 async function measure() {
+  await untilNodesAreReady();
+  await installOperator();
   await client.createNamespace(APPS);
   await kubectl('cordon', STAYING);
   const addresses = {};
@@ -130,7 +141,7 @@ async function measure() {
   const results = {};
   const count = async (method, work) => {
     const before = new Set((await pods()).map(({ metadata }) => metadata.uid));
-    const answers = await underTraffic(addresses, work);
+    const answers = await underTraffic(addresses, work, join(logs, 'lost-requests.log'));
     results[method] ??= { moves: 0, answers: {} };
     const total = results[method];
     total.moves += (await pods()).filter(({ metadata }) => !before.has(metadata.uid)).length;
@@ -151,9 +162,7 @@ function lostOf(answers) {
 }
 
 try {
-  await startNodes();
-  await installOperator();
-  const results = await measure();
+  const results = await Promise.race([...GUESTS.map(runGuest), measure()]);
   const row = ({ moves, answers }) => ({
     moves,
     ...Object.fromEntries(Object.entries(answers).map(([name, list]) => [name, lostOf(list)])),

@@ -3,7 +3,7 @@ import type { Command, Plan, Purchase } from '../../planner/state/types.js';
 import { removeFrom, sumOf } from '../../util/collections.js';
 import { isUntouched, type PlannedMove, podsOf } from '../moves/move.js';
 
-export interface PlannedCommand extends Omit<Command, 'moves'> {
+export interface PlannedCommand extends Required<Omit<Command, 'moves'>> {
   moves: PlannedMove[];
   /** The hourly price of its purchases. */
   outlay: number;
@@ -24,7 +24,8 @@ export function plannedCommands({
       if (released.has(move.from)) serves = move.from;
       return { ...move, serves };
     });
-    return { ...command, moves: backwards.reverse(), outlay: sumOf(command.buy, (name) => prices.get(name) ?? 0) };
+    const outlay = sumOf(command.buy, (name) => prices.get(name) ?? 0);
+    return { waitsFor: command.after, ...command, moves: backwards.reverse(), outlay };
   });
 }
 
@@ -39,7 +40,8 @@ export function withOwnPurchases(
   expected: readonly Purchase[] = [],
 ): { commands: PlannedCommand[]; purchases: Purchase[] } {
   const bought = new Set(commands.flatMap(({ buy }) => buy));
-  const unused = expected.filter(({ name }) => !bought.delete(name));
+  const unused = expected.filter(({ name }) => !bought.has(name));
+  for (const { name } of expected) bought.delete(name);
   const names = new Map<string, string>();
   const purchases = (plan.buy ?? []).flatMap((purchase) => {
     if (!bought.has(purchase.name)) return [];
@@ -117,7 +119,7 @@ export class Agenda {
     );
     return commands.map((command) => {
       const more = command.moves.flatMap(({ to }) => suppliers.get(this.nodeNamed(to)) ?? []);
-      return { waitsFor: command.after, ...command, after: [...new Set([...command.after, ...more])] };
+      return { ...command, after: [...new Set([...command.after, ...more])] };
     });
   }
 

@@ -150,11 +150,10 @@ export class Drain {
     const recorded = new Set(nodeDrains(status).map(({ name }) => name));
     for (const node of cordoned.filter(({ name }) => !recorded.has(name) && drain.nodes?.includes(name))) {
       const { name } = node;
-      const timing = timingOf(context);
-      const command = { id: name, saving: rounded(priceOf(node)), after: [], activate: [], buy: [], moves: [] };
-      const begun = new Map([[name, entering(name, 'cordoned', timing)]]);
-      const record = recordOf({ ...command, release: [name], outlay: 0 }, timing, begun);
-      status.commands = [...(status.commands ?? []), { ...record, startTime: drain.startTime }];
+      const nodes = [entering(name, 'cordoned', timingOf(context))];
+      const blank = { after: [], activate: [], buy: [], moves: 0, outlay: 0 };
+      const record = { ...blank, id: name, saving: rounded(priceOf(node)), nodes, startTime: drain.startTime };
+      status.commands = [...(status.commands ?? []), record];
     }
     const isGone = (name: string): boolean => !recorded.has(name) && ['lost', 'parked'].includes(holdOf(context, name));
     new Outcomes(context, this.agenda).leaveOut(drain.nodes.filter(isGone));

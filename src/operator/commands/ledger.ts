@@ -248,7 +248,7 @@ export class Ledger {
   }
 
   /** The commands that it depends on have done what it needs of them. The longer it waits, the more of its room is taken. */
-  private isNext({ after, waitsFor = after }: PlannedCommand): boolean {
+  private isNext({ after, waitsFor }: PlannedCommand): boolean {
     return after.every((id) => this.isDone(id) || (!waitsFor.includes(id) && this.isSupplied(id)));
   }
 

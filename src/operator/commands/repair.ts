@@ -150,7 +150,10 @@ export class Repair {
     };
   }
 
-  /** The nodes keep their phases and deadlines in their new commands. Repeating this after a failed save is harmless. */
+  /**
+   * The nodes keep their phases and deadlines in their new commands. After a failed save this is repeated, and the drain
+   * drops the purchases of the first try, which no move leads to.
+   */
   private async accept(
     context: Uses<OutcomeParts | LedgerParts | 'draft'>,
     { scope, expected, search: { plan } }: Running,
