@@ -1,7 +1,7 @@
 import { loadavg } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Meter } from '../../test/busy/meter.js';
-import { BOOT_MS, POD_MS, patchOf } from '../../test/busy/setup.js';
+import { BOOT_MS, NODE_AGE_MS, POD_MS, patchOf } from '../../test/busy/setup.js';
 import { ZONES } from '../../test/busy/timeline.js';
 import { isReady } from '../../test/control-plane/kubelets.js';
 import { Testbed } from '../../test/control-plane/testbed.js';
@@ -62,6 +62,7 @@ export async function runTool(tool, cluster, timeline, types) {
   await tool.prepare(bed);
   console.error(`Deploying ${cluster.nodes.length} nodes. The logs are in ${bed.plane.dir} until the run ends.`);
   const witness = await bed.deploy(cluster);
+  await sleep(NODE_AGE_MS);
   const pool = nodePool({ consolidationPolicy: tool.consolidationPolicy, budget: DEFAULT_BUDGET });
   const karpenter = await Karpenter.start(bed.plane, { pool, types, zones: ZONES, bootMs: BOOT_MS });
   await tool.start(bed, karpenter);

@@ -5,7 +5,7 @@ import { BusyCluster } from './busy-cluster.js';
 import { TYPES } from './instance-types.js';
 import { Meter } from './meter.js';
 import { ModelKarpenter } from './model-karpenter.js';
-import { specFor } from './setup.js';
+import { NODE_AGE_MS, specFor } from './setup.js';
 
 /** The time between passes grows with the time since the last change. For a while it stays at a few seconds. */
 const STEP_MS = { least: 250, alert: 3000, most: 60_000 };
@@ -38,6 +38,7 @@ class Player extends Scenario {
   async build() {
     await this.advance(0);
     while (Number.isFinite(this.#nextEventAt)) await this.advance(this.#nextEventAt - this.clock.now());
+    await this.advance(NODE_AGE_MS);
   }
 
   async play() {

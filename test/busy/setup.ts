@@ -10,6 +10,8 @@ import { ZONES } from './timeline.js';
 export const BOOT_MS = 30_000;
 /** For a pod to start, and for one to stop. */
 export const POD_MS = 5000;
+/** The starting cluster stands for one that has been running, so `minNodeAge` keeps none of its nodes. */
+export const NODE_AGE_MS = 60_000;
 const POLICY = { profile: 'Balanced', cadence: 'Continuous', minNodeAge: '1m', limits: { concurrentDrains: 6 } };
 
 function merged(target, patch) {

@@ -7,6 +7,7 @@ import { node, pinned, pod } from '../support/objects.js';
 import { Scenario } from './scenario.js';
 import { deployment } from './scripted-cluster.js';
 import { ScriptedKarpenter, TYPE } from './scripted-karpenter.js';
+import { setReady } from './scripted-scheduler.js';
 
 const SPEC = { cadence: 'Continuous', interval: '1h' };
 const names = (prefix, count) => Array.from({ length: count }, (_, index) => `${prefix}${index}`);
@@ -168,6 +169,41 @@ describe('the Continuous cadence', () => {
       expect(run.written('cordon')).toEqual([]);
       await run.until(() => !run.cluster.get('dear', 'Node'));
       expect(run.written('createClaim')).toHaveLength(1);
+    });
+
+    describe('and a parked node that Karpenter has yet to remove', () => {
+      async function parkedWith(app, replicas) {
+        const pool = { labels: { 'karpenter.sh/nodepool': 'default', 'karpenter.sh/initialized': 'true' } };
+        const objects = [node('home'), pinned('home', 0.5), node('dear', { cpu: 16, cost: 2, ...pool })];
+        const apps = [
+          deployment('web', ['home', 'home', 'home'], { cpu: 1 }),
+          deployment('idle', ['home'], { cpu: 0.4 }),
+        ];
+        const karpenter = Object.assign(new ScriptedKarpenter(), { removalMs: 3_600_000 });
+        const run = await resting(
+          [objects, apps],
+          { offers, limits: { maxMigrations: 0 } },
+          { karpenter, buyNodes: true },
+        );
+        expect(parked(run)).toEqual(['dear']);
+        if (app === 'idle') setReady(run.cluster, 'idle-0', false);
+        scale(run, app, replicas);
+        await run.wait(10);
+        return run;
+      }
+
+      it('leaves one more replica to Karpenter, but not for long', async () => {
+        const run = await parkedWith('web', 4);
+        expect(run.written('uncordon')).toEqual([]);
+        await run.until(() => run.written('uncordon').length === 1, 120);
+      });
+
+      it.each([
+        ['many pods', 'web', 8],
+        ['a workload without a Ready pod', 'idle', 2],
+      ])('wakes it at once for %s', async (_, app, replicas) => {
+        expect((await parkedWith(app, replicas)).written('uncordon')).toEqual(['dear']);
+      });
     });
 
     it('buys a little more if a new pod takes that room', async () => {

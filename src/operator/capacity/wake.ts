@@ -1,9 +1,12 @@
+import { NODE_POOL_LABEL } from '../../api/names.js';
 import type { Store } from '../../kube/store.js';
 import type { Eviction } from '../../policy/status.js';
 import { nameOf } from '../../scheduling/causes.js';
 import { isDaemon } from '../../scheduling/lifetimes.js';
 import { foreignWork } from '../../scheduling/nodes.js';
+import { totalRequests } from '../../scheduling/requests.js';
 import { holdOn } from '../../snapshot/holds.js';
+import { amountOf } from '../../snapshot/resources.js';
 import type { Node, Pod } from '../../snapshot/types.js';
 import { cached, groupBy } from '../../util/collections.js';
 import { replacementAmong } from '../moves/replacements.js';
@@ -17,6 +20,8 @@ const MAX_WAKES_IN_DOUBT = 3;
 /** So that each run of a CronJob does not wake as many again. */
 const DOUBTS_LAST_MS = 24 * 3_600_000;
 const RECHECK_MS = 2000;
+/** Pods that would take this share of a node do not wait for Karpenter. */
+const WORTH_WAKING = 0.25;
 /** These bound the work of a pass. What is left comes first in the next. */
 const MAX_SHAPES_TIMES_NODES = 20_000;
 const MAX_PODS_OF_A_SHAPE = 100;
@@ -69,14 +74,18 @@ export class Waker {
   private checkedAt = 0;
   private seen: { unbound: readonly Pod[]; moves: number; shapes: Map<string, Pod[]> } | undefined;
 
-  /** The nodes to uncordon, each with the reason. */
-  nodesToWake(context: Uses<'cache' | 'now' | 'policy' | 'status' | 'priceOf'>): { node: Node; why: string }[] {
+  /** The nodes to uncordon, each with the reason. For `patienceMs`, a few pods are left to Karpenter. */
+  nodesToWake(
+    context: Uses<'cache' | 'now' | 'policy' | 'status' | 'priceOf'>,
+    patienceMs: number,
+  ): { node: Node; why: string }[] {
     const { cache, now } = context;
     const byKey = this.observe(context);
     const hasNews = [...this.waiting.values()].some(({ checkedAt }) => checkedAt === 0);
     if (byKey.size === 0 || (!hasNews && now - this.checkedAt < RECHECK_MS)) return [];
     this.checkedAt = now;
-    const held = wakeable(context);
+    const isSpared = sparedFor(context, [...byKey.values()].flat(), patienceMs);
+    const held = wakeable(context).filter((node) => !isSpared(node));
     if (held.length === 0) return [];
 
     const shapes = this.takeShapes(context, byKey);
@@ -138,6 +147,30 @@ export class Waker {
     waiting.since = now;
     return true;
   }
+}
+
+/**
+ * Karpenter buys a node for a Pending pod whether or not we wake one. Waking a large node for it would gain the pod one
+ * launch, and waste all the moves that emptied the node.
+ */
+function sparedFor(
+  { cache, now }: Uses<'cache' | 'now'>,
+  pods: readonly Pod[],
+  patienceMs: number,
+): (node: Node) => boolean {
+  const canWait = ({ createdAt, controller }: Pod): boolean => {
+    const owner = cache.workload(controller?.uid)?.controller;
+    const revisions = owner ? cache.workloadsOwnedBy(owner.uid) : [controller];
+    const isServed = revisions.some(
+      (each) => each && cache.replicasOf(each.uid).some((pod) => pod.ready && !pod.terminating),
+    );
+    return now - createdAt < patienceMs && isServed;
+  };
+  if (patienceMs === 0 || !pods.every(canWait)) return () => false;
+  const wanted = totalRequests(pods);
+  return ({ labels, allocatable }) =>
+    NODE_POOL_LABEL in labels &&
+    Object.entries(wanted).every(([resource, amount]) => amount < WORTH_WAKING * amountOf(allocatable, resource));
 }
 
 /** A draining node is paid for anyway, so it comes before the cheapest parked one. */

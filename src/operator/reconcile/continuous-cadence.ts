@@ -38,6 +38,7 @@ interface Outlook {
 
 const LOCAL_SEARCH_SECONDS = 1.5;
 const LEAST_GAP_MS = 1000;
+const MOST_PATIENCE_MS = 120_000;
 /** A layout that lasts this long is worth waiting for the best plan, or the same pods would move twice. */
 const WORTH_A_GLOBAL_PLAN_SECONDS = 3600;
 /** No search takes longer, so older claims on a node are known to every plan. */
@@ -69,6 +70,10 @@ export class ContinuousCadence implements Cadence {
   stop(): void {
     this.activity.stop();
     this.searches.cancelAll();
+  }
+
+  patienceMs({ status }: ReconcileContext): number {
+    return this.offerings.isOpen ? Math.min(MOST_PATIENCE_MS, 2000 * (status.learned?.launchSeconds ?? 0)) : 0;
   }
 
   onWake(context: ReconcileContext): number {

@@ -58,7 +58,7 @@ export class Executor {
   }
 
   private wake(context: ReconcileContext, outcomes: Outcomes): Promise<void> {
-    return forEachDespiteErrors(this.waker.nodesToWake(context), ({ node, why }) => {
+    return forEachDespiteErrors(this.waker.nodesToWake(context, this.cadence.patienceMs(context)), ({ node, why }) => {
       const keepUntil = this.cadence.onWake(context, node.name);
       if (holdOn(node)?.state === 'draining') outcomes.giveUp(node.name, why, keepUntil);
       return uncordon(context, node, why, keepUntil);

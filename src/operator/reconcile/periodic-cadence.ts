@@ -39,6 +39,10 @@ export class PeriodicCadence implements Cadence {
     this.detour?.search?.cancel();
   }
 
+  patienceMs(): number {
+    return 0;
+  }
+
   onWake(context: ReconcileContext, nodeName: string): undefined {
     coolDown(context, 'ScaleUp', `Pending pods needed node ${nodeName}.`);
     if (!context.status.drain) this.plans.outdate();
