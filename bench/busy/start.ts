@@ -61,11 +61,14 @@ async function build({ daemons, services }, types) {
   return { nodes: nodes.filter(({ pods }) => pods.length > 0) };
 }
 
+export function readStart(path, timeline, types) {
+  return readValid(path, schemaFor(timeline, types));
+}
+
 /** Reads the file if there is one. Otherwise the real Karpenter builds the cluster, which is saved if there is a path. */
 export async function startOf(path, timeline, types) {
-  const schema = schemaFor(timeline, types);
-  if (path && existsSync(path)) return readValid(path, schema);
-  const start = schema.parse(await build(timeline, types));
+  if (path && existsSync(path)) return readStart(path, timeline, types);
+  const start = schemaFor(timeline, types).parse(await build(timeline, types));
   try {
     if (path) writeFileSync(path, `${JSON.stringify(start, null, 2)}\n`);
   } catch (error) {

@@ -88,6 +88,10 @@ export class BusyCluster extends ScriptedCluster {
     this.put(deployment);
   }
 
+  bind(pod, nodeName) {
+    this.#start(this.put({ ...structuredClone(pod), spec: { ...pod.spec, nodeName }, status: { ...STARTING } }));
+  }
+
   after(ms, run) {
     this.#timers.push({ at: this.clock.now() + ms, run });
   }
@@ -155,8 +159,7 @@ export class BusyCluster extends ScriptedCluster {
     const { name } = pod.metadata;
     const nodeName = this.#choose(pod);
     // A failed attempt clears the nomination.
-    if (nodeName)
-      this.#start(this.put({ ...structuredClone(pod), spec: { ...pod.spec, nodeName }, status: { ...STARTING } }));
+    if (nodeName) this.bind(pod, nodeName);
     else if (!isUnschedulable(pod))
       this.edit(name, 'Pod', (stored) => Object.assign(stored, { status: { ...UNSCHEDULABLE } }));
   }

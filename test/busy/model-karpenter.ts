@@ -49,6 +49,15 @@ export class ModelKarpenter extends ScriptedKarpenter {
     this.#provision();
   }
 
+  /** Launches nodes that each have a `type`, a `zone` and the services of their `pods`, and binds the waiting pods to them. */
+  adopt(nodes) {
+    for (const { type, zone, pods } of nodes) {
+      const name = `node-${this.#bought++}`;
+      this.#launch(name, this.types.find((each) => each.name === type), { zone, residents: [], uids: new Set() });
+      for (const service of pods) this.cluster.bind(this.cluster.podsOf(service).find(({ spec }) => !spec.nodeName), name);
+    }
+  }
+
   #removeEmpty() {
     const { cluster } = this;
     const now = cluster.clock.now();

@@ -10,6 +10,8 @@ import { NODE_AGE_MS, specFor } from './setup.js';
 /** The time between passes grows with the time since the last change. For a while it stays at a few seconds. */
 const STEP_MS = { least: 250, alert: 3000, most: 60_000 };
 const ALERT_MS = 60_000;
+/** About what the search of a part takes on a real cluster, which goes on changing meanwhile. */
+const SEARCH_MS = Number(process.env.LAT ?? 750);
 
 const isServing = (pod) => Boolean(pod) && !pod.metadata.deletionTimestamp && isReady(pod);
 
@@ -34,9 +36,10 @@ class Player extends Scenario {
     return Math.min(this.cluster.nextEventAt, this.karpenter.nextEventAt);
   }
 
-  /** Karpenter buys for all the pods, with no leader about. */
-  async build() {
+  /** Karpenter buys for all the pods, unless their nodes are given. No leader is about. */
+  async build(start) {
     await this.advance(0);
+    if (start) this.karpenter.adopt(start.nodes);
     while (Number.isFinite(this.#nextEventAt)) await this.advance(this.#nextEventAt - this.clock.now());
     await this.advance(NODE_AGE_MS);
   }
@@ -64,7 +67,7 @@ class Player extends Scenario {
       if (changes !== cluster.changes) [changes, changedAt] = [cluster.changes, now];
       const quietMs = now - changedAt;
       const longest = quietMs < ALERT_MS || this.leader.isDraining ? STEP_MS.alert : STEP_MS.most;
-      const stepMs = hasSearched ? STEP_MS.least : Math.min(longest, Math.max(STEP_MS.least, quietMs));
+      const stepMs = hasSearched ? SEARCH_MS : Math.min(longest, Math.max(STEP_MS.least, quietMs));
       const dueAt = Math.min(this.#nextEventAt, timeOf(events.at(-1)?.second ?? timeline.seconds), now + stepMs);
       await this.advance(Math.max(0, dueAt - now));
     }
@@ -96,13 +99,13 @@ class Player extends Scenario {
 }
 
 /**
- * Plays a timeline to the real leader and planner on the manual clock, on which a search takes no time. `policy` is a
+ * Plays a timeline to the real leader and planner on the manual clock, on which every search takes a moment. `policy` is a
  * merge patch for the spec, and `trace` gets a line for each event of the operator's and each node that comes or goes.
  * Gives the figures, and the scenario as the timeline leaves it.
  */
-export async function playTimeline(timeline, { types = TYPES, policy, trace } = {}) {
+export async function playTimeline(timeline, { types = TYPES, policy, start, trace } = {}) {
   const scenario = new Player(timeline, types, specFor(types, policy), trace);
-  await scenario.build();
+  await scenario.build(start);
   await scenario.play();
   return { ...(await scenario.meter.figures()), scenario };
 }
