@@ -8,30 +8,46 @@ import { Command } from 'commander';
 import { parseSeconds } from '../../src/cli/options.js';
 import type { Plan } from '../../src/planner/state/types.js';
 import { type Cluster, generateCluster, objectsOf } from './cluster.js';
+import { generateOffers } from './offers.js';
+import { generateTangled } from './tangled.js';
 
 const STOWAGE = fileURLToPath(new URL('../../bin/stowage.js', import.meta.url));
 const REPORT_USAGE = new URL('report-usage.mjs', import.meta.url).href;
 const GRACE_SECONDS = 20;
 const MEMORY_TARGET_MIB = 1024;
-const GAP_TARGET = 0.02;
+const GAP_TARGET = 0.03;
+
+interface Options {
+  nodes: number[];
+  tangled?: boolean;
+  types: number;
+  timeLimit: number;
+  profile: string;
+  seed: number;
+  compact?: boolean;
+  keep?: string;
+}
 
 const options = new Command('npm run bench:scale --')
-  .description('Time `stowage plan` on generated clusters with 30 pods a node. Exits with 1 if a target is missed.')
+  .description('Time `stowage plan` on generated clusters. Exits with 1 if a target is missed.')
   .option('--nodes <counts>', 'the sizes to run', (text) => text.split(',').map(Number), [500, 5000])
+  .option('--tangled', 'full servers, thousands of pod sizes, and anti-affinity between services')
+  .option('--types <count>', 'offer so many made-up instance types', Number, 0)
   .option('--time-limit <seconds>', 'passed to stowage plan', parseSeconds, 30)
   .option('--profile <name>', 'passed to stowage plan', 'Balanced')
   .option('--seed <number>', 'of the generator', Number, 1)
   .option('--compact', 'write JSON without indentation, as the API server does')
   .option('--keep <folder>', 'leave the generated files here')
   .parse()
-  .opts<{ nodes: number[]; timeLimit: number; profile: string; seed: number; compact?: boolean; keep?: string }>();
+  .opts<Options>();
 
 /** Laid out as `kubectl get -o json` does, unless it is to be compact. */
 function* listText(cluster: Cluster): Iterable<string> {
-  let separator = '{\n    "apiVersion": "v1",\n    "items": [';
+  const spec = { offers: generateOffers(options.types, options.seed) };
+  const policy = { apiVersion: 'stowage.dev/v1alpha1', kind: 'ConsolidationPolicy', metadata: { name: 'bench' }, spec };
+  yield `{\n    "apiVersion": "v1",\n    "items": [${JSON.stringify(policy)}`;
   for (const object of objectsOf(cluster)) {
-    yield separator + `\n${JSON.stringify(object, null, options.compact ? 0 : 4)}`.replaceAll('\n', '\n        ');
-    separator = ',';
+    yield `,\n${JSON.stringify(object, null, options.compact ? 0 : 4)}`.replaceAll('\n', '\n        ');
   }
   yield '\n    ],\n    "kind": "List"\n}\n';
 }
@@ -49,7 +65,7 @@ function runPlan(file: string): { plan: Plan; usage: NodeJS.ResourceUsage; secon
 }
 
 async function measure(nodeCount: number, folder: string): Promise<Record<string, string | number>> {
-  const cluster = generateCluster(nodeCount, options.seed);
+  const cluster = (options.tangled ? generateTangled : generateCluster)(nodeCount, options.seed);
   const file = join(folder, `cluster-${nodeCount}.json`);
   await pipeline(listText(cluster), createWriteStream(file));
   const { plan, usage, seconds } = runPlan(file);

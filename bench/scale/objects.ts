@@ -24,6 +24,8 @@ export interface Service {
   /** Its Deployment uses the Recreate strategy, so it cannot surge. */
   recreate?: boolean;
   antiAffinity?: boolean;
+  /** The other services that it shares no node with. */
+  avoids?: string[];
   zoneSpread?: boolean;
   zone?: string;
   pool?: string;
@@ -173,6 +175,8 @@ function podSpec(service: Service) {
   const { name, zone, pool } = service;
   const labelSelector = { matchLabels: { app: name } };
   const spread = { labelSelector, maxSkew: 1, topologyKey: ZONE, whenUnsatisfiable: 'DoNotSchedule' };
+  const others = service.avoids && { matchExpressions: [{ key: 'app', operator: 'In', values: service.avoids }] };
+  const rivals = service.antiAffinity ? labelSelector : others;
   const outages = ['not-ready', 'unreachable'].map((key) => ({
     effect: 'NoExecute',
     key: `node.kubernetes.io/${key}`,
@@ -184,8 +188,8 @@ function podSpec(service: Service) {
     { configMap: { name: 'root-ca' } },
   ];
   return {
-    affinity: service.antiAffinity
-      ? { podAntiAffinity: { [REQUIRED]: [{ labelSelector, topologyKey: HOSTNAME }] } }
+    affinity: rivals
+      ? { podAntiAffinity: { [REQUIRED]: [{ labelSelector: rivals, topologyKey: HOSTNAME }] } }
       : undefined,
     containers: [
       {

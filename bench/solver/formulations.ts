@@ -1,6 +1,6 @@
 import type { Instance } from '../../src/solver/instance/instance.js';
 import { Program } from '../../src/solver/lp/program.js';
-import { dot, howManyFit, range, sum } from '../../src/solver/numbers.js';
+import { dot, howManyFit, range, sum } from '../../src/util/numbers.js';
 
 /** The three formulations of the basic problem that section 2.3 of the paper compares. */
 export const FORMULATIONS = {

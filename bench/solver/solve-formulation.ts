@@ -1,6 +1,6 @@
 // Usage: solve-formulation.ts FORMULATION FILE SECONDS. Prints a result like that of `stowage solve`, less the solution.
 import { readFileSync } from 'node:fs';
-import { Deadline } from '../../src/solver/deadline.js';
+import { Deadline } from '../../src/util/deadline.js';
 import { loadHighs, solveMip } from '../../src/solver/lp/highs.js';
 import { FORMULATIONS, type Formulation } from './formulations.js';
 

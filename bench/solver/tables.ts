@@ -1,5 +1,5 @@
 import { generateInstance } from '../../src/solver/instance/generate.js';
-import { sum } from '../../src/solver/numbers.js';
+import { sum } from '../../src/util/numbers.js';
 import type { Case } from './design.js';
 import { FORMULATIONS, type Formulation, sizeOf } from './formulations.js';
 import { groupBy, isProven, type Run } from './measure.js';

@@ -75,6 +75,7 @@ export const REASONS = [
   'ReplicasTogether',
   'MaxPodsPerNode',
   'MinNodes',
+  'Spare',
   'MigrationLimit',
   'PurchaseLimit',
   'NotWorthIt',

@@ -244,6 +244,10 @@ export class Store {
     return this.collection<HashSelector>('hashSelectors').items;
   }
 
+  get hasBuffers(): boolean {
+    return this.collection('buffers').size > 0;
+  }
+
   hasQuotaIn(namespace: string): boolean {
     return this.quotasByNamespace.get(namespace).length > 0;
   }

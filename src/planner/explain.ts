@@ -1,9 +1,10 @@
 import { type Cause, hasReason, type Reason } from '../api/reasons.js';
-import { cause, nameOf, nodeCause, podCause } from '../scheduling/causes.js';
+import { cause, nameOf, nodeCause, roomCause } from '../scheduling/causes.js';
 import { append, cached, compareText } from '../util/collections.js';
 import type { Obstacles } from './obstacles.js';
 import type { Cluster } from './state/cluster.js';
 import { type Draft, staysOn } from './state/draft.js';
+import { type HostQuota, surplusOf } from './state/quotas.js';
 import type { Host } from './state/scope.js';
 import type { Blocker, KeptNode } from './state/types.js';
 import type { Violation } from './verify/verify.js';
@@ -30,19 +31,25 @@ function keyOf({ reason, subject }: Cause): string {
   return `${reason} ${subject}`;
 }
 
+function quotaCause({ reason, subject, why }: HostQuota, { name }: Host): Cause {
+  return cause(reason, subject, `Node ${name} stays, because ${why}`);
+}
+
 /** Says why each node stays. */
 class Explainer {
-  private readonly minimums = new Map<Host, Cause[]>();
+  private readonly quotas = new Map<Host, Cause[]>();
+  /** The limits that keep a useful node from being bought. */
+  private readonly limits: HostQuota[] = [];
   private readonly rejected = new Map<Host, Cause[]>();
 
   constructor(private readonly findings: Findings) {
     const { cluster, draft, rejections } = findings;
-    for (const { field, hosts, count } of cluster.minimums) {
-      const staying = hosts.filter((host) => staysOn(draft, host));
-      for (const host of staying.length <= count ? staying : []) {
-        const message = `Node ${host.name} stays, because the policy's ${field} asks for ${count}. Lower it.`;
-        append(this.minimums, host, cause('MinNodes', `Policy ${field}`, message));
-      }
+    for (const quota of cluster.quotas) {
+      const surplus = surplusOf(quota, draft);
+      const members = [...quota.weights];
+      for (const [host, weight] of members)
+        if (weight > surplus && staysOn(draft, host)) append(this.quotas, host, quotaCause(quota, host));
+      if (members.some(([host, weight]) => -weight > surplus && !staysOn(draft, host))) this.limits.push(quota);
     }
     for (const { step, host, cause: why } of rejections) {
       const source = step ? step.from : host;
@@ -54,7 +61,7 @@ class Explainer {
   causesOf(host: Host): { blocking: Cause[]; others: Cause[] } {
     if (host.state === 'outOfScope') return { blocking: [], others: [...host.causes] };
     const { cluster, obstacles } = this.findings;
-    const given = [...cluster.causesOf(host), ...(this.minimums.get(host) ?? [])];
+    const given = [...cluster.causesOf(host), ...(this.quotas.get(host) ?? [])];
     const permanent = given.filter((found) => hasReason(found, ...PERMANENT));
     if (permanent.length > 0) return { blocking: [], others: [...permanent, ...given] };
     const overriding = given.filter((found) => hasReason(found, ...OVERRIDING));
@@ -62,17 +69,23 @@ class Explainer {
     const stuck = host.sealed ? [] : obstacles.stuckOn(host, false);
     const full = stuck.find((found) => hasReason(found, 'NoRoom')) ?? obstacles.whyNeeded(host);
     const pending = this.pendingOn(host);
-    if (full) return { blocking: given, others: [...pending, full, ...stuck] };
+    const limits = this.limits.map((quota) => quotaCause(quota, host));
+    if (full) return { blocking: given, others: [...pending, full, ...stuck, ...limits] };
     if (given.length + stuck.length > 0) return { blocking: [...given, ...stuck], others: pending };
-    const found = [...this.limitsOn(host), ...obstacles.stuckOn(host, true), ...(this.rejected.get(host) ?? [])];
+    const spare = pending.filter((each) => hasReason(each, 'Spare'));
+    const found = [
+      ...spare,
+      ...this.limitsOn(host),
+      ...limits,
+      ...obstacles.stuckOn(host, true),
+      ...(this.rejected.get(host) ?? []),
+    ];
     return { blocking: found, others: found.length + pending.length > 0 ? pending : [this.lastResort(host)] };
   }
 
   private pendingOn(host: Host): Cause[] {
     const step = this.findings.obstacles.arrivalsOn(host).find(({ from }) => !from);
-    return step
-      ? [podCause('PendingPod', step.pod, `is Pending, and the plan keeps room for it on node ${host.name}.`)]
-      : [];
+    return step ? [roomCause(step.pod, host, `is Pending, and the plan keeps room for it on node ${host.name}.`)] : [];
   }
 
   private limitsOn(host: Host): Cause[] {

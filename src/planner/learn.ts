@@ -4,8 +4,7 @@ import type { Pod } from '../snapshot/types.js';
 import type { Restrictions } from './mapping/restrictions.js';
 import { homeArea } from './repair.js';
 import type { Cluster } from './state/cluster.js';
-import { type Draft, purchasesOf, type Step } from './state/draft.js';
-import { beyondLimits } from './state/purchases.js';
+import type { Draft, Step } from './state/draft.js';
 import type { Host } from './state/scope.js';
 import type { Violation } from './verify/verify.js';
 
@@ -54,13 +53,10 @@ function restrictPlacement(
 /** Keeps the next solve from repeating the violations. */
 export function learn(cluster: Cluster, restrictions: Restrictions, lesson: Lesson): void {
   const seen = new Set<Pod>();
-  const bought = purchasesOf(lesson.proposal);
-  const refused = beyondLimits(bought, cluster.survey.purchaseLimits);
-  if (refused.size > 0) restrictions.buyOnly(bought.filter((host) => !refused.has(host)));
   const fallbacks = new Map(lesson.baseline.placements.map(({ pod, to }) => [pod, to]));
   for (const { step, host, cause, rule: broken } of lesson.violations) {
     if (!step && host) restrictions.kept.add(host);
-    if (!step || seen.has(step.pod) || hasReason(cause, 'PurchaseLimit')) continue;
+    if (!step || seen.has(step.pod)) continue;
     const { pod, from } = step;
     seen.add(pod);
     const rule = broken ?? cluster.rulesOf(pod).find(({ kind }) => hasReason(cause, kind.reason));

@@ -77,7 +77,7 @@ export class Obstacles {
 
   /** Even pooled, the other hosts lack the room. */
   whyNeeded(host: Host): Cause | undefined {
-    const pods = [...this.residentsOf(host), ...this.arrivalsOn(host).map(({ pod }) => pod)];
+    const pods = [...this.residentsOf(host), ...this.arrivalsOn(host).flatMap(({ pod }) => (pod.spareFor ? [] : pod))];
     for (const [resource, amount] of Object.entries(totalRequests(pods))) {
       const spare = this.freeOf(resource).total - (this.cluster.takesPods(host) ? this.freeOn(host, resource) : 0);
       if (amount <= spare) continue;

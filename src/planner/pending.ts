@@ -1,15 +1,18 @@
 import { HOSTNAME_LABEL, STEERING_GATE } from '../api/names.js';
 import { type Cause, hasReason } from '../api/reasons.js';
 import { allowancesOf } from '../policy/allowances.js';
-import { nameOf, podCause } from '../scheduling/causes.js';
+import { nameOf, podCause, roomCause } from '../scheduling/causes.js';
 import { isDaemon } from '../scheduling/lifetimes.js';
 import type { Simulation } from '../scheduling/simulation.js';
 import { workloadKey } from '../scheduling/workloads.js';
 import { own } from '../snapshot/labels.js';
 import type { Pod } from '../snapshot/types.js';
 import { append, groupBy } from '../util/collections.js';
+import { counted } from '../util/text.js';
+import { spareShares } from './spare.js';
 import { Cluster, type PendingRoom } from './state/cluster.js';
 import { type Draft, NO_CHANGE, type Step, staysOn } from './state/draft.js';
+import { type HostQuota, surplusOf } from './state/quotas.js';
 import { type Host, isOn } from './state/scope.js';
 import type { Survey } from './state/survey.js';
 import { verify } from './verify/verify.js';
@@ -69,14 +72,14 @@ class RoomFinder {
     this.settled.set(pod, host);
     this.simulation.add(pod, host.name);
     if (isDaemon(pod) || host.state === 'outOfScope') return;
-    append(this.causes, host, podCause('PendingPod', pod, `is Pending, and is headed for node ${host.name}.`));
+    append(this.causes, host, roomCause(pod, host, `is Pending, and is headed for node ${host.name}.`));
   }
 
-  placeAll(pods: readonly Pod[], nominations: ReadonlyMap<Pod, string>): void {
+  /** `others` are hosts out of scope whose room counts. */
+  placeAll(pods: readonly Pod[], nominations: ReadonlyMap<Pod, string>, others: Host[]): void {
     const waiting = pods.filter((pod) => !this.placeOutright(pod, nominations.get(pod)));
     const { hosts } = this.cluster;
-    const open = hosts.filter((host) => host.usable && isOn(host));
-    const others = hosts.filter((host) => host.state === 'outOfScope');
+    const open = hosts.filter((host) => host.usable && (isOn(host) || this.activate.has(host)));
     const unheld = this.classify(waiting).filter((like) => !this.holdDevices(like, open));
     const tiers = [
       { hosts: others, underPolicy: false },
@@ -136,8 +139,8 @@ class RoomFinder {
   private classify(pods: readonly Pod[]): Pod[][] {
     const { index, bySize } = this.cluster;
     const sorted = pods.toSorted((a, b) => b.scheduling.priority - a.scheduling.priority || bySize(a, b));
-    const classOf = ({ scheduling, namespace, requests, labels, volumes }: Pod) =>
-      JSON.stringify([index.schedulingId(scheduling), namespace, requests, labels, volumes]);
+    const classOf = ({ scheduling, namespace, requests, labels, volumes, spareFor }: Pod) =>
+      JSON.stringify([index.schedulingId(scheduling), namespace, requests, labels, volumes, spareFor]);
     const classes = [...groupBy(sorted, classOf).values()];
     const isChoosy = ([{ scheduling, volumes }]: Pod[]) =>
       Boolean(scheduling.nodeAffinity) || Object.keys(scheduling.nodeSelector).length + volumes.length > 0;
@@ -217,7 +220,9 @@ class RoomFinder {
 
 function warningsAbout(unplaced: ReadonlyMap<string, Pod[]>): string[] {
   const warnings = [...unplaced].flatMap(([why, pods]) =>
-    [...groupBy(pods, workloadKey).values()].map((like) => {
+    [...groupBy(pods, (pod) => pod.spareFor ?? workloadKey(pod)).values()].map((like) => {
+      if (like[0].spareFor)
+        return `${like[0].spareFor} is short of room for ${counted(like.length, 'spare pod')}, ${why}.`;
       const more = like.length > MAX_NAMES ? ` and ${like.length - MAX_NAMES} more` : '';
       const names = `${like.length > 1 ? 'pods' : 'pod'} ${like.slice(0, MAX_NAMES).map(nameOf).join(', ')}${more}`;
       return `No room is kept for Pending ${names}, ${why}.`;
@@ -227,11 +232,17 @@ function warningsAbout(unplaced: ReadonlyMap<string, Pod[]>): string[] {
   return rest > 0 ? [...warnings, `No room is kept for the Pending pods of ${rest} more workloads.`] : warnings;
 }
 
-function meetMinimums(cluster: Cluster, activate: Set<Host>): void {
+/** Wakes the cheapest parked nodes that the quotas need. */
+function meetQuotas(quotas: readonly HostQuota[], activate: Set<Host>): void {
   const draft = { ...NO_CHANGE, activate };
-  for (const { hosts, count } of cluster.minimums) {
-    const off = hosts.filter((host) => !staysOn(draft, host)).sort((a, b) => a.price.hourly - b.price.hourly);
-    for (const host of off.slice(0, Math.max(0, count - (hosts.length - off.length)))) activate.add(host);
+  for (const quota of quotas) {
+    let surplus = surplusOf(quota, draft);
+    const off = [...quota.weights].filter(([host, weight]) => weight > 0 && !host.purchase && !staysOn(draft, host));
+    for (const [host, weight] of off.sort(([a], [b]) => a.price.hourly - b.price.hourly)) {
+      if (surplus >= 0) break;
+      activate.add(host);
+      surplus += weight;
+    }
   }
 }
 
@@ -242,18 +253,31 @@ export function admitPending(
 ): { cluster: Cluster; baseline: Draft } {
   const bare = new Cluster(survey);
   const finder = new RoomFinder(bare);
-  finder.placeAll(
+  const waiting = groupBy(
     bare.index.snapshot.pods.filter((pod) => pod.nodeName === undefined),
-    nominations,
+    (pod) => pod.spareFor !== undefined,
   );
-  meetMinimums(bare, finder.activate);
+  const others = bare.hosts.filter((host) => host.state === 'outOfScope');
+  finder.placeAll(waiting.get(false) ?? [], nominations, others);
+  // Spare room is what Pending pods leave on the policy's own nodes.
+  finder.placeAll(waiting.get(true) ?? [], nominations, []);
   const { settled, causes, held, activate } = finder;
+  const placed = new Map([...settled, ...finder.placements.map(({ pod, to }) => [pod, to] as const)]);
+  const shares = spareShares(bare, survey.spare, placed);
+  meetQuotas([...survey.quotas, ...shares], activate);
   const warnings = warningsAbout(finder.unplaced);
 
   let { placements } = finder;
   // A later pod can break the rule of an earlier one. The scheduler does not mind, so such a pod's node is a given.
   for (let round = 1; ; round++) {
-    const pending: PendingRoom = { settled, causes, held, warnings, incoming: placements.map(({ pod }) => pod) };
+    const pending: PendingRoom = {
+      settled,
+      causes,
+      held,
+      shares,
+      warnings,
+      incoming: placements.map(({ pod }) => pod),
+    };
     const cluster = new Cluster(survey, pending);
     const baseline = { ...NO_CHANGE, activate, placements };
     const violations = placements.length > 0 ? verify(cluster, baseline) : [];

@@ -1,3 +1,4 @@
+import type { Consolidation } from '../solver/consolidate.js';
 import { intoCommands } from './commands/commands.js';
 import { Targets } from './mapping/targets.js';
 import { admitPending } from './pending.js';
@@ -9,43 +10,59 @@ import { type SearchRequest, type SearchResult, type SolverChoice, search } from
 import { type Draft, isCheaper } from './state/draft.js';
 import type { Market } from './state/purchases.js';
 import { type Survey, surveyCluster } from './state/survey.js';
-import type { FullPlan, PlanRequest, ProfileCost } from './state/types.js';
+import type { Actions, FullPlan, PlanRequest, ProfileCost } from './state/types.js';
 import { actionsOf, summarise, tidy } from './summary.js';
 
 /** The share of the time limit for each search under another profile than the policy's. */
 const OTHER_PROFILE_SHARE = 0.15;
-/** What the policy's own profile gets, however long the others overran. */
-const LEAST_OWN_SHARE = 0.6;
+/** Such a search takes about this many times as long as the survey, before it solves anything. */
+const SEARCH_TO_SURVEY = 4;
+/** It is left out if that alone is more than this share of the time limit. */
+const MOST_OTHER_SHARE = 0.3;
+/** Polishing a draft and cutting it into commands each go over all of it about this many times. */
+const PASSES = { polish: 1.5, commands: 1 };
 /** Polishing is set aside this share of the time for the policy's own plan, up to a limit. */
 const POLISH = { share: 0.05, mostSeconds: 2 };
 /** However short the time limit, a small cluster gets polished. */
-const MIN_PASS_SECONDS = 0.5;
+const SMALL_CLUSTER = { pods: 2000, polishSeconds: 0.5 };
 /** A second search may take this much longer than the first did. */
 const SECOND_SEARCH_SLACK_SECONDS = 1;
 
 type Question = Pick<SearchRequest, 'cluster' | 'targets' | 'baseline'>;
 
+function isSmall({ index }: Question['cluster']): boolean {
+  return index.snapshot.pods.length <= SMALL_CLUSTER.pods;
+}
+
 async function searchAndPolish(request: SearchRequest): Promise<SearchResult & { found: Draft }> {
   const { cluster, incumbent, timeLimitSeconds, clock } = request;
   const started = clock();
   const setAside = Math.min(timeLimitSeconds * POLISH.share, POLISH.mostSeconds);
-  const result = await search({ ...request, timeLimitSeconds: timeLimitSeconds - setAside });
+  const passesAfter = PASSES.polish + PASSES.commands;
+  const result = await search({ ...request, timeLimitSeconds: timeLimitSeconds - setAside, passesAfter });
   const found = result.draft;
-  if (found === incumbent) return { ...result, found };
   const took = (clock() - started) / 1000;
-  const searchSeconds = Math.min(timeLimitSeconds - setAside - took, took + SECOND_SEARCH_SLACK_SECONDS);
-  const draft = await polish({ ...request, passSeconds: Math.max(setAside, MIN_PASS_SECONDS), searchSeconds }, found);
+  const left = timeLimitSeconds - took - passesAfter * result.passSeconds;
+  if (found === incumbent || (left < 0 && !isSmall(cluster))) return { ...result, found };
+  const stepSeconds = isSmall(cluster) ? Math.max(setAside, SMALL_CLUSTER.polishSeconds) : Math.min(setAside, left);
+  const searchSeconds = Math.min(left - stepSeconds, took + SECOND_SEARCH_SLACK_SECONDS);
+  const draft = await polish({ ...request, stepSeconds, searchSeconds }, found);
   // Polishing may have spent all that the search gained on the previous plan.
   const isGain = !incumbent || isCheaper(cluster.objectiveOf(draft), cluster.objectiveOf(incumbent));
   return { ...result, draft: isGain ? draft : incumbent, found };
 }
 
+/** What the solver found for a wider market, whose bound holds in the place of this one's. */
+export interface Solved extends Pick<Consolidation, 'objective' | 'lowerBound' | 'statistics'> {
+  /** Not yet verified. */
+  plans: readonly Actions[];
+}
+
 export interface AmongOptions {
   market?: Market;
   /** Further plans to start from. */
-  seeds?: readonly FullPlan[];
-  /** Turns a bound on the plans that buy only from the market into one on all plans. */
-  widenBound?: (bound: number) => number;
+  seeds?: readonly Actions[];
+  solved?: Solved;
 }
 
 /** Plans for the nodes of the snapshot and those of the market. */
@@ -54,7 +71,7 @@ export async function planAmong(
   clock: () => number,
   options: AmongOptions = {},
 ): Promise<FullPlan> {
-  const { market, seeds: starts = [], widenBound = (bound) => bound } = options;
+  const { market, seeds: starts = [], solved } = options;
   const hasProfiles = !given.releasable && given.comparesProfiles !== false;
   const prepared = prepareRequest(given);
   const { nominations } = prepared;
@@ -64,7 +81,9 @@ export async function planAmong(
     const { cluster, baseline } = admitPending(survey, nominations);
     return { cluster, baseline, targets: new Targets(cluster) };
   };
+  const asked = clock();
   const survey = surveyCluster(request);
+  const hasTimeForOthers = SEARCH_TO_SURVEY * (clock() - asked) < MOST_OTHER_SHARE * timeLimitSeconds * 1000;
   const own = ask(survey);
   const incumbent = previous && revive(own.cluster, previous, own.baseline);
 
@@ -84,16 +103,18 @@ export async function planAmong(
     narrower = actionsOf(cluster, draft);
   };
   // What a narrower profile allows, a wider one does too.
-  const seedsFor = ({ cluster, baseline }: Question) =>
-    [narrower, ...starts].flatMap((plan) => (plan && revive(cluster, plan, baseline)) ?? []);
+  const seedsFor = ({ cluster, baseline }: Question, more: readonly Actions[] = []) =>
+    [narrower, ...starts, ...more].flatMap((plan) => (plan && revive(cluster, plan, baseline)) ?? []);
   const estimate = async (others: typeof groups) => {
     for (const group of others) {
       const deadline = elapsed() + otherSeconds;
       const question = ask(group.survey);
       const seeds = seedsFor(question);
+      const isLate = !hasTimeForOthers || elapsed() + otherSeconds / 2 > timeLimitSeconds;
       const { draft } = await search({
         ...question,
         seeds,
+        enough: isLate && !isSmall(question.cluster) ? Infinity : undefined,
         timeLimitSeconds: Math.max(0, deadline - elapsed()),
         clock,
       });
@@ -104,12 +125,12 @@ export async function planAmong(
   const position = groups.findIndex((group) => group.survey === survey);
   const wider = groups.slice(position + 1);
   await estimate(groups.slice(0, position));
-  const leftSeconds = timeLimitSeconds - elapsed() - wider.length * otherSeconds;
-  const ownSeconds = Math.max(leftSeconds, timeLimitSeconds * LEAST_OWN_SHARE);
+  const ownSeconds = Math.max(0, timeLimitSeconds - elapsed() - (hasTimeForOthers ? wider.length * otherSeconds : 0));
   const result = await searchAndPolish({
     ...own,
     incumbent,
-    seeds: seedsFor(own),
+    seeds: seedsFor(own, solved?.plans),
+    enough: solved?.objective,
     timeLimitSeconds: ownSeconds,
     solver: given.solver,
     clock,
@@ -127,13 +148,13 @@ export async function planAmong(
     ...summarise(
       own.cluster,
       own.targets,
-      { ...result, draft, found, lowerBound: widenBound(result.lowerBound) },
+      { ...result, draft, found, lowerBound: (solved ?? result).lowerBound },
       partial,
     ),
     commands,
     ...(hasProfiles && { profiles }),
     algorithm: policy.spec.algorithm,
-    statistics: result.statistics,
+    statistics: (solved ?? result).statistics,
     solveSeconds,
   };
 }

@@ -1,9 +1,11 @@
 import { withDefaults } from '../policy/policy.js';
 import { nameOf } from '../scheduling/causes.js';
 import { runsOnce } from '../scheduling/lifetimes.js';
+import { spareOf } from '../scheduling/spare.js';
 import { isScaledAway } from '../scheduling/workloads.js';
 import type { Pod, Snapshot } from '../snapshot/types.js';
 import { compareText } from '../util/collections.js';
+import { sparePods } from './spare.js';
 import type { Request } from './state/scope.js';
 import type { PlanRequest } from './state/types.js';
 
@@ -43,10 +45,11 @@ export function prepare(original: Snapshot): Prepared {
 
 /** A request with its defaults filled in, and its snapshot prepared. */
 export function prepareRequest(given: PlanRequest): { request: Request; nominations: Prepared['nominations'] } {
-  const { snapshot, nominations } = prepare(
-    given.patient && given.releasable ? withEndingPods(given.snapshot) : given.snapshot,
-  );
-  return { request: { ...given, snapshot, policy: withDefaults(given.policy) }, nominations };
+  const policy = withDefaults(given.policy);
+  const spare = given.spare ?? spareOf(policy.spec, given.snapshot);
+  const present = given.patient && given.releasable ? withEndingPods(given.snapshot) : given.snapshot;
+  const { snapshot, nominations } = prepare({ ...present, pods: present.pods.concat(sparePods(spare)) });
+  return { request: { ...given, snapshot, policy, spare }, nominations };
 }
 
 /** Counts the pods that end by themselves as terminating: they hold their room, but need no move. */

@@ -1,15 +1,11 @@
 import { repair } from './repair.js';
 import type { Cluster } from './state/cluster.js';
 import type { Draft, Migration } from './state/draft.js';
-import type { PlanRequest } from './state/types.js';
+import type { Actions } from './state/types.js';
 import { verify } from './verify/verify.js';
 
 /** What is left of an earlier plan, verified. If all of it still holds, its moves keep their order and targets. */
-export function revive(
-  cluster: Cluster,
-  previous: NonNullable<PlanRequest['previous']>,
-  baseline: Draft,
-): Draft | undefined {
+export function revive(cluster: Cluster, previous: Actions, baseline: Draft): Draft | undefined {
   const { byName, spec, index } = cluster;
   const hostsNamed = (names: readonly string[]) => names.flatMap((name) => byName.get(name) ?? []);
   const release = new Set(hostsNamed(previous.release).filter((host) => cluster.isReleasable(host)));

@@ -1,5 +1,5 @@
 import { type Consolidation, consolidate, type Problem, type Solver } from '../solver/consolidate.js';
-import { CUT_SHORT_SHARE } from '../solver/deadline.js';
+import { CUT_SHORT_SHARE } from '../util/deadline.js';
 import { learn } from './learn.js';
 import { Mapping } from './mapping/mapping.js';
 import { Restrictions } from './mapping/restrictions.js';
@@ -23,6 +23,10 @@ export interface SearchRequest extends SolverChoice {
   incumbent?: Draft;
   /** Further verified drafts to start from. */
   seeds?: readonly Draft[];
+  /** A draft with this objective needs no search. */
+  enough?: number;
+  /** The caller goes over the whole draft this many times afterwards, and the time for that comes out of the limit. */
+  passesAfter?: number;
   timeLimitSeconds: number;
   clock: () => number;
 }
@@ -33,13 +37,15 @@ export interface SearchResult {
   /** Why the verifier turned down better drafts. */
   rejections: Violation[];
   statistics: Consolidation['statistics'];
+  /** About how long it takes to go over the whole draft once, as ordering and verifying it does. */
+  passSeconds: number;
 }
 
 const MAX_SOLVES = 25;
 /** What a solve may take of the time left, when its answer may need another. */
 const CAUTIOUS_SHARE = 0.6;
 /** Mapping and repair come out of the time limit, but leave the solver at least this share of it. */
-const LEAST_SEARCH_SHARE = 0.75;
+const LEAST_SEARCH_SHARE = 0.25;
 /** Less time than this buys a search nothing. */
 const MIN_SOLVE_MS = 100;
 /** Targets that a pod may fail on before it is held back, while solves finish early. */
@@ -63,13 +69,14 @@ class PlanSearch {
       lowerBound: 0,
       rejections: [],
       statistics: { levels: 0, cuts: 0 },
+      passSeconds: 0,
     };
     for (const draft of [request.baseline, ...(request.seeds ?? [])]) this.offer(draft);
   }
 
   /** Solves, repairs what the verifier rejects, and solves again around it while time lasts. */
   async run(): Promise<void> {
-    const { cluster, targets, baseline, clock, timeLimitSeconds: seconds, solver = consolidate } = this.request;
+    const { cluster, targets, baseline, clock, timeLimitSeconds: seconds, solver = consolidate, passesAfter = 0 } = this.request;
     const { algorithm } = cluster.spec;
     const restrictions = new Restrictions();
     const { result } = this;
@@ -77,12 +84,13 @@ class PlanSearch {
     let mapping = new Mapping(cluster, targets, restrictions);
     // What a round takes besides its solve. Until one has run, mapping is the best guess.
     let overheadMs = clock() - started;
-    const deadline = Math.max(started + seconds * 1000, clock() + seconds * 1000 * LEAST_SEARCH_SHARE);
-    let cautious = mayNeedRepair(mapping.problem) || cluster.couldBuyTooMuch;
+    const deadline = started + seconds * 1000;
+    const reservedMs = () => (1 + passesAfter) * overheadMs;
+    let cautious = mayNeedRepair(mapping.problem);
     for (let solves = 1; ; solves++) {
       const starts = [...new Set([result.draft, baseline])].flatMap((draft) => mapping.encode(draft) ?? []);
       const leftMs = Math.max(0, deadline - clock());
-      const usableMs = Math.max(leftMs - overheadMs, leftMs * LEAST_SEARCH_SHARE);
+      const usableMs = Math.max(leftMs - reservedMs(), leftMs * LEAST_SEARCH_SHARE);
       const timeLimitSeconds = (cautious ? Math.min(usableMs, leftMs * CAUTIOUS_SHARE) : usableMs) / 1000;
       const solveEnds = clock() + timeLimitSeconds * 1000 * CUT_SHORT_SHARE;
       const solution = await solver(mapping.problem, { algorithm, timeLimitSeconds, clock, starts });
@@ -96,10 +104,11 @@ class PlanSearch {
       // Moves between kept nodes can form cycles that no order resolves, so a plan without any is the fallback.
       if (violations.length > 0 && solution.staying) this.consider(mapping.decode(solution.staying));
       overheadMs = clock() - solved;
+      result.passSeconds = Math.max(result.passSeconds, overheadMs / 1000);
 
       const clean = violations.length === 0;
       const exhausted = !isCheaper(solution.lowerBound, cluster.objectiveOf(result.draft));
-      const outOfTime = deadline - clock() < overheadMs + MIN_SOLVE_MS;
+      const outOfTime = deadline - clock() < reservedMs() + MIN_SOLVE_MS;
       const isContent = clean && (!cautious || (isStart && solved < solveEnds));
       if (exhausted || isContent || solves === MAX_SOLVES || outOfTime) return;
       cautious = !clean;
@@ -137,6 +146,7 @@ class PlanSearch {
 /** The best verified draft found within the time limit, and a bound on every draft that the verifier would accept. */
 export async function search(request: SearchRequest): Promise<SearchResult> {
   const searcher = new PlanSearch(request);
-  await searcher.run();
+  const { cluster, enough } = request;
+  if (enough === undefined || isCheaper(enough, cluster.objectiveOf(searcher.result.draft))) await searcher.run();
   return searcher.result;
 }

@@ -10,7 +10,7 @@ import type { SearchResult } from './search.js';
 import type { Cluster } from './state/cluster.js';
 import { type Draft, isCheaper, staysOn } from './state/draft.js';
 import { type Host, isOn } from './state/scope.js';
-import type { FullPlan, NodeSummary, Plan } from './state/types.js';
+import type { Actions, FullPlan, NodeSummary, Plan } from './state/types.js';
 import { stackedBy, warningsAbout } from './warnings.js';
 
 /** Drops the noise of summing binary fractions. */
@@ -20,6 +20,10 @@ export function tidy(amount: number): number {
 
 function summariseNodes(cluster: Cluster, after: Simulation): NodeSummary[] {
   const podsOn = groupBy(cluster.index.snapshot.pods, (pod) => pod.nodeName);
+  const requestedAfter = (name: string) => {
+    const pods = after.podsOn(name).filter(({ spareFor }) => !spareFor);
+    return { ...totalRequests(pods.map((pod) => ({ requests: after.requestsAt(name, pod) }))) };
+  };
   return cluster.hosts.map((host) => ({
     name: host.name,
     state: host.state,
@@ -29,7 +33,7 @@ function summariseNodes(cluster: Cluster, after: Simulation): NodeSummary[] {
     spot: host.spot,
     allocatable: host.node.allocatable,
     requestedBefore: host.purchase ? {} : { ...totalRequests(podsOn.get(host.name) ?? []) },
-    requestedAfter: after.requestedOn(host.name),
+    requestedAfter: requestedAfter(host.name),
   }));
 }
 
@@ -46,7 +50,7 @@ function wattsOf({ hosts, spec }: Cluster, draft: Draft, nodes: readonly NodeSum
 }
 
 /** What a draft does, by names. */
-export function actionsOf({ hosts }: Cluster, draft: Draft): Pick<FullPlan, 'release' | 'activate' | 'buy' | 'moves'> {
+export function actionsOf({ hosts }: Pick<Cluster, 'hosts'>, draft: Draft): Required<Actions> {
   const names = (test: (host: Host) => boolean) =>
     hosts.filter((host) => !host.purchase && test(host)).map(({ name }) => name);
   return {

@@ -1,6 +1,7 @@
 import { nameOf } from '../scheduling/causes.js';
 import { isDaemon } from '../scheduling/lifetimes.js';
 import type { Simulation } from '../scheduling/simulation.js';
+import { templateOf } from '../scheduling/spare.js';
 import { UNKNOWN_NODE } from '../snapshot/pod.js';
 import { amountOf } from '../snapshot/resources.js';
 import type { Pod, Reduced, Snapshot } from '../snapshot/types.js';
@@ -49,6 +50,10 @@ function aboutUnreadable(snapshot: Snapshot): string[] {
       'The pods that it shapes stay where they are.',
     ],
     [snapshot.horizontalAutoscalers, 'Its workload does not move by surge.'],
+    [
+      [...(snapshot.buffers ?? []), ...(snapshot.podTemplates ?? [])],
+      'The spare room that it describes may not be kept.',
+    ],
     [snapshot.storageCapacities, 'It counts as full.'],
     [[...snapshot.claims, ...snapshot.volumes], 'The pods that use it stay where they are.'],
     [snapshot.attachLimits, 'No pod with a CSI volume moves to its node.'],
@@ -133,6 +138,10 @@ export function warningsAbout(
     ...about(
       snapshot.unreadKinds ?? [],
       (list) => `Cannot list objects of these kinds, so the plan ignores them: ${list}.`,
+    ),
+    ...about(
+      (snapshot.buffers ?? []).filter((buffer) => !templateOf(buffer, snapshot)).map(nameOf),
+      (list) => `No spare room is kept for these CapacityBuffers, whose pod templates are missing: ${list}.`,
     ),
     ...cluster.survey.warnings,
     ...(isTooSmall

@@ -1,5 +1,6 @@
 import { z } from 'zod';
-import { NANO, parseQuantity } from '../snapshot/quantity.js';
+import { NANO, parseQuantity, toResources } from '../snapshot/quantity.js';
+import type { Resources } from '../snapshot/types.js';
 
 const QUANTITY = 'must be a quantity such as 500m, 2 or 1.5Gi';
 const PRICE = 'must be a price such as 0.25';
@@ -11,7 +12,13 @@ const quantity = z
   .union([z.number(), z.string()], QUANTITY)
   .refine((value) => parseQuantity(String(value)) !== undefined, QUANTITY)
   .meta({ 'x-kubernetes-int-or-string': true });
-const resources = z.record(z.string(), quantity);
+export const resources = z.record(z.string(), quantity);
+
+export function resourcesOf(quantities: z.output<typeof resources> = {}): Resources {
+  return toResources(
+    new Map(Object.entries(quantities).map(([name, text]) => [name, parseQuantity(String(text)) ?? 0n])),
+  );
+}
 
 const taint = z.strictObject({
   key: z.string().min(1).max(317).describe('The key of the taint.'),

@@ -4,7 +4,7 @@ import { PLAN_ALGORITHMS } from '../api/algorithms.js';
 import { PROFILES } from '../api/profiles.js';
 import { WATCHERS } from '../api/watchers.js';
 import { DURATION_PATTERN, durationMs } from '../util/duration.js';
-import { firstRepeat, objectNameSchema, offerSchema, zonesSchema } from './offer.js';
+import { firstRepeat, objectNameSchema, offerSchema, resources, zonesSchema } from './offer.js';
 
 /** The one definition of a policy's spec: its TypeScript type, its validation and the CRD all come from here. */
 
@@ -169,6 +169,20 @@ const buying = z.strictObject({
 
 const percent = z.int32().min(0).max(99).default(0);
 
+const toleration = z.strictObject({
+  key: z.string().max(317).optional().describe('The key of the taint. Without one, Exists tolerates every taint.'),
+  operator: z.enum(['Equal', 'Exists']).optional().describe('Equal unless set.'),
+  value: z.string().max(63).optional().describe('The value of the taint.'),
+  effect: z.enum(['NoSchedule', 'PreferNoSchedule', 'NoExecute']).optional().describe('Every effect unless set.'),
+});
+
+const sparePods = z.strictObject({
+  count: z.int32().min(0).max(10_000).default(1).describe('How many such pods must fit at once.'),
+  requests: resources.describe('What one of them requests.'),
+  nodeSelector: labels.optional().describe('Labels that their nodes must have.'),
+  tolerations: z.array(toleration).max(32).optional().describe('The taints that their nodes may have.'),
+});
+
 const fields = z.strictObject({
   mode: z
     .enum(['Recommend', 'Apply'])
@@ -236,6 +250,14 @@ const fields = z.strictObject({
     })
     .prefault({})
     .describe('The share of each node that moves must leave free.'),
+  spare: z
+    .strictObject({
+      cpuPercent: percent.describe('Percent of their allocatable CPU.'),
+      memoryPercent: percent.describe('Percent of their allocatable memory.'),
+      pods: z.array(sparePods).max(100).default([]).describe('Pods that must fit too. They may use that share.'),
+    })
+    .prefault({})
+    .describe('Room that stays free on the nodes that stay, as a whole. CapacityBuffers add to it.'),
   usage: z
     .strictObject({
       memory: z.boolean().default(true).describe('Count each pod at the larger of its memory request and its use.'),

@@ -1,5 +1,5 @@
 import type { Instance, Progress, Result, Solved } from '../solver/instance/instance.js';
-import { sum } from '../solver/numbers.js';
+import { sum } from '../util/numbers.js';
 import { blocks, type Column, table } from './text.js';
 
 const MOST_SERVERS = 50;

@@ -19,6 +19,12 @@ export function nodeCause(reason: Reason, node: { name: string }, predicate: str
   return cause(reason, `Node ${node.name}`, `Node ${node.name} ${predicate}`);
 }
 
+/** For a node that a Pending or spare pod keeps on. `predicate` is for the Pending one. */
+export function roomCause(pod: Pod, node: { name: string }, predicate: string): Cause {
+  if (!pod.spareFor) return podCause('PendingPod', pod, predicate);
+  return cause('Spare', pod.spareFor, `Node ${node.name} has spare room that ${pod.spareFor} asks for. Ask for less.`);
+}
+
 /** `why` says what failed, and until when the subject waits. */
 export function backoffCause(subject: string, why: string): Cause {
   return cause('BackingOff', subject, `${subject} backs off after a failure. ${why}`);

@@ -1,3 +1,4 @@
+import { HOSTNAME_LABEL } from '../api/names.js';
 import { own } from '../snapshot/labels.js';
 import type { Node } from '../snapshot/types.js';
 import { cached } from '../util/collections.js';
@@ -10,8 +11,17 @@ export interface Domains {
   domainOf: Int32Array;
   /** The number of nodes in each domain. */
   sizes: number[];
+  /** No domain has two nodes. */
+  isLocal: boolean;
   /** A node leaves its domain when it is cordoned. */
   dropsCordoned: boolean;
+}
+
+const NAME_KEY = 'metadata.name';
+
+/** Whether a new node would be a domain of its own. */
+export function isByNode({ topologyKey }: Domains): boolean {
+  return topologyKey === HOSTNAME_LABEL || topologyKey === NAME_KEY;
 }
 
 /** Limits a division to some of the nodes. Limits with equal signatures include the same nodes. */
@@ -40,7 +50,7 @@ export class Topologies {
 
   /** Each node is a domain, whatever its labels say. */
   byNode(): Domains {
-    return this.divide('nodes', 'metadata.name', ({ name }) => name);
+    return this.divide('nodes', NAME_KEY, ({ name }) => name);
   }
 
   private divide(
@@ -59,7 +69,14 @@ export class Topologies {
         sizes[domain] = (sizes[domain] ?? 0) + 1;
         return domain;
       });
-      return { id: this.known.size, topologyKey, domainOf, sizes, dropsCordoned };
+      return {
+        id: this.known.size,
+        topologyKey,
+        domainOf,
+        sizes,
+        isLocal: sizes.every((size) => size === 1),
+        dropsCordoned,
+      };
     });
   }
 }

@@ -6,11 +6,10 @@ import {
   OS_LABEL,
   ZONE_LABEL,
 } from '../api/names.js';
-import type { Offer } from '../policy/offer.js';
+import { type Offer, resourcesOf } from '../policy/offer.js';
 import { own } from '../snapshot/labels.js';
-import { parseQuantity, toResources } from '../snapshot/quantity.js';
 import { maxOfResources } from '../snapshot/resources.js';
-import type { AttachLimits, Labels, Node, Pod, Resources, Snapshot, Taint } from '../snapshot/types.js';
+import type { AttachLimits, Labels, Node, Pod, Snapshot, Taint } from '../snapshot/types.js';
 import { cached, groupBy } from '../util/collections.js';
 import { type Daemon, daemonPod, daemonsOf, runsOn } from './daemons.js';
 import { describeTaint } from './node-match.js';
@@ -30,12 +29,6 @@ const CLUSTER_WIDE_LABELS = [OS_LABEL, ARCH_LABEL, 'topology.kubernetes.io/regio
 /** Labels that Kubernetes, Karpenter or a cloud sets describe the machine. The others come from the NodePool. */
 const MACHINE_LABEL =
   /^[^/]*(kubernetes\.io|k8s\.io|karpenter\.|\.aws|amazonaws\.com|azure\.com|google\.com|gke\.io|nvidia\.com)[^/]*\//;
-
-function resourcesOf(quantities: Offer['allocatable']): Resources {
-  return toResources(
-    new Map(Object.entries(quantities).map(([name, text]) => [name, parseQuantity(String(text)) ?? 0n])),
-  );
-}
 
 /** Tells what a purchase would be, from its offer and from the nodes that the cluster has. */
 export class NewNodes {

@@ -1,6 +1,7 @@
 import { messageOf } from '../util/errors.js';
 import { reduceQuota, reduceRuntimeClass } from './admission.js';
 import { reduceHorizontalAutoscaler, reduceVerticalAutoscaler } from './autoscalers.js';
+import { reduceBuffer, reducePodTemplate } from './buffers.js';
 import { Faults } from './field.js';
 import { reduceNetworkPolicy, reduceService } from './hash-selectors.js';
 import { type Opened, open, subjectOf } from './metadata.js';
@@ -85,6 +86,8 @@ const OPTIONAL_KINDS = [
     'verticalAutoscalers',
     reduceVerticalAutoscaler,
   ),
+  define(['autoscaling.x-k8s.io/v1beta1', 'CapacityBuffer', 'capacitybuffers'], 'Namespaced', 'buffers', reduceBuffer),
+  define(['v1', 'PodTemplate', 'podtemplates'], 'Namespaced', 'podTemplates', reducePodTemplate),
 ];
 
 /** Every kind that planning reads, except PodMetrics, which cannot be watched. */

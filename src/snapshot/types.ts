@@ -150,6 +150,8 @@ export interface Pod {
   gracePeriodSeconds?: number;
   /** Set while a surge has taken the pod out of its ReplicaSet. `owners` are the UIDs of its non-controlling owners. */
   detached?: { hash: string; replicaSet: string; owners: string[] };
+  /** Set on a pod that only stands for spare room, to who asks for it, such as `CapacityBuffer shop/cart`. */
+  spareFor?: string;
   /** An in-place resize is pending or has been applied, so a replacement may request something else. */
   resized: boolean;
   scheduling: Scheduling;
@@ -290,6 +292,22 @@ export interface VerticalAutoscaler extends Autoscaler {
   requests: Readonly<Record<string, Resources>>;
 }
 
+/** Room that an autoscaler keeps for pods to come. */
+export interface CapacityBuffer extends Reduced {
+  namespace: string;
+  name: string;
+  /** The PodTemplate or the workload that those pods are like. */
+  source: { kind: string; name: string };
+  replicas: number;
+}
+
+/** A PodTemplate object. */
+export interface NamedTemplate extends Reduced {
+  namespace: string;
+  name: string;
+  template?: PodTemplate;
+}
+
 /** A CSIStorageCapacity. */
 export interface StorageCapacity extends Reduced {
   namespace: string;
@@ -368,6 +386,8 @@ export interface Snapshot {
   /** Only those that would scale up on account of a surge. */
   horizontalAutoscalers?: readonly Autoscaler[];
   verticalAutoscalers?: readonly VerticalAutoscaler[];
+  buffers?: readonly CapacityBuffer[];
+  podTemplates?: readonly NamedTemplate[];
   usage?: readonly PodUsage[];
   /** Kinds that the input said nothing of, so that the cluster may have objects of them that the snapshot lacks. */
   absentKinds?: readonly string[];

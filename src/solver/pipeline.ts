@@ -2,7 +2,7 @@ import { classify } from './bounds/classes.js';
 import { relaxToPatterns } from './bounds/patterns.js';
 import { pooledCover, relaxToPools } from './bounds/pooled.js';
 import { relaxToVolume } from './bounds/relaxation.js';
-import { Deadline } from './deadline.js';
+import { Deadline } from '../util/deadline.js';
 import { suitsPatterns } from './exact/branch-and-price/space.js';
 import { Tree } from './exact/branch-and-price/tree.js';
 import { solveNeighbourhood } from './exact/neighbourhood.js';
@@ -79,11 +79,12 @@ export class Pipeline {
     private readonly deadline: Deadline,
     private readonly algorithm: Algorithm,
     private readonly isSecond = false,
+    given?: Guidance,
   ) {
     this.size = compactSize(model);
     this.incumbent = new Incumbent(model);
     this.placement = new Placement(model);
-    this.guidance = { relaxation: relaxToVolume(model) };
+    this.guidance = given ?? { relaxation: relaxToVolume(model) };
     this.incumbent.raiseBound(this.guidance.relaxation.bound);
   }
 
@@ -124,7 +125,7 @@ export class Pipeline {
       const brief = { ...search, deadline: until.share(SHARES.neighbourhood) };
       solveNeighbourhood(brief, placement, { ...guidance, random }, (part, maxNodes) => this.solvePart(part, maxNodes));
     });
-    if (this.mayExchange) this.exchange({ ...search, deadline: Deadline.never() }, random);
+    if (this.mayExchange) this.exchange({ ...search, deadline: this.size <= LARGE ? Deadline.never() : deadline }, random);
     if (this.algorithm === 'auto') this.runAuto(search, local);
     else this.runNamed(search, local);
     this.inTurn(() => local.anneal(deadline.share(model.problem.finalOnly ? 1 : SHARES.annealing), Infinity));
@@ -135,11 +136,12 @@ export class Pipeline {
 
   /**
    * The greedy start only switches servers off, so it misses whatever exchanging dear servers for cheap ones would save.
-   * Where the relaxation says that this is much, one round of annealing from it comes first, however short the time.
+   * Where the relaxation says that this is much, one round of annealing from it comes first. Unless the problem is
+   * large, it does so however short the time.
    */
   private exchange(search: Search, random: Random): void {
     const { model, incumbent, guidance } = this;
-    this.pool(search.highs, search.deadline);
+    if (!guidance.seed) this.pool(search.highs, search.deadline);
     const wakes = model.problem.servers.some(({ off }, server) => off && guidance.relaxation.shares[server] > 0);
     if (wakes && incumbent.objective * (1 - FAR_FROM_BOUND) > incumbent.bound)
       new LocalSearch(search, this.placement, guidance, random, () => {}).anneal(search.deadline, 1);
@@ -247,13 +249,14 @@ export class Pipeline {
     const patterns = (): void => {
       const classes = classify(model);
       const options = { deadline: this.budget(SHARES.patterns), layout: incumbent.layout };
-      guidance.patterns = classes && relaxToPatterns(model, classes, guidance.relaxation, options);
+      guidance.patterns = classes && relaxToPatterns(classes, guidance.relaxation, options);
       if (!guidance.patterns) return;
       incumbent.raiseBound(guidance.patterns.bound);
       if (guidance.patterns.bound > USEFUL_PATTERN_BOUND * guidance.relaxation.bound)
         guidance.relaxation = guidance.patterns;
     };
-    return [pools, cover, between, patterns];
+    // The relaxation of the lots has done the same for more servers.
+    return guidance.seed && this.size > MEDIUM ? [] : [pools, cover, between, patterns];
   }
 
   private pool(highs: Highs, deadline: Deadline): void {

@@ -28,6 +28,11 @@ export interface Server {
   mustStayOn: boolean;
   /** Off at present. Among plans of equal cost, it stays off. */
   off: boolean;
+  /**
+   * Makes it a lot, of which a plan may have up to this many. Lots are off and empty, come last, and stay off in every start.
+   * It may be infinite.
+   */
+  copies?: number;
 }
 
 /** The domain of each server, numbered from 0, or -1 for a server in none. */
@@ -35,6 +40,20 @@ export interface Topology {
   domainOf: readonly number[];
   /** May include domains that have no server in the problem. */
   domains: number;
+  /** Each copy of a lot is a domain of its own. A spread over such a topology needs `lastingDomains`. */
+  perServer?: boolean;
+}
+
+/**
+ * The weights of the servers that are on add up to at least `least`. With negative amounts, that is an upper limit.
+ * Whole numbers are compared exactly.
+ */
+export interface Quota {
+  servers: readonly number[];
+  weights: readonly number[];
+  least: number;
+  /** It may be missed, at this cost for each unit. With run costs as weights and 1 here, it is a floor on their sum. */
+  shortfallCost?: number;
 }
 
 /** A rule counts VMs by domain in the final placement, and restricts where VMs of the `arriving` types may arrive. */
@@ -82,7 +101,7 @@ export interface Problem {
   serverSets: readonly Uint8Array[];
   topologies: readonly Topology[];
   rules: readonly Rule[];
-  minActive: readonly { servers: readonly number[]; count: number }[];
+  quotas: readonly Quota[];
   migrationCost: number;
   maxMigrations?: number;
   /** Only the VMs of servers that go off may move. False gives the paper's full model, less plans that deadlock. */
@@ -140,10 +159,12 @@ export type Solver = (problem: Problem, options: ConsolidateOptions) => Promise<
 
 /**
  * The objective is run costs, plus unit costs in the final placement, plus arrival costs, plus
- * `migrationCost` for each migration.
+ * `migrationCost` for each migration, plus the cost of shortfalls.
  * Unless a start is returned, each transfer has room once those before it are done.
  */
 export interface Consolidation extends Assignment {
+  /** The lot of each copy. In the answer, these copies take the place of the lots. Not all of them are on. */
+  copyOf: readonly number[];
   status: 'optimal' | 'feasible';
   objective: number;
   lowerBound: number;

@@ -1,6 +1,6 @@
 import { Supervisor } from '../util/worker.js';
-import { consolidate } from './consolidate.js';
-import { CUT_SHORT_SHARE } from './deadline.js';
+import { consolidate, withBound } from './consolidate.js';
+import { CUT_SHORT_SHARE } from '../util/deadline.js';
 import { SMALL } from './pipeline.js';
 import type { Assignment, ConsolidateOptions, Consolidation, Problem } from './problem.js';
 
@@ -24,7 +24,7 @@ function isWorthTwoCores(
   { algorithm = 'auto', timeLimitSeconds }: ConsolidateOptions,
 ): boolean {
   // On a small problem the first thread soon has a proof.
-  const fits = servers.length * types.length > SMALL && servers.length <= MAX_SERVERS;
+  const fits = servers.length * types.length > SMALL && servers.filter(({ copies }) => !copies).length <= MAX_SERVERS;
   return algorithm === 'auto' && timeLimitSeconds >= MIN_SECONDS && fits;
 }
 
@@ -32,9 +32,7 @@ function isWorthTwoCores(
 export function betterOf(first: Consolidation, second: Consolidation): Consolidation {
   const slack = TOLERANCE * Math.abs(first.objective);
   const best = second.objective < first.objective - slack ? second : first;
-  const lowerBound = Math.min(best.objective, Math.max(first.lowerBound, second.lowerBound));
-  const status = lowerBound >= best.objective - slack ? 'optimal' : 'feasible';
-  return { ...best, status, lowerBound, statistics: first.statistics };
+  return { ...withBound(best, Math.max(first.lowerBound, second.lowerBound)), statistics: first.statistics };
 }
 
 /**

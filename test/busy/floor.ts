@@ -1,4 +1,4 @@
-import { Deadline } from '../../src/solver/deadline.js';
+import { Deadline } from '../../src/util/deadline.js';
 import { loadHighs, solveLp } from '../../src/solver/lp/highs.js';
 import { Program } from '../../src/solver/lp/program.js';
 import { sumOf } from '../../src/util/collections.js';

@@ -11,7 +11,7 @@ import { NODE_AGE_MS, specFor } from './setup.js';
 const STEP_MS = { least: 250, alert: 3000, most: 60_000 };
 const ALERT_MS = 60_000;
 /** About what the search of a part takes on a real cluster, which goes on changing meanwhile. */
-const SEARCH_MS = Number(process.env.LAT ?? 750);
+const SEARCH_MS = 750;
 
 const isServing = (pod) => Boolean(pod) && !pod.metadata.deletionTimestamp && isReady(pod);
 

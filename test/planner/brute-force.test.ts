@@ -6,7 +6,7 @@ import { Simulation } from '../../src/scheduling/simulation.js';
 import { Random } from '../../src/solver/random.js';
 import { cheapestBelow } from './exhaustive.js';
 import { plan, requestFor } from './planning.js';
-import { tinyCluster, withOffers } from './random-clusters.js';
+import { tinyCluster, withOffers, withSpare } from './random-clusters.js';
 
 const CLUSTERS = Number(process.env.STOWAGE_TINY_CLUSTERS ?? 200);
 const EPSILON = 1e-9;
@@ -34,7 +34,8 @@ it(
     const dearer = [];
     let moving = 0;
     for (let seed = 0; seed < CLUSTERS; seed++) {
-      const { objects, spec } = tinyCluster(new Random(seed));
+      const random = new Random(seed);
+      const { objects, spec } = withSpare(random, tinyCluster(random));
       const request = requestFor(objects, spec);
       const result = await plan(objects, spec);
       const best = cheapestBelow(request, result.objective) ?? result.objective;
@@ -64,7 +65,7 @@ it(
     const counts = { buying: 0, proven: 0, dearer: 0 };
     for (let seed = 0; seed < CLUSTERS / 2; seed++) {
       const random = new Random(seed);
-      const { objects, spec } = withOffers(random, tinyCluster(random));
+      const { objects, spec } = withSpare(random, withOffers(random, tinyCluster(random)));
       const request = requestFor(objects, spec);
       const { snapshot, policy } = request;
       const result = await plan(objects, spec);

@@ -1,5 +1,5 @@
 import { admitPending } from '../../src/planner/pending.js';
-import { prepare } from '../../src/planner/prepare.js';
+import { prepareRequest } from '../../src/planner/prepare.js';
 import { staysOn } from '../../src/planner/state/draft.js';
 import { surveyCluster } from '../../src/planner/state/survey.js';
 import { verify } from '../../src/planner/verify/verify.js';
@@ -58,8 +58,7 @@ function hasOrder(cluster, draft, settled = 0) {
   const violations = verify(cluster, draft);
   if (violations.length === 0) return true;
   // Only the check of a move itself depends on their order.
-  const isFinal = ({ step, rule, cause }) =>
-    rule || !moves.slice(settled).includes(step) || cause.reason === 'PurchaseLimit';
+  const isFinal = ({ step, rule }) => rule || !moves.slice(settled).includes(step);
   if (violations.some(isFinal)) return false;
   const [done, rest] = [moves.slice(0, settled), moves.slice(settled)];
   return rest.some((move, n) =>
@@ -69,8 +68,9 @@ function hasOrder(cluster, draft, settled = 0) {
 
 /** The lowest objective under `ceiling` of any draft that the verifier accepts in some order. */
 export function cheapestBelow(request, ceiling) {
-  const { snapshot, nominations } = prepare(request.snapshot);
-  const { cluster } = admitPending(surveyCluster({ ...request, snapshot }), nominations);
+  const { request: prepared, nominations } = prepareRequest(request);
+  const { snapshot } = prepared;
+  const { cluster } = admitPending(surveyCluster(prepared), nominations);
   const passes = (draft) =>
     permutations(draft.placements).some((placements) => hasOrder(cluster, { ...draft, placements }));
   // A draft that overfills a node in the end fails in every order.

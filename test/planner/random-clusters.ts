@@ -126,6 +126,15 @@ export function withOffers(random, { objects, spec }) {
   return { objects: random.chance(0.5) ? [...objects, scout] : objects, spec: { ...spec, offers, buying } };
 }
 
+/** One cluster in four gets spare room. */
+export function withSpare(random, { objects, spec }) {
+  const spare = random.pick([
+    { cpuPercent: random.pick([20, 50]) },
+    { pods: [{ requests: { cpu: random.pick([1, 2]) } }] },
+  ]);
+  return { objects, spec: random.chance(0.25) ? { ...spec, spare } : spec };
+}
+
 /** Twelve nodes and two parked ones, with pods of many sizes: enough for commands that depend on each other. */
 export function mediumCluster(random) {
   const spec = randomPolicy(random);

@@ -5,7 +5,7 @@ import { relaxToPools } from '../../src/solver/bounds/pooled.js';
 import { ProfitTables } from '../../src/solver/bounds/profit-table.js';
 import { relaxToVolume } from '../../src/solver/bounds/relaxation.js';
 import { Model } from '../../src/solver/model/model.js';
-import { dot } from '../../src/solver/numbers.js';
+import { dot } from '../../src/util/numbers.js';
 import { Random } from '../../src/solver/random.js';
 import { enumerate } from './checker.js';
 import { problemOf, range, server, tinyProblem, vmType } from './problems.js';
@@ -14,7 +14,7 @@ import { forSeeds, points, searchOf } from './support.js';
 function boundsOf(problem) {
   const { model, highs, deadline } = searchOf(problem);
   const pooled = relaxToPools(model, highs, deadline);
-  const patterns = relaxToPatterns(model, classify(model), pooled, { deadline });
+  const patterns = relaxToPatterns(classify(model), pooled, { deadline });
   const [volume, pools, priced] = [relaxToVolume(model), pooled, patterns].map(({ bound }) => bound / model.scale);
   return { volume, pools, patterns: priced };
 }

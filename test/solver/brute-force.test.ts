@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { classify } from '../../src/solver/bounds/classes.js';
+import { coarsened } from '../../src/solver/bounds/coarse.js';
 import { relaxToPatterns } from '../../src/solver/bounds/patterns.js';
 import { pooledCover, relaxToPools } from '../../src/solver/bounds/pooled.js';
 import { relaxToVolume } from '../../src/solver/bounds/relaxation.js';
@@ -85,11 +86,12 @@ describe.each([true, false])('with residentsStay %s', (residentsStay) => {
       const search = searchOf(problem);
       const { model, incumbent, highs, deadline } = search;
       const pooled = relaxToPools(model, highs, deadline);
-      const patterns = relaxToPatterns(model, classify(model), pooled, { deadline });
+      const patterns = relaxToPatterns(classify(model), pooled, { deadline });
       for (const bound of [
         pooledCover(model, highs, deadline).bound,
         pooled.bound,
         patterns.bound,
+        relaxToPatterns(classify(coarsened(model, 1)), pooled, { deadline }).bound,
         relaxToVolume(model).bound,
       ]) {
         expect(bound / model.scale, seed).toBeLessThanOrEqual(plans[0].objective + 1e-6);

@@ -64,8 +64,11 @@ export function judge(problem: Problem, assignment: Assignment): Verdict {
     for (const type of problem.finalOnly ? held[s].keys() : []) need(!overflows(problem, held, s, type), 'no room');
     need(active[s] || (!mustStayOn && sum(held[s].values()) === 0), 'a server is off that has to be on');
   }
-  for (const quota of problem.minActive)
-    need(quota.servers.filter((s) => active[s]).length >= quota.count, 'too few on');
+  const shortfalls = problem.quotas.map(({ servers: members, weights, least, shortfallCost }) => {
+    const short = Math.max(0, least - sum(members.map((s, at) => (active[s] ? weights[at] : 0))));
+    need(short === 0 || shortfallCost !== undefined, 'a quota is missed');
+    return short * (shortfallCost ?? 0);
+  });
   const migrations = sum(transfers.map(({ from, count }) => (from < 0 ? 0 : count)));
   need(migrations <= (problem.maxMigrations ?? Infinity), 'too many migrations');
   if (faults.length === 0 && problem.rules.length > 0) {
@@ -85,6 +88,7 @@ export function judge(problem: Problem, assignment: Assignment): Verdict {
     fault: faults[0],
     objective:
       sum(costs) +
+      sum(shortfalls) +
       sum(transfers.map(({ type, to, count }) => count * (servers[to].arrivalCost?.[type] ?? 0))) +
       migrations * problem.migrationCost,
     woken: servers.filter(({ off }, s) => off && active[s]).length,

@@ -82,7 +82,7 @@ describe('on fleets too large for the MILP', () => {
   test.each([
     ['as they are', {}],
     ['with a limit on migrations', { maxMigrations: 60, migrationCost: 0.001 }],
-    ['with a quota', { minActive: [{ servers: range(30), count: 25 }] }],
+    ['with a quota', { quotas: [{ servers: range(30), weights: range(30).map(() => 1), least: 25 }] }],
     ['with residents that may move', { residentsStay: false }],
   ])('plans save and keep every rule %s', async (_, changes) => {
     const answer = await solve({ ...ruled, ...changes }, undefined, 500);

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { evaluate, generateInstance, InputError, LIMITS, parseInstance } from '../../src/solver/index.js';
-import { dot, sum } from '../../src/solver/numbers.js';
+import { dot, sum } from '../../src/util/numbers.js';
 
 const example = () => ({
   resources: ['cpu', 'ram'],

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Deadline } from '../../src/solver/deadline.js';
+import { Deadline } from '../../src/util/deadline.js';
 import { ALGORITHMS } from '../../src/solver/index.js';
 import { solveMip, withLp } from '../../src/solver/lp/highs.js';
 import { Program } from '../../src/solver/lp/program.js';

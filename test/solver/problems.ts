@@ -20,7 +20,7 @@ export function problemOf(types: VmType[], servers: Server[], rest: Partial<Prob
     serverSets,
     topologies: [],
     rules: [],
-    minActive: [],
+    quotas: [],
     migrationCost: 0,
     residentsStay: true,
     ...rest,
@@ -83,11 +83,21 @@ export function tinyProblem(seed: number, residentsStay: boolean): Problem {
     const lastingDomains = random.chance(0.5) ? some(domains, 0.2) : undefined;
     return { kind, ...common, maxSkew: 1 + random.below(2), minDomains: 1 + random.below(3), lastingDomains };
   });
+  // A minimum of servers, a limit, spare capacity, and a floor on cost.
+  const quotaOf = (members: number[]) => ({
+    servers: members,
+    ...random.pick([
+      { weights: members.map(() => 1), least: 1 + random.below(2) },
+      { weights: members.map(() => -1 - random.below(2)), least: -2 - random.below(3) },
+      { weights: members.map((s) => servers[s].capacity[1]), least: random.below(12) * bytes },
+      { weights: members.map((s) => servers[s].runCost), least: random.pick([1, 2.5, 4]), shortfallCost: 1 },
+    ]),
+  });
   return problemOf(types, servers, {
     serverSets: [1, 0.6, 0.5].map((share) => Uint8Array.from(servers, () => Number(random.chance(share)))),
     topologies,
     rules,
-    minActive: random.chance(0.25) ? [{ servers: some(count, 0.8), count: 1 + random.below(2) }] : [],
+    quotas: range(random.pick([0, 0, 1, 2])).map(() => quotaOf(some(count, 0.8))),
     migrationCost: random.pick([0, 0, 0.05, 0.4]),
     maxMigrations: random.chance(0.25) ? random.below(4) : undefined,
     residentsStay,

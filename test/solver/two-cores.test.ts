@@ -24,7 +24,7 @@ it('lets its process finish when the first thread proves its plan early', () => 
     const servers = Array(1500).fill(server);
     const types = Array(2).fill({ demand: [1], incoming: 0, allowed: 0 });
     const serverSets = [new Uint8Array(1500).fill(1)];
-    const problem = { types, servers, serverSets, topologies: [], rules: [], minActive: [], migrationCost: 0, residentsStay: true };
+    const problem = { types, servers, serverSets, topologies: [], rules: [], quotas: [], migrationCost: 0, residentsStay: true };
     const options = { timeLimitSeconds: 600, clock: () => performance.now(), starts: [] };
     console.log((await consolidateOnTwoCores(problem, options)).status);`;
   const file = join(mkdtempSync(join(tmpdir(), 'stowage-')), 'early.mjs');

@@ -47,6 +47,13 @@ rules:
   - apiGroups: [autoscaling.k8s.io]
     resources: [verticalpodautoscalers]
     verbs: [list, watch]
+  # Room that an autoscaler keeps for pods to come.
+  - apiGroups: [autoscaling.x-k8s.io]
+    resources: [capacitybuffers]
+    verbs: [list, watch]
+  - apiGroups: [""]
+    resources: [podtemplates]
+    verbs: [list, watch]
   - apiGroups: [stowage.dev]
     resources: [consolidationpolicies]
     verbs: [get, list, watch]

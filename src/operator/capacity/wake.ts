@@ -13,6 +13,7 @@ import { replacementAmong } from '../moves/replacements.js';
 import { sliceOf } from '../moves/slice.js';
 import { allMovesInFlight, heldNodes, type Uses } from '../record/context.js';
 import { nodesNeeded, type Shape } from './needed-nodes.js';
+import { type SpareParts, SpareRoom } from './spare-room.js';
 
 /** A pod that the scheduler goes on refusing, though we see room, has a rule that we cannot see. */
 const DOUBT_AFTER_MS = 15_000;
@@ -67,16 +68,25 @@ interface Waiting {
   checkedAt: number;
 }
 
-/** Finds the nodes of a policy that Pending pods need back, without waiting for a plan. */
+/** Finds the nodes of a policy that Pending pods or the spare room need back, without waiting for a plan. */
 export class Waker {
   private waiting = new Map<string, Waiting>();
   private readonly doubts = new Map<string, { wakes: number; at: number; pod: Pod }>();
   private checkedAt = 0;
+  private spareCheckedAt = 0;
   private seen: { unbound: readonly Pod[]; moves: number; shapes: Map<string, Pod[]> } | undefined;
 
   /** The nodes to uncordon, each with the reason. For `patienceMs`, a few pods are left to Karpenter. */
-  nodesToWake(
-    context: Uses<'cache' | 'now' | 'policy' | 'status' | 'priceOf'>,
+  nodesToWake(context: Uses<SpareParts | 'now' | 'priceOf'>, patienceMs: number): { node: Node; why: string }[] {
+    const forPods = this.forPendingPods(context, patienceMs);
+    if (forPods.length > 0 || context.now - this.spareCheckedAt < RECHECK_MS) return forPods;
+    this.spareCheckedAt = context.now;
+    const found = SpareRoom.of(context)?.nodeToWake(wakeable(context));
+    return found ? [found] : [];
+  }
+
+  private forPendingPods(
+    context: Uses<SpareParts | 'now' | 'priceOf'>,
     patienceMs: number,
   ): { node: Node; why: string }[] {
     const { cache, now } = context;

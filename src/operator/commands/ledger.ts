@@ -112,7 +112,7 @@ export class Ledger {
 
   shortfallOf(command: PlannedCommand): Shortfall {
     return cached(this.shortfalls, command, () => {
-      const targets = [...new Set(this.agenda.open(command.moves).map(({ to }) => to))];
+      const targets = [...new Set([...this.agenda.open(command.moves).map(({ to }) => to), ...command.buy])];
       const awaited = targets.flatMap((name) => this.purchases.get(name) ?? []).filter(({ node }) => !node);
       return {
         unordered: awaited.filter(({ claim }) => !claim),

@@ -2,11 +2,13 @@ import type { Plan, PlanRequest, Reservations } from '../../planner/state/types.
 import type { Learned } from '../../policy/status.js';
 import { runsOnce } from '../../scheduling/lifetimes.js';
 import { foreignWork } from '../../scheduling/nodes.js';
+import type { Spare } from '../../scheduling/spare.js';
 import type { Pod } from '../../snapshot/types.js';
 import { sumOf } from '../../util/collections.js';
 import { durationMs } from '../../util/duration.js';
 import { activate } from '../capacity/cordons.js';
 import type { OfferingCache } from '../capacity/offerings.js';
+import { SpareRoom } from '../capacity/spare-room.js';
 import { activatedOutright, type PlannedCommand, withOwnPurchases } from '../commands/agenda.js';
 import type { Drain } from '../commands/drain.js';
 import { Ledger } from '../commands/ledger.js';
@@ -134,6 +136,7 @@ export class ContinuousCadence implements Cadence {
     const buying = { ...spec.buying, perPurchase: charges.perPurchase };
     return this.searches.start(context, {
       ...requestForPart(context.cache, part, this.reservations(context), this.podsOnTheirWay(context), isEnding),
+      spare: this.spareBeyond(context, part),
       policy: { name: policy.name, spec: { ...spec, limits, cost, buying } },
       overlapShare: charges.overlapShare,
       resting: this.rests.restingNodes,
@@ -160,6 +163,7 @@ export class ContinuousCadence implements Cadence {
     return this.searches.start(context, {
       ...overrides,
       ...requestForPart(cache, part, reserved, this.podsOnTheirWay(context)),
+      spare: this.spareBeyond(context, part),
       // New pods often take a little of the room. A small node for the rest costs less than keeping a large one.
       mayBuyMore: true,
       overlapShare: charges.overlapShare,
@@ -248,6 +252,14 @@ export class ContinuousCadence implements Cadence {
   private reservations(context: ReconcileContext): Reservations {
     const { agenda } = this.drain;
     return new Ledger(context, agenda, 'paused').reservations(agenda.commands, this.offerings);
+  }
+
+  /** What a part has to keep free, since the other nodes do not. */
+  private spareBeyond(context: ReconcileContext, part: ReadonlySet<string>): Spare | undefined {
+    const room = SpareRoom.of(context);
+    const leaving = new Set(context.status.drain?.nodes);
+    const others = room?.open.filter(({ name }) => !part.has(name) && !leaving.has(name)) ?? [];
+    return room?.beyond(others, this.drain.agenda.openMoves);
   }
 
   private podsOnTheirWay(context: ReconcileContext): Pod[] {

@@ -1,22 +1,18 @@
 import { NewNodes } from '../../scheduling/new-nodes.js';
 import type { ZonedOffer } from '../../scheduling/offers.js';
 import { matchesSelector } from '../../snapshot/labels.js';
-import { Deadline } from '../../solver/deadline.js';
+import { Deadline } from '../../util/deadline.js';
 import { someOf } from '../../util/text.js';
 import { planAmong } from '../plan-among.js';
-import { beyondLimits, type Candidate } from '../state/purchases.js';
+import type { Candidate } from '../state/purchases.js';
 import type { FullPlan, PlanRequest, Purchase } from '../state/types.js';
 import { Candidates } from './candidates.js';
-import { shortlist } from './shortlist.js';
+import { choosePurchases } from './choice.js';
 
 /** The share of the time that is left for a plan that is only there to compare with, or to give advice. */
-const SIDE_SHARE = { without: 0.25, advice: 0.4 };
-const RELAXATION_SHARE = 0.1;
-const PATTERN_SHARE = 0.15;
-/** However short the time limit, a small cluster gets its relaxation. */
-const MIN_RELAXATION_SECONDS = 1;
-/** Where a limit on purchases binds, the share of the time for the purchases that the relaxation picks within it. */
-const LIKELY_SHARE = 0.4;
+const SIDE_SHARE = { without: 0.15, advice: 0.4 };
+/** The share for the solver. The rest is for verifying, repairing and polishing its answer. */
+const SOLVER_SHARE = 0.85;
 
 interface Round {
   request: PlanRequest;
@@ -24,8 +20,6 @@ interface Round {
   /** A verified plan that buys no more than `offers` allows. */
   start: FullPlan;
   deadline: Deadline;
-  /** False for a plan that only gives advice. */
-  isActedOn: boolean;
 }
 
 /** Only the plan that is returned needs the other profiles beside it. */
@@ -43,51 +37,24 @@ function stillOffered(purchases: readonly Purchase[], offers: readonly ZonedOffe
 }
 
 /** The best plan found that may buy from some offers, with a bound that holds for all that they allow. */
-async function planBuying({ request, offers, start, deadline, isActedOn }: Round): Promise<FullPlan> {
+async function planBuying({ request, offers, start, deadline }: Round): Promise<FullPlan> {
   const { snapshot, policy, poolLimits } = request;
-  const { clock } = deadline;
   const limits = { maxNodes: policy.spec.buying?.maxNodes, pools: poolLimits };
-  const newNodes = new NewNodes(snapshot);
-  const seconds = Math.max(MIN_RELAXATION_SECONDS, deadline.secondsLeft() * RELAXATION_SHARE);
-  const list = await shortlist({
+  const previous = request.previous?.buy?.length ? request.previous : start;
+  const names = new Candidates(snapshot);
+  const known = stillOffered([...(previous.buy ?? []), ...start.buy], offers, names);
+  const { candidates, solved } = await choosePurchases({
     request,
     offers,
-    limits,
-    newNodes,
-    known: start.objective,
-    relaxationSeconds: seconds,
-    patternSeconds: deadline.secondsLeft() * PATTERN_SHARE,
-    clock,
+    market: { candidates: known, limits },
+    names,
+    starts: [previous, start],
+    deadline: deadline.share(SOLVER_SHARE),
   });
-
-  if (list.entries.length === 0 && !isActedOn) return start;
-  const previous = request.previous?.buy?.length ? request.previous : start;
-  const names = new Candidates(snapshot, newNodes);
-  const candidates = stillOffered([...(previous.buy ?? []), ...start.buy], offers, names);
-  const likely: Candidate[] = [];
-  for (const { offer, zone, copies, likely: count } of list.entries) {
-    const like = candidates.filter(({ purchase }) => purchase.offer === offer.name && purchase.zone === zone);
-    const added = Array.from({ length: Math.max(0, copies - like.length) }, () => names.next(offer, zone));
-    candidates.push(...added);
-    likely.push(...[...like, ...added].slice(0, count));
-  }
-
-  const seeds = [start];
-  const isLimited = beyondLimits(candidates, limits).size > 0;
-  if (likely.length > 0 && isLimited) {
-    const timeLimitSeconds = deadline.secondsLeft() * LIKELY_SHARE;
-    const market = { candidates: likely, limits };
-    seeds.push(await planAmong({ ...aside(request), previous: start, timeLimitSeconds }, clock, { market }));
-  }
-  const widenBound = (amongCandidates: number): number => {
-    // The solver's bound knows no limit on purchases, so under one it may be far from the best objective.
-    const known = isLimited ? Math.min(...seeds.map(({ objective }) => objective)) : amongCandidates;
-    return Math.max(list.bound, list.boundBelow(known), Math.min(amongCandidates, list.boundBeyond));
-  };
-  return planAmong({ ...request, previous, timeLimitSeconds: deadline.secondsLeft() }, clock, {
-    market: { candidates, limits },
-    seeds,
-    widenBound,
+  return planAmong({ ...request, previous, timeLimitSeconds: deadline.secondsLeft() }, deadline.clock, {
+    market: { candidates: [...known, ...candidates], limits },
+    seeds: [start],
+    solved,
   });
 }
 
@@ -120,11 +87,11 @@ export async function planWithOffers(
   const withoutSeconds = ownDeadline.secondsLeft() * (mayBuy ? SIDE_SHARE.without : 1);
   const without = await planAmong({ ...(mayBuy ? aside(request) : request), timeLimitSeconds: withoutSeconds }, clock);
   const plan = mayBuy
-    ? await planBuying({ request, offers: permitted, start: without, deadline: ownDeadline, isActedOn: true })
+    ? await planBuying({ request, offers: permitted, start: without, deadline: ownDeadline })
     : without;
   const best =
     permitted.length < offers.length
-      ? await planBuying({ request: aside(request), offers, start: plan, deadline, isActedOn: false })
+      ? await planBuying({ request: aside(request), offers, start: plan, deadline })
       : plan;
   const withoutCost = plan.buy.length > 0 ? without.plannedCost : plan.plannedCost;
   return {

@@ -11,8 +11,8 @@ export class Candidates {
   private readonly newNodes: NewNodes;
   private readonly taken: Set<string>;
 
-  constructor(snapshot: Snapshot, newNodes = new NewNodes(snapshot)) {
-    this.newNodes = newNodes;
+  constructor(snapshot: Snapshot) {
+    this.newNodes = new NewNodes(snapshot);
     this.taken = new Set(snapshot.nodes.map(({ name }) => name));
   }
 
@@ -23,6 +23,11 @@ export class Candidates {
       const candidate = this.named(`${stem}-${number}`, offer, zone);
       if (candidate) return candidate;
     }
+  }
+
+  /** No node can have its name. */
+  lot(offer: Offer, zone: string): Candidate {
+    return { ...(this.named(`lot ${this.taken.size}`, offer, zone) as Candidate), isLot: true };
   }
 
   /** Undefined if the name is taken. */

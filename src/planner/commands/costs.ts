@@ -1,6 +1,7 @@
 import { append, groupBy, sumOf } from '../../util/collections.js';
 import type { Cluster } from '../state/cluster.js';
 import { type Draft, isCheaper, type Migration } from '../state/draft.js';
+import type { HostQuota } from '../state/quotas.js';
 import { type Host, isOn } from '../state/scope.js';
 
 /** Released nodes with all their moves, in order, and any moves off nodes that stay that are made among those. */
@@ -13,9 +14,9 @@ export interface Part {
 export class Costs {
   /** The released nodes, each with its moves. */
   readonly sources: ReadonlyMap<Host, Part>;
-  /** Pending pods or a minimum of nodes need these whatever is released, so no command pays for them. */
+  /** Pending pods or a quota need these whatever is released, so no command pays for them. */
   private readonly given: Set<Host>;
-  /** The parked nodes that take a released node's place in a minimum of nodes. */
+  /** The parked nodes and purchases that take a released node's place in a quota. */
   private readonly standIns = new Map<Host, Host[]>();
 
   constructor(
@@ -34,12 +35,41 @@ export class Costs {
       this.given.add(to);
       credit -= cluster.costNow(to);
     }
-    for (const { hosts, count } of cluster.minimums) {
-      const spare = hosts.filter((host) => this.isPaidFor(host));
-      const surplus = hosts.filter((host) => isOn(host) || draft.activate.has(host)).length - spare.length - count;
-      for (const host of spare.splice(0, Math.max(0, -surplus))) this.given.add(host);
-      const leaving = hosts.filter((host) => draft.release.has(host)).sort((a, b) => a.price.hourly - b.price.hourly);
-      for (const [at, host] of leaving.slice(Math.max(0, surplus)).entries()) append(this.standIns, host, spare[at]);
+    for (const quota of cluster.quotas) this.findStandIns(quota);
+  }
+
+  /** Backs each release with a part of the quota that no other has, so that it holds whichever commands run. */
+  private findStandIns({ weights, least }: HostQuota): void {
+    const unused = new Map([...weights].filter(([host, weight]) => weight > 0 && this.isPaidFor(host)));
+    if (unused.size === 0) return;
+    const isThere = (host: Host) => (isOn(host) || this.draft.activate.has(host)) && !unused.has(host);
+    let surplus = sumOf(weights, ([host, weight]) => (isThere(host) ? weight : 0)) - least;
+    /** Returns what is still wanted. */
+    const draw = (wanted: number, from: Iterable<Host>, use: (host: Host) => void): number => {
+      let left = wanted;
+      for (const host of from) {
+        const amount = Math.min(left, unused.get(host) ?? 0);
+        if (amount <= 0) continue;
+        unused.set(host, (unused.get(host) as number) - amount);
+        left -= amount;
+        use(host);
+      }
+      return left;
+    };
+    draw(-surplus, unused.keys(), (host) => this.given.add(host));
+    // A node needs the targets of its own pods anyway.
+    const leaving = [...this.sources].map(([host, { moves }]) => ({
+      host,
+      wanted: draw(
+        weights.get(host) ?? 0,
+        moves.map(({ to }) => to),
+        () => {},
+      ),
+    }));
+    for (const { host, wanted } of leaving.sort((a, b) => a.host.price.hourly - b.host.price.hourly)) {
+      const free = Math.max(0, Math.min(wanted, surplus));
+      surplus -= free;
+      draw(wanted - free, unused.keys(), (standIn) => this.isPaidFor(standIn) && append(this.standIns, host, standIn));
     }
   }
 

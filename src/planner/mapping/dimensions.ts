@@ -1,15 +1,16 @@
+import { chargedCpu } from '../../scheduling/requests.js';
 import { NODE_RULES } from '../../scheduling/rules/index.js';
 import type { Capacity } from '../../scheduling/rules/rule.js';
 import { amountOf } from '../../snapshot/resources.js';
 import type { Pod } from '../../snapshot/types.js';
-import { gcd } from '../../solver/numbers.js';
+import { gcd } from '../../util/numbers.js';
 import type { Server } from '../../solver/problem.js';
 import type { Host } from '../state/scope.js';
 import type { Targets } from './targets.js';
 
 /** What the Power model charges for. It limits nothing that the capacity for CPU does not. */
 const REQUESTED_CPU: Capacity = {
-  demandOf: (pod) => amountOf(pod.requests, 'cpu'),
+  demandOf: chargedCpu,
   capacityOf: (node) => amountOf(node.allocatable, 'cpu'),
   usedOn: () => 0,
 };

@@ -1,4 +1,5 @@
-import type { Domains } from '../../scheduling/domains.js';
+import { ZONE_LABEL } from '../../api/names.js';
+import { type Domains, isByNode } from '../../scheduling/domains.js';
 import { NODE_RULES } from '../../scheduling/rules/index.js';
 import type { Bound, DomainLimit, PlanView, PodRule } from '../../scheduling/rules/rule.js';
 import type { Pod } from '../../snapshot/types.js';
@@ -38,6 +39,13 @@ export function domainRules(
 ): { rules: PodLevelRule[]; topologies: Topology[] } {
   const topologies: Topology[] = [];
   const topologyIds = new Map<Domains, number>();
+  const topologyOf = (domains: Domains) =>
+    cached(topologyIds, domains, () => {
+      const domainOf = servers.map(({ index }) => domains.domainOf[index]);
+      return topologies.push({ domainOf, domains: domains.sizes.length, perServer: isByNode(domains) }) - 1;
+    });
+  // With this, no lot stands in for one in another zone, and polishing has zones to spread replicas over.
+  if (servers.at(-1)?.isLot) topologyOf(cluster.index.topologies.byLabel(ZONE_LABEL));
   const rules = limitsOf(cluster, view, free).flatMap(({ bound, domains, ...pods }) => {
     const arriving = pods.arriving.filter((pod) => free.has(pod));
     if (arriving.length === 0 || cannotBind(bound, arriving, pods.counted)) return [];
@@ -58,11 +66,7 @@ export function domainRules(
       const domain = free.has(pod) ? -1 : (domains.domainOf[view.homeOf(pod)] ?? -1);
       if (domain >= 0) fixed.set(domain, (fixed.get(domain) ?? 0) + 1);
     }
-    const topology = cached(topologyIds, domains, () => {
-      const domainOf = servers.map(({ index }) => domains.domainOf[index]);
-      return topologies.push({ domainOf, domains: domains.sizes.length }) - 1;
-    });
-    const rule = { ...bound, topology, arriving: [], counted: [], fixed: [...fixed] };
+    const rule = { ...bound, topology: topologyOf(domains), arriving: [], counted: [], fixed: [...fixed] };
     return { rule, arriving, counted: pods.counted.filter((pod) => free.has(pod)) };
   });
   return { rules, topologies };

@@ -1,3 +1,4 @@
+import { chargedCpu } from '../../scheduling/requests.js';
 import type { Pod } from '../../snapshot/types.js';
 import type { Assignment, Problem, Server, Transfer, VmType } from '../../solver/problem.js';
 import { append, cached, groupBy, sumOf } from '../../util/collections.js';
@@ -54,9 +55,10 @@ export class Mapping {
         arriving: typesOf(arriving),
         counted: typesOf(counted),
       })),
-      minActive: cluster.minimums.map(({ hosts, count }) => ({
-        servers: hosts.map((host) => this.server(host)),
-        count,
+      quotas: cluster.quotas.map(({ weights, least }) => ({
+        servers: [...weights.keys()].map((host) => this.server(host)),
+        weights: [...weights.values()],
+        least,
       })),
       migrationCost: cluster.spec.cost.perMigration,
       maxMigrations: cluster.maxMigrations,
@@ -79,9 +81,8 @@ export class Mapping {
     return { active, transfers: [...transfers.values()] };
   }
 
-  /** The moves are in no useful order yet. */
-  decode({ active, transfers }: Assignment): Draft {
-    const { servers } = this.targets;
+  /** The moves are in no useful order yet. Where the problem has lots, `servers` has their copies instead. */
+  decode({ active, transfers }: Assignment, servers = this.targets.servers): Draft {
     const keyOf = (type: number, from: number) => type * (servers.length + 1) + from + 1;
     const waiting = groupBy(this.homes, ([pod, home]) => keyOf(this.typeOf.get(pod) as number, this.server(home)));
     const moves: Migration[] = [];
@@ -140,13 +141,11 @@ export class Mapping {
           fixed,
           pods.filter((pod) => this.typeOf.has(pod)),
         ),
-        runCost:
-          host.price.hourly +
-          this.cluster.chargeFor(host) +
-          host.price.perMillicore * sumOf(fixed, (pod) => pod.requests.cpu ?? 0),
+        runCost: host.price.hourly + this.cluster.chargeFor(host) + host.price.perMillicore * sumOf(fixed, chargedCpu),
         residents: [...byType].flatMap(([type, like]) => (type === undefined ? [] : { type, count: like.length })),
         mustStayOn: this.mustStayOn(host),
         off: !isOn(host),
+        ...(host.isLot && { copies: Infinity }),
       };
     });
   }

@@ -18,13 +18,10 @@ export function inArea({ host, domains }: Area, other: Host): boolean {
 export class Restrictions {
   readonly kept = new Set<Host>();
   readonly pinned = new Set<Pod>();
-  /** When set, no other node is bought. */
-  private purchases?: ReadonlySet<Host>;
-  private purchaseKey = '';
   private readonly areas = new Map<Pod, { area: Area; inside: boolean }[]>();
 
   get isEmpty(): boolean {
-    return this.kept.size + this.pinned.size + this.areas.size === 0 && !this.purchases;
+    return this.kept.size + this.pinned.size + this.areas.size === 0;
   }
 
   ban(pod: Pod, area: Area): void {
@@ -40,11 +37,6 @@ export class Restrictions {
     this.kept.add(host);
   }
 
-  buyOnly(hosts: readonly Host[]): void {
-    this.purchases = new Set(hosts);
-    this.purchaseKey = `purchases ${hosts.map(({ index }) => index)}`;
-  }
-
   bansOn(pod: Pod): number {
     return this.areas.get(pod)?.filter(({ inside }) => !inside).length ?? 0;
   }
@@ -54,14 +46,10 @@ export class Restrictions {
   }
 
   narrow(pod: Pod, allowed: number, sets: ServerSets): number {
-    const { purchases } = this;
-    const open = purchases
-      ? sets.intersect([allowed, sets.where(this.purchaseKey, (host) => !host.purchase || purchases.has(host))])
-      : allowed;
     const limits = this.areas.get(pod)?.map(({ area, inside }) => {
       const place = area.domains ? `${area.domains.id} ${area.domains.domainOf[area.host.index]}` : area.host.index;
       return sets.where(`area ${inside} ${place}`, (host) => inArea(area, host) === inside);
     });
-    return limits ? sets.intersect([open, ...limits]) : open;
+    return limits ? sets.intersect([allowed, ...limits]) : allowed;
   }
 }

@@ -3,7 +3,8 @@ import { own } from '../../snapshot/labels.js';
 import type { Pod } from '../../snapshot/types.js';
 import { sumOf } from '../../util/collections.js';
 import type { Cluster } from '../state/cluster.js';
-import { type Draft, isCheaper, staysOn } from '../state/draft.js';
+import { type Draft, isCheaper } from '../state/draft.js';
+import { surplusOf } from '../state/quotas.js';
 import type { Host } from '../state/scope.js';
 import { Outcome } from './outcome.js';
 
@@ -40,10 +41,8 @@ function exchange(outcome: Outcome, released: Host, kept: Host): boolean {
     if (target) outcome.send(pod, target);
     return target !== undefined;
   };
-  const keepsMinimums = cluster.minimums.every(
-    ({ hosts, count }) => hosts.filter((host) => staysOn(nodes, host)).length >= count,
-  );
-  if (keepsMinimums && homeless.every(place) && outcome.spread.total <= spreadBefore) return true;
+  const keepsQuotas = cluster.quotas.every((quota) => surplusOf(quota, nodes) >= 0);
+  if (keepsQuotas && homeless.every(place) && outcome.spread.total <= spreadBefore) return true;
   outcome.setReleased(released, true);
   outcome.setReleased(kept, false);
   for (const { pod, to } of undo) outcome.send(pod, to);

@@ -13,8 +13,8 @@ import { SpreadScore } from './spread-score.js';
 import { spreadReplicas } from './spreading.js';
 
 export interface PolishRequest extends Pick<SearchRequest, 'cluster' | 'baseline' | 'clock'> {
-  /** For each of the passes that only change targets or exchange nodes. */
-  passSeconds: number;
+  /** For the passes that only change targets or exchange nodes, together. */
+  stepSeconds: number;
   /** For searching again under stricter rules. */
   searchSeconds: number;
 }
@@ -45,10 +45,12 @@ function isAsGood(cluster: Cluster, other: Draft, draft: Draft, tolerance = 0): 
 const PASSES = [lessenDisruption, keepPreferences, spreadReplicas];
 
 function runPasses(request: PolishRequest, start: Draft, passes = PASSES): Draft {
-  const { cluster, baseline, clock, passSeconds } = request;
-  const changed = passes.reduce((draft, pass) => {
-    const deadline = clock() + passSeconds * 1000;
-    return pass(cluster, draft, () => clock() > deadline);
+  const { cluster, baseline, clock, stepSeconds } = request;
+  const end = clock() + stepSeconds * 1000;
+  const changed = passes.reduce((draft, pass, done) => {
+    const now = clock();
+    const deadline = now + (end - now) / (passes.length - done);
+    return now > end ? draft : pass(cluster, draft, () => clock() > deadline);
   }, start);
   if (changed === start) return start;
   const verified = repair(cluster, changed, baseline).draft;

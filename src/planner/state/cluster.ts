@@ -2,6 +2,7 @@ import type { Cause } from '../../api/reasons.js';
 import type { PolicySpec } from '../../policy/spec.js';
 import { preferenceCondition } from '../../scheduling/move-limits.js';
 import { LEVELS, type Level } from '../../scheduling/replica-spread.js';
+import { chargedCpu } from '../../scheduling/requests.js';
 import type { Condition, PodRule } from '../../scheduling/rules/rule.js';
 import { Simulation } from '../../scheduling/simulation.js';
 import type { SnapshotIndex } from '../../scheduling/snapshot-index.js';
@@ -9,11 +10,11 @@ import { amountOf } from '../../snapshot/resources.js';
 import type { Pod } from '../../snapshot/types.js';
 import { cached, compareText, firstOf, sumOf } from '../../util/collections.js';
 import { type Draft, NO_CHANGE, staysOn } from './draft.js';
-import { beyondLimits } from './purchases.js';
+import type { HostQuota } from './quotas.js';
 import { type Host, isOn } from './scope.js';
-import type { Facts, NodeMinimum, Survey } from './survey.js';
+import type { Facts, Survey } from './survey.js';
 
-/** What every plan has to grant the Pending pods. */
+/** What every plan has to grant the Pending pods, and the spare ones. */
 export interface PendingRoom {
   /** Pods whose node is a given. */
   settled: ReadonlyMap<Pod, Host>;
@@ -23,6 +24,8 @@ export interface PendingRoom {
   causes: ReadonlyMap<Host, readonly Cause[]>;
   /** Hosts that take no moves, because a pod whose needs we cannot model may want their room. */
   held: ReadonlySet<Host>;
+  /** The spare shares, which are of the room that is left after the Pending pods. */
+  shares: readonly HostQuota[];
   warnings: readonly string[];
 }
 
@@ -38,6 +41,7 @@ const NO_PENDING_PODS: PendingRoom = {
   incoming: [],
   causes: new Map(),
   held: new Set(),
+  shares: [],
   warnings: [],
 };
 const STRICTNESS: Record<PolicySpec['preferences'], Strictness> = {
@@ -52,7 +56,7 @@ export class Cluster {
   readonly index: SnapshotIndex;
   readonly hosts: readonly Host[];
   readonly byName: ReadonlyMap<string, Host>;
-  readonly minimums: readonly NodeMinimum[];
+  readonly quotas: readonly HostQuota[];
   readonly maxMigrations?: number;
   private readonly sizes = new Map<Pod['requests'], number>();
 
@@ -66,7 +70,7 @@ export class Cluster {
     this.index = survey.facts.index;
     this.hosts = survey.hosts;
     this.byName = survey.byName;
-    this.minimums = survey.minimums;
+    this.quotas = [...survey.quotas, ...pending.shares];
     this.maxMigrations = survey.maxMigrations;
   }
 
@@ -82,16 +86,6 @@ export class Cluster {
 
   takesPods(host: Host): boolean {
     return host.usable && !this.pending.held.has(host);
-  }
-
-  /** The solver knows no limit on purchases, so it may propose a draft that breaks one. */
-  get couldBuyTooMuch(): boolean {
-    return (
-      beyondLimits(
-        this.hosts.filter(({ purchase }) => purchase),
-        this.survey.purchaseLimits,
-      ).size > 0
-    );
   }
 
   /** Parked hosts that Pending pods need. */
@@ -175,7 +169,7 @@ export class Cluster {
   /** The hourly cost after a draft. */
   costOf(draft: Draft): number {
     const load = (pod: Pod, host?: Host) =>
-      host?.price.perMillicore && staysOn(draft, host) ? host.price.perMillicore * (pod.requests.cpu ?? 0) : 0;
+      host?.price.perMillicore && staysOn(draft, host) ? host.price.perMillicore * chargedCpu(pod) : 0;
     return (
       sumOf(this.hosts, (host) => (staysOn(draft, host) ? this.costNow(host) : 0)) +
       sumOf(this.pending.settled, ([pod, host]) => load(pod, host)) +

@@ -27,11 +27,8 @@ export function staysOn(draft: Draft, host: Host): boolean {
   return host.state === 'parked' ? draft.activate.has(host) : host.state !== 'outOfScope' && !draft.release.has(host);
 }
 
-/** The nodes that a draft buys. Dearest first, which is the order in which they get what a limit leaves. */
 export function purchasesOf({ activate }: Pick<Draft, 'activate'>): Host[] {
-  return [...activate]
-    .filter(({ purchase }) => purchase)
-    .sort((a, b) => b.price.hourly - a.price.hourly || a.index - b.index);
+  return [...activate].filter(({ purchase }) => purchase);
 }
 
 /** Sums of prices differ by this share through rounding alone. */

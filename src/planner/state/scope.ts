@@ -6,6 +6,7 @@ import { isSpot, isVirtual, reservationLabel, runsControlPlane } from '../../sch
 import { foreignWork, nodeOptOut } from '../../scheduling/nodes.js';
 import { type Price, priceOf } from '../../scheduling/prices.js';
 import type { Movable, Role } from '../../scheduling/protection.js';
+import type { Spare } from '../../scheduling/spare.js';
 import { holdOn, markOn } from '../../snapshot/holds.js';
 import { matchesSelector } from '../../snapshot/labels.js';
 import { UNKNOWN_NODE } from '../../snapshot/pod.js';
@@ -16,7 +17,7 @@ import type { Candidate, Market } from './purchases.js';
 import type { NodeState, PlanRequest, Purchase } from './types.js';
 
 /** A request whose policy has every default filled in. */
-export type Request = PlanRequest & { policy: Policy; market?: Market };
+export type Request = PlanRequest & { policy: Policy; spare: Spare; market?: Market };
 
 /** A node as one policy sees it. */
 export interface Host {
@@ -39,6 +40,7 @@ export interface Host {
   readonly movable: ReadonlyMap<Pod, Movable>;
   /** Set on a node that could be bought. It counts as parked, and a draft buys it by activating it. */
   readonly purchase?: Purchase;
+  readonly isLot?: true;
   /** In scope and on, but not in the part that is planned for. */
   readonly isBystander?: true;
 }
@@ -168,7 +170,7 @@ function warningsAbout({ name, node, state }: Host, pods: readonly Pod[]): strin
   return guest ? [`Node ${name} is parked, but pod ${nameOf(guest)} is on it.`] : [];
 }
 
-function hostForSale({ node, purchase }: Candidate, index: number): Host {
+function hostForSale({ node, purchase, isLot }: Candidate, index: number): Host {
   const price: Price = { hourly: purchase.hourlyCost, source: 'table', perMillicore: 0 };
   return {
     name: node.name,
@@ -180,6 +182,7 @@ function hostForSale({ node, purchase }: Candidate, index: number): Host {
     state: 'parked',
     usable: true,
     purchase,
+    isLot,
   };
 }
 

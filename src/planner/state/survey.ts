@@ -1,23 +1,16 @@
-import { ZONE_LABEL } from '../../api/names.js';
 import type { PolicySpec } from '../../policy/spec.js';
 import { MoveLimits } from '../../scheduling/move-limits.js';
 import { withNewNodes } from '../../scheduling/new-nodes.js';
 import { Protections } from '../../scheduling/protection.js';
 import { ReplicaSpread } from '../../scheduling/replica-spread.js';
 import { SnapshotIndex } from '../../scheduling/snapshot-index.js';
-import { hasLabels, own } from '../../snapshot/labels.js';
+import type { Spare } from '../../scheduling/spare.js';
 import { maxOfResources } from '../../snapshot/resources.js';
 import type { Resources } from '../../snapshot/types.js';
 import { groupBy, sumOf } from '../../util/collections.js';
-import { NO_MARKET, type PurchaseLimits } from './purchases.js';
-import { type Host, isOn, type Request, surveyHosts } from './scope.js';
-
-/** Hosts of which a number must stay on. */
-export interface NodeMinimum {
-  field: string;
-  hosts: readonly Host[];
-  count: number;
-}
+import { NO_MARKET } from './purchases.js';
+import { type HostQuota, minimumsOf, purchaseLimitsOf } from './quotas.js';
+import { type Host, type Request, surveyHosts } from './scope.js';
 
 /** What is the same under every profile. */
 export interface Facts {
@@ -40,9 +33,9 @@ export interface Survey {
   /** One for each node of the snapshot, in its order, and then one for each node for sale. */
   hosts: readonly Host[];
   byName: ReadonlyMap<string, Host>;
-  minimums: readonly NodeMinimum[];
+  quotas: readonly HostQuota[];
+  spare: Spare;
   maxMigrations?: number;
-  purchaseLimits: PurchaseLimits;
   overlapShare: number;
   warnings: readonly string[];
 }
@@ -59,34 +52,6 @@ function factsOf({ snapshot: given, policy, market = NO_MARKET }: Request): Fact
     largest: maxOfResources(snapshot.nodes.map((node) => node.allocatable)),
     boundCpu: new Map([...podsByNode].map(([name, pods]) => [name, sumOf(pods, (pod) => pod.requests.cpu ?? 0)])),
   };
-}
-
-/** Only nodes that exist and can run pods count towards a minimum, which is capped at how many there are. */
-function minimumsOf(
-  hosts: readonly Host[],
-  { minNodes = 0, minNodesPerZone = 0, groups }: PolicySpec['limits'],
-): NodeMinimum[] {
-  const members = hosts.filter((host) =>
-    isOn(host) || host.isBystander ? host.node.ready : host.usable && !host.purchase,
-  );
-  const zones = [...groupBy(members, ({ node }) => own(node.labels, ZONE_LABEL))].filter(
-    ([zone]) => zone !== undefined,
-  );
-  const minimums = [
-    ...groups.map((group, position) => ({
-      field: `limits.groups[${position}].minNodes`,
-      hosts: members.filter(({ node }) => hasLabels(node.labels, group.matchLabels)),
-      count: group.minNodes,
-    })),
-    ...zones.map(([, inZone]) => ({ field: 'limits.minNodesPerZone', hosts: inZone, count: minNodesPerZone })),
-    { field: 'limits.minNodes', hosts: members, count: minNodes },
-  ];
-  return minimums
-    .map(({ field, hosts: all, count }) => {
-      const own = all.filter(({ isBystander }) => !isBystander);
-      return { field, hosts: own, count: Math.min(count, all.length) - (all.length - own.length) };
-    })
-    .filter(({ count }) => count > 0);
 }
 
 function migrationLimit(hosts: readonly Host[], { maxMigrations }: PolicySpec['limits']): number | undefined {
@@ -106,9 +71,9 @@ export function surveyCluster(request: Request, facts = factsOf(request)): Surve
     spec,
     hosts,
     byName: new Map(hosts.map((host) => [host.name, host])),
-    minimums: minimumsOf(hosts, spec.limits),
+    quotas: [...minimumsOf(hosts, spec.limits), ...purchaseLimitsOf(hosts, request.market?.limits ?? {})],
+    spare: request.spare,
     maxMigrations: migrationLimit(hosts, spec.limits),
-    purchaseLimits: request.market?.limits ?? {},
     overlapShare: request.overlapShare ?? 0,
     warnings,
   };

@@ -5,6 +5,7 @@ import type { Offer } from '../../policy/offer.js';
 import type { GivenPolicy } from '../../policy/policy.js';
 import type { NewNode } from '../../scheduling/new-nodes.js';
 import type { PriceSource } from '../../scheduling/prices.js';
+import type { Spare } from '../../scheduling/spare.js';
 import type { Resources, Snapshot } from '../../snapshot/types.js';
 
 export interface PlanRequest {
@@ -14,7 +15,7 @@ export interface PlanRequest {
   now: number;
   timeLimitSeconds: number;
   /** The search starts from it, and keeps it unless it finds a better one. */
-  previous?: Pick<Plan, 'release' | 'activate' | 'buy' | 'moves'>;
+  previous?: Actions;
   /** Hourly prices by node name from OpenCost. They rank below the annotation and above the policy's table. */
   measuredPrices?: ReadonlyMap<string, number>;
   /** Nodes that another policy governs, with its name. They are out of scope. */
@@ -25,6 +26,8 @@ export interface PlanRequest {
   activatable?: ReadonlySet<string>;
   /** Only these nodes are released, activated or given pods. The snapshot may lack pods that have no bearing on them. */
   part?: ReadonlySet<string>;
+  /** With `part`: the spare room that the other nodes do not have. */
+  spare?: Spare;
   /** The share of its price that a purchase is charged on top, for the time in which the old nodes are billed too. */
   overlapShare?: number;
   /** Nodes whose command was dropped a moment ago. They stay. */
@@ -52,6 +55,9 @@ export interface PlanRequest {
   /** If those are not enough to release every node of `releasable`, a second search may buy after all. */
   mayBuyMore?: boolean;
 }
+
+/** What a plan does, by names. */
+export type Actions = Pick<Plan, 'release' | 'activate' | 'buy' | 'moves'>;
 
 export interface Reservations {
   /** Nodes that are being emptied. They are neither released nor given pods. */

@@ -7,7 +7,7 @@ import type { Pod } from '../../snapshot/types.js';
 import { groupBy } from '../../util/collections.js';
 import type { Cluster } from '../state/cluster.js';
 import { type Draft, type Migration, purchasesOf, type Step, staysOn } from '../state/draft.js';
-import { beyondLimits } from '../state/purchases.js';
+import { surplusOf } from '../state/quotas.js';
 import type { Host } from '../state/scope.js';
 
 /** One thing wrong with a draft, with whatever is known of where. */
@@ -30,27 +30,23 @@ function* checkHosts(cluster: Cluster, draft: Draft): Iterable<Violation> {
   for (const host of cluster.woken) {
     if (!draft.activate.has(host)) yield { cause: nodeCause('PendingPod', host, 'is needed for a Pending pod.') };
   }
-  for (const { field, hosts, count } of cluster.minimums) {
-    if (hosts.filter((host) => staysOn(draft, host)).length >= count) continue;
-    yield { cause: cause('MinNodes', `Policy ${field}`, `Fewer than ${count} nodes would stay.`) };
+  for (const quota of cluster.quotas) {
+    if (surplusOf(quota, draft) >= 0) continue;
+    const helpful = [...draft.release].filter((each) => (quota.weights.get(each) ?? 0) > 0);
+    const [host] = helpful.sort((a, b) => a.price.hourly - b.price.hourly);
+    yield { host, cause: cause(quota.reason, quota.subject, `The plan is ruled out, because ${quota.why}`) };
   }
   if (draft.moves.length > (cluster.maxMigrations ?? Number.POSITIVE_INFINITY)) {
     yield { cause: cause('MigrationLimit', 'Policy limits.maxMigrations', 'The plan has too many moves.') };
   }
 }
 
-function* checkPurchases(cluster: Cluster, draft: Draft): Iterable<Violation> {
+function* checkPurchases(draft: Draft): Iterable<Violation> {
   const bought = purchasesOf(draft);
   if (bought.length === 0) return;
   const arrivals = groupBy(draft.moves, ({ to }) => to);
   for (const host of bought)
     if (!arrivals.has(host)) yield { cause: nodeCause('NotWorthIt', host, 'would be bought for no pod.') };
-  for (const [host, limit] of beyondLimits(bought, cluster.survey.purchaseLimits)) {
-    for (const step of arrivals.get(host) ?? []) {
-      const message = `Pod ${nameOf(step.pod)} would move to a new node, but ${limit} allows no more. Raise that limit.`;
-      yield { step, cause: cause('PurchaseLimit', limit, message) };
-    }
-  }
 }
 
 function mayLeave(cluster: Cluster, draft: Draft, simulation: Simulation, { pod, from }: Migration): boolean {
@@ -123,7 +119,7 @@ export function verify(cluster: Cluster, draft: Draft): Violation[] {
   for (const host of draft.release) simulation.cordon(host.name);
   const violations = [
     ...checkHosts(cluster, draft),
-    ...checkPurchases(cluster, draft),
+    ...checkPurchases(draft),
     ...replay(cluster, draft, simulation, draft.moves),
     ...checkEmptied(draft, simulation),
   ];

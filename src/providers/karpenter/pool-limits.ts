@@ -1,15 +1,9 @@
 import { NODE_POOL_LABEL } from '../../api/names.js';
-import type { NodePool, Quantities } from '../../kube/karpenter.js';
+import type { NodePool } from '../../kube/karpenter.js';
 import { poolUsage } from '../../planner/state/purchases.js';
-import { type Amounts, parseQuantity, toResources } from '../../snapshot/quantity.js';
+import { resourcesOf } from '../../policy/offer.js';
 import type { Node, Resources } from '../../snapshot/types.js';
 import { sumOf } from '../../util/collections.js';
-
-function resourcesOf(quantities: Quantities = {}): Resources {
-  const amounts: Amounts = new Map();
-  for (const [name, text] of Object.entries(quantities)) amounts.set(name, parseQuantity(String(text)) ?? 0n);
-  return toResources(amounts);
-}
 
 /** What a pool's limits leave. Its status lags, so its nodes are counted too, and so are those that have yet to register. */
 export function roomIn(pool: NodePool, nodes: readonly Node[], launching: readonly Node[] = []): Resources {

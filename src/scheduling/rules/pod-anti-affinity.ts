@@ -1,11 +1,25 @@
-import type { PodAffinityTerm, Scheduling } from '../../snapshot/types.js';
+import type { Pod, PodAffinityTerm, Scheduling } from '../../snapshot/types.js';
 import { nameOf } from '../causes.js';
+import type { NodeInfo } from '../domain-counts.js';
 import { matches } from '../selection.js';
 import { otherPodNear, outsideDomain, ruleCause, selectedPredecessor } from './helpers.js';
-import type { DomainLimit, PodRuleKind } from './rule.js';
+import type { Arrival, DomainLimit, PodRule, PodRuleKind, StateView } from './rule.js';
 
 function termsIn(scheduling: Scheduling): Record<'hard' | 'soft', readonly PodAffinityTerm[]> {
   return { hard: scheduling.podAntiAffinity, soft: scheduling.preferredPodAntiAffinity.map(({ term }) => term) };
+}
+
+/** Hundreds of rules may select one pod. Within single nodes, a look at the neighbours costs less than a count for each. */
+function rivalsOf(state: StateView, arrival: Arrival, rule: PodRule): (info: NodeInfo) => Pod | undefined {
+  const { pod } = arrival;
+  const { matcher, domains } = rule;
+  const predecessor = selectedPredecessor(arrival, rule);
+  if (!domains.isLocal) return otherPodNear(state, state.countsFor(rule, 'matched'), pod, predecessor);
+  return (info) => {
+    if (domains.domainOf[info.index] < 0) return undefined;
+    const rival = info.pods.find((other) => matches(matcher, other) && other.uid !== pod.uid);
+    return rival ?? (predecessor && state.nodeOf(pod) === info ? predecessor : undefined);
+  };
 }
 
 /** A pod shares no domain with the pods that it selects, whichever of them comes first. */
@@ -27,7 +41,7 @@ export const podAntiAffinity: PodRuleKind = {
 
   filters(state, arrival, rule) {
     const { pod } = arrival;
-    const rivalNear = otherPodNear(state, state.countsFor(rule, 'matched'), pod, selectedPredecessor(arrival, rule));
+    const rivalNear = rivalsOf(state, arrival, rule);
     return [
       (info) => {
         const rival = rivalNear(info);

@@ -1,10 +1,13 @@
 import { type Model, NOWHERE } from '../model/model.js';
 import { RuleState } from '../model/rule-state.js';
+import { coarsened } from './coarse.js';
 import { type DomainCap, domainCaps, type RuleCap, ruleCaps } from './domain-caps.js';
 
 /** The most classes times servers that the pattern bound will hold. */
 const MAX_CELLS = 1_500_000;
 const MAX_CLASSES = 400;
+/** More distinct demands than that are rounded down to this many. */
+const COARSE_CLASSES = 150;
 /** Types with a rule keep classes of their own up to this many, or `MAX_CLASSES` if the rules span servers. */
 const FINE_CLASSES = 130;
 /** The most types times servers for which each type's limit on each server is worked out. */
@@ -14,6 +17,8 @@ const MAX_CAPS = 200;
 
 /** VM types merged into classes that share a price. Merging only relaxes the problem. */
 export interface Classes {
+  /** The model that they are classes of. Where demands were too many, it has them rounded down. */
+  model: Model;
   classOf: Int32Array;
   /** For each class, one of its types; all have the same demand. */
   samples: number[];
@@ -48,10 +53,12 @@ export interface Offer {
 }
 
 /** The finest classes that are few enough to price, if any. Classes know nothing of arrival costs. */
-export function classify(model: Model): Classes | undefined {
+export function classify(given: Model): Classes | undefined {
+  if (given.hasArrivalCosts) return undefined;
+  const most = Math.min(MAX_CLASSES, Math.floor(MAX_CELLS / given.servers));
+  const demands = new Set(given.problem.types.map(({ demand }) => `${demand}`));
+  const model = demands.size > most ? coarsened(given, Math.min(most, COARSE_CLASSES)) : given;
   const { types, rules, serverSets } = model.problem;
-  const most = Math.min(MAX_CLASSES, MAX_CELLS / model.servers);
-  if (model.hasArrivalCosts || new Set(types.map(({ demand }) => `${demand}`)).size > most) return undefined;
   const ruled = new Set(rules.flatMap((rule) => (rule.kind === 'affinity' ? [] : rule.arriving)));
   const keys: ((type: number) => string)[] = [
     (type) => `${types[type].demand} ${types[type].allowed} ${ruled.has(type) ? type : ''}`,
@@ -75,6 +82,7 @@ export function classify(model: Model): Classes | undefined {
     for (const [type, { allowed }] of types.entries()) sets[classOf[type]].add(serverSets[allowed]);
     const setsOf = sets.map((distinct) => [...distinct]);
     const classes = {
+      model,
       classOf,
       samples,
       populations,

@@ -1,4 +1,4 @@
-import type { Deadline } from '../deadline.js';
+import type { Deadline } from '../../util/deadline.js';
 import { KnapsackDuals } from './knapsack-duals.js';
 
 /** Nodes for filling up the rounded solution of the linear relaxation. */

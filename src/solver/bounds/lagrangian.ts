@@ -1,6 +1,7 @@
-import type { Deadline } from '../deadline.js';
+import type { Deadline } from '../../util/deadline.js';
 import { type Model, NOWHERE } from '../model/model.js';
 import type { Layout } from '../model/placement.js';
+import { unitOf } from '../model/quotas.js';
 import type { Classes, Pattern, Profit } from './classes.js';
 import { Pricer } from './pricing.js';
 import type { Relaxation } from './relaxation.js';
@@ -31,13 +32,16 @@ export class Lagrangian {
   readonly needs: Float64Array;
   readonly moveRow: number;
   readonly members: number[];
+  /** The members that are lots. A sample has none, so their numbers are those of the model. */
+  private readonly lots: number[];
   /** For each member, the pattern of each of its choices; being off has none. */
   readonly patterns: (Pattern | undefined)[][];
   private readonly firstCapRow: number;
+  private readonly quotaUnits: number[];
   /** For each class, the caps that count it. */
   private readonly capsOf: number[][];
   /** The part of the objective that no choice changes. */
-  private readonly offset: number;
+  readonly offset: number;
   readonly pricer: Pricer;
   /** For each member, being on without arrivals. */
   private readonly idle: Choice[];
@@ -47,16 +51,21 @@ export class Lagrangian {
     private readonly classes: Classes,
     members = [...model.problem.servers.keys()],
   ) {
-    const { servers, migrationCost, minActive } = model.problem;
+    const { servers, migrationCost, quotas } = model.problem;
     this.members = members;
+    this.lots = members.filter((server) => servers[server].copies);
     this.moveRow = classes.populations.length;
-    this.firstCapRow = this.moveRow + 1 + minActive.length;
+    this.firstCapRow = this.moveRow + 1 + quotas.length;
+    this.quotaUnits = quotas.map(unitOf);
     this.capsOf = classes.samples.map(() => []);
     for (const [cap, { types }] of classes.caps.entries())
       for (const type of types) this.capsOf[classes.classOf[type]].push(cap);
     this.needs = this.findNeeds();
     this.offset = model.baseCost + migrationCost * members.reduce((sum, s) => sum + model.residentCount(s), 0);
-    this.dual = new SmoothDual(this.needs, members.length, model.costScale);
+    const ceilings = this.needs.map(() => Infinity);
+    for (const [quota, { shortfallCost = Infinity }] of quotas.entries())
+      ceilings[this.moveRow + 1 + quota] = shortfallCost * this.quotaUnits[quota];
+    this.dual = new SmoothDual(this.needs, ceilings, members.length, model.costScale);
     this.pricer = new Pricer(model, classes);
     this.idle = members.map((server) => this.choiceOf(server, []));
     this.patterns = members.map(() => []);
@@ -68,7 +77,7 @@ export class Lagrangian {
 
   private findNeeds(): Float64Array {
     const { model, members, moveRow, firstCapRow } = this;
-    const { types, servers, minActive } = model.problem;
+    const { types, servers, quotas } = model.problem;
     const { classOf, caps } = this.classes;
     const share = members.length / model.servers;
     const needs = new Float64Array(firstCapRow + caps.length);
@@ -78,7 +87,8 @@ export class Lagrangian {
       needs[moveRow] += count;
     }
     needs[moveRow] = Math.max(0, needs[moveRow] - share * model.maxMigrations);
-    for (const [quota, { count }] of minActive.entries()) needs[moveRow + 1 + quota] = share * count;
+    for (const [quota, { least }] of quotas.entries())
+      needs[moveRow + 1 + quota] = (share * least) / this.quotaUnits[quota];
     for (const [cap, { most }] of caps.entries()) needs[firstCapRow + cap] = -most;
     return needs;
   }
@@ -134,9 +144,32 @@ export class Lagrangian {
       if (offer.pattern.length > 0) this.add(member, offer.pattern);
       earnings[server] = offer.bound;
       reducedCosts[server] = idle - offer.bound;
-      bound += model.problem.servers[server].mustStayOn ? reducedCosts[server] : Math.min(0, reducedCosts[server]);
+      const { mustStayOn, copies } = model.problem.servers[server];
+      if (!copies) bound += mustStayOn ? reducedCosts[server] : Math.min(0, reducedCosts[server]);
     }
-    return { duals, bound, reducedCosts, earnings };
+    return { duals, bound: this.lessBargains(bound, reducedCosts), reducedCosts, earnings };
+  }
+
+  /**
+   * Lowers a bound by what the lots with negative reduced costs could gain. A plan spends no more on them than it costs,
+   * so the loss is small even if there is no end to them. The reduced costs shrink to hold for the lower bound.
+   */
+  private lessBargains(bound: number, reducedCosts: Float64Array): number {
+    const { problem, copies, fixedCost } = this.model;
+    const bargains = this.lots
+      .filter((lot) => reducedCosts[lot] < 0)
+      .map((lot) => ({ lot, rate: -reducedCosts[lot] / Math.max(problem.servers[lot].runCost, this.model.tolerance) }))
+      .sort((a, b) => b.rate - a.rate);
+    let least = bound;
+    let spent = 0;
+    for (const { lot, rate } of bargains) {
+      const affordable = Math.max(0, least - fixedCost - spent) / (1 + rate);
+      const amount = Math.min(affordable, (copies[lot] * -reducedCosts[lot]) / rate);
+      spent += amount;
+      least -= rate * amount;
+    }
+    for (const lot of this.lots) reducedCosts[lot] /= 1 + (bargains[0]?.rate ?? 0);
+    return least;
   }
 
   /** Keeps only the patterns that are best at these prices, since the dual takes time in proportion to their number. */
@@ -185,7 +218,8 @@ export class Lagrangian {
     };
     for (const { group, count, atHome } of pattern) hold(group, count, atHome);
     if (residentsStay) for (const { type, count } of servers[server].residents) hold(classOf[type], count, true);
-    for (const quota of model.quotasOf[server]) supply(moveRow + 1 + quota, 1);
+    for (const { quota, weight } of model.quotasOf[server])
+      supply(moveRow + 1 + quota, weight / this.quotaUnits[quota]);
     return { cost, rows, amounts };
   }
 }

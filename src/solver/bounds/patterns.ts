@@ -1,4 +1,4 @@
-import type { Deadline } from '../deadline.js';
+import type { Deadline } from '../../util/deadline.js';
 import type { Model } from '../model/model.js';
 import type { Layout } from '../model/placement.js';
 import { Random } from '../random.js';
@@ -56,11 +56,11 @@ export interface PatternOptions {
  * sum of the servers' best choices is a bound, so the master only has to suggest good ones, and stopping early is safe.
  */
 export function relaxToPatterns(
-  model: Model,
   classes: Classes,
   first: Relaxation,
   { deadline, layout }: PatternOptions,
 ): PatternRelaxation | undefined {
+  const { model } = classes;
   const searching = deadline.share(SEARCH_SHARE);
   const master = new Lagrangian(model, classes);
   const ascent = new Ascent(model, master, master.dualsOf(first), layout);

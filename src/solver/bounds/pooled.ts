@@ -1,8 +1,9 @@
-import type { Deadline } from '../deadline.js';
+import type { Deadline } from '../../util/deadline.js';
 import { type Highs, solveLp, solveMip } from '../lp/highs.js';
 import { Program } from '../lp/program.js';
 import type { Model } from '../model/model.js';
-import { range } from '../numbers.js';
+import { unitOf } from '../model/quotas.js';
+import { range, sum } from '../../util/numbers.js';
 import type { Relaxation } from './relaxation.js';
 
 /** The server sets that get pools of their own, by the number of VMs confined to them. */
@@ -10,6 +11,7 @@ const MAX_POOLED_SETS = 12;
 /** The first few of them are measured at this many rates of exchange between two resources too. */
 const MAX_BALANCED_SETS = 2;
 const RATES = 8;
+const MAX_CLIQUES = 8;
 /** HiGHS does not watch the clock closely enough while it presolves more kinds of server than this. */
 const MAX_INTEGER_KINDS = 600;
 /** With more servers, what whole ones add to the bound is not worth the time. */
@@ -31,20 +33,21 @@ interface Pool {
   /** How much of the need one VM of a type accounts for. */
   usage?: (type: number) => number;
   limitsMoves?: boolean;
+  shortfallCost?: number;
 }
 
 /** The cheapest set of whole servers whose pooled capacity holds every VM. */
 export interface Cover {
   /** On the cost of any such set. */
   bound: number;
-  /** 1 for the servers of the cheapest set found, if there is one. */
+  /** How many of each server are in the cheapest set found, if there is one. */
   shares?: Float64Array;
 }
 
 /** `margins` asks for spare capacity, as a share of each resource's demand. The bound then holds for no plan. */
 export function pooledCover(model: Model, highs: Highs, deadline: Deadline, margins: readonly number[] = []): Cover {
   const capacity = capacityPools(model).map((pool, q) => ({ ...pool, need: pool.need * (1 + (margins[q] ?? 0)) }));
-  const { program, kindOf } = coverProgram(model, [...capacity, ...countPools(model)]);
+  const { program, kindOf } = coverProgram(model, [...capacity, ...conflictPools(model), ...countPools(model)]);
   if (program.columns > MAX_INTEGER_KINDS || model.servers > MAX_COVER_SERVERS) return { bound: -Infinity };
   const { bound, values } = solveMip(highs, program, deadline, { maxNodes: MAX_NODES, settings: BOUND_ONLY });
   return { bound, shares: values && shareOut(model, kindOf, values.map(Math.round)) };
@@ -52,7 +55,7 @@ export function pooledCover(model: Model, highs: Highs, deadline: Deadline, marg
 
 /** The linear relaxation of the pooled bound, with pools for the main server sets and for the balance of resources. */
 export function relaxToPools(model: Model, highs: Highs, deadline: Deadline): Relaxation | undefined {
-  const pools = [...capacityPools(model), ...confinedPools(model), ...countPools(model)];
+  const pools = [...capacityPools(model), ...confinedPools(model), ...conflictPools(model), ...countPools(model)];
   const { program, kindOf } = coverProgram(model, pools);
   const { status, objective, values, duals, reducedCosts } = solveLp(highs, program, deadline);
   if (status !== 'optimal') return undefined;
@@ -80,7 +83,7 @@ function shareOut(model: Model, kindOf: number[], unspent: Float64Array): Float6
     return used;
   });
   for (const server of [...kindOf.keys()].sort((a, b) => fullness[b] - fullness[a])) {
-    shares[server] = Math.min(1, unspent[kindOf[server]]);
+    shares[server] = Math.min(model.copies[server], unspent[kindOf[server]]);
     unspent[kindOf[server]] -= shares[server];
   }
   return shares;
@@ -99,15 +102,40 @@ function capacityPools(model: Model): Pool[] {
 }
 
 function countPools(model: Model): Pool[] {
-  const pools: Pool[] = model.problem.minActive.map(({ count }, quota) => ({
-    need: count,
-    supply: perServer(model, (server) => Number(model.quotasOf[server].includes(quota))),
-  }));
+  const pools = model.problem.quotas.map((quota): Pool => {
+    const { servers, weights, least, shortfallCost } = quota;
+    const [supply, unit] = [new Float64Array(model.servers), unitOf(quota)];
+    for (const [at, server] of servers.entries()) supply[server] += weights[at] / unit;
+    return {
+      need: least / unit,
+      supply,
+      shortfallCost: shortfallCost === undefined ? undefined : shortfallCost * unit,
+    };
+  });
   if (model.limitsMigrations) {
     const supply = perServer(model, (server) => model.residentCount(server));
     pools.push({ need: model.residents - model.maxMigrations, supply, limitsMoves: true });
   }
   return pools;
+}
+
+/** VMs that all avoid each other need a server each, unless they are together already. */
+function conflictPools(model: Model): Pool[] {
+  const { problem, vmsOf, conflicts } = model;
+  const cliques = [...conflicts.rules].map(({ arriving, counted }) => {
+    const members = new Set(counted);
+    const types = new Set(arriving.filter((type) => members.has(type)));
+    return { types, need: sum([...types].map((type) => vmsOf[type].length)) };
+  });
+  const largest = cliques.filter(({ need }) => need > 1).sort((a, b) => b.need - a.need);
+  return largest.slice(0, MAX_CLIQUES).map(({ types, need }) => {
+    const sets = [...new Set([...types].map((type) => problem.serverSets[problem.types[type].allowed]))];
+    const supply = perServer(model, (server) => {
+      const residents = sum(problem.servers[server].residents.map(({ type, count }) => (types.has(type) ? count : 0)));
+      return residents || Number(sets.some((set) => set[server]));
+    });
+    return { need, supply, usage: (type) => Number(types.has(type)) };
+  });
 }
 
 /** A size for any amounts of the resources, such that the sizes of some parts add up to at most that of the whole. */
@@ -185,13 +213,20 @@ function coverProgram(model: Model, pools: Pool[]): { program: Program; kindOf: 
   const kinds = new Map<string, number>();
   const kindOf = servers.map(({ runCost, mustStayOn }, server) => {
     const cost = runCost - migrationCost * model.residentCount(server);
-    const values = pools.map(({ need, supply }) => Math.min(need, supply[server]) / rowScale(model, need));
+    // In a pool of VMs, no server supplies more than all of them need.
+    const values = pools.map(
+      ({ need, supply, usage }) => Math.min(usage ? need : Infinity, supply[server]) / rowScale(model, need),
+    );
     const key = `${cost} ${mustStayOn} ${values}`;
     const kind = kinds.get(key) ?? program.addColumn({ cost, upper: 0, integer: true, indices, values });
     kinds.set(key, kind);
-    program.columnUpper[kind]++;
+    program.columnUpper[kind] += model.copies[server];
     if (mustStayOn) program.columnLower[kind]++;
     return kind;
   });
+  for (const [row, { need, shortfallCost }] of pools.entries()) {
+    if (shortfallCost !== undefined)
+      program.addColumn({ cost: shortfallCost, indices: [row], values: [1 / rowScale(model, need)] });
+  }
   return { program, kindOf };
 }

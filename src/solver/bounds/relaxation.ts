@@ -13,7 +13,7 @@ export interface Relaxation {
   movePrice: number;
   /** For each server, what a plan pays over the bound for having it on; if negative, for having it off. */
   reducedCosts: Float64Array;
-  /** How far each server is on in the relaxed optimum. */
+  /** How far each server is on in the relaxed optimum, and how many copies of each lot are. */
   shares: Float64Array;
 }
 
@@ -29,9 +29,8 @@ export function typeSizes({ resources, demand, scarcity, totalDemand, servers, v
 /** A relaxation that needs no solver. It prices VMs by their size, and leaves the servers as they are. */
 export function relaxToVolume(model: Model): Relaxation {
   const { servers } = model.problem;
-  const fixed = servers.reduce((sum, { runCost, mustStayOn }) => sum + (mustStayOn ? runCost : 0), model.baseCost);
   return {
-    bound: fixed + Math.max(0, ...model.totalDemand.map((_, q) => costOfVolume(model, q))),
+    bound: model.fixedCost + Math.max(0, ...model.totalDemand.map((_, q) => costOfVolume(model, q))),
     prices: typeSizes(model).map((size) => size * model.costScale),
     movePrice: 0,
     reducedCosts: new Float64Array(model.servers),

@@ -1,4 +1,4 @@
-import type { Deadline } from '../deadline.js';
+import type { Deadline } from '../../util/deadline.js';
 
 const MAX_NEWTON_STEPS = 12;
 const MAX_HALVINGS = 20;
@@ -26,6 +26,8 @@ export class SmoothDual {
 
   constructor(
     private readonly needs: Float64Array,
+    /** The highest price of each row. */
+    readonly ceilings: Float64Array,
     servers: number,
     public temperature: number,
   ) {
@@ -73,7 +75,7 @@ export class SmoothDual {
       length = Math.min(1, 4 * length);
       for (let halvings = 0; prices === before; halvings++) {
         if (halvings === MAX_HALVINGS) return prices;
-        const trial = before.map((price, row) => Math.max(0, price + length * direction[row]));
+        const trial = before.map((price, row) => Math.min(this.ceilings[row], Math.max(0, price + length * direction[row])));
         const value = merit(trial);
         if (value > best) [prices, best] = [trial, value];
         else length /= 2;
@@ -94,7 +96,7 @@ export class SmoothDual {
     }
     for (let row = 0; row < size; row++) {
       gradient[row] -= stiffness[row] * (prices[row] - centre[row]);
-      const pinned = prices[row] === 0 && gradient[row] <= 0;
+      const pinned = prices[row] === (gradient[row] <= 0 ? 0 : this.ceilings[row]);
       if (pinned) gradient[row] = 0;
       curvature[row * size + row] += stiffness[row] * (pinned ? 1e12 : 1);
     }

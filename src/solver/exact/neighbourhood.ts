@@ -1,8 +1,10 @@
 import type { Relaxation } from '../bounds/relaxation.js';
 import { Incumbent, type Search } from '../model/incumbent.js';
-import { Model, NOWHERE } from '../model/model.js';
+import { Model } from '../model/model.js';
 import type { Layout, Placement } from '../model/placement.js';
-import type { Problem, Rule, Server } from '../problem.js';
+import { withServers } from '../model/subproblem.js';
+import { sum } from '../../util/numbers.js';
+import type { Problem, Quota, Rule, Server } from '../problem.js';
 import type { Random } from '../random.js';
 
 /** A neighbourhood grows until it has this many servers, or this many VMs that could move. */
@@ -66,27 +68,19 @@ function restrict(placement: Placement, members: number[]): { problem: Problem; 
   for (const vm of strangers) incoming[typeOf[vm]]++;
   const movedInside = residents.flat().filter((vm) => at[vm] !== homeOf[vm]).length;
   const present = new Set(held.map((vm) => typeOf[vm]));
+  const part = withServers(problem, members);
+  const outside = ({ servers, weights }: Quota): number =>
+    sum(servers.map((server, at) => (on[server] && !members.includes(server) ? weights[at] : 0)));
   return {
     vms: [...residents.flat(), ...strangers],
     problem: {
-      ...problem,
+      ...part,
       types: problem.types.map((type, index) => ({ ...type, incoming: incoming[index] })),
-      servers: members.map((server, index) => ({
-        ...problem.servers[server],
-        residents: countTypes(model, residents[index]),
-      })),
-      serverSets: problem.serverSets.map((set) => Uint8Array.from(members, (server) => set[server])),
-      topologies: problem.topologies.map(({ domainOf, domains }) => ({
-        domains,
-        domainOf: members.map((s) => domainOf[s]),
-      })),
+      servers: part.servers.map((server, index) => ({ ...server, residents: countTypes(model, residents[index]) })),
       rules: problem.rules
         .filter(({ arriving }) => arriving.some((type) => present.has(type)))
         .map((rule) => restrictRule(placement, rule, members)),
-      minActive: problem.minActive.map(({ servers, count }) => ({
-        servers: servers.map((server) => members.indexOf(server)).filter((index) => index !== NOWHERE),
-        count: count - servers.filter((server) => on[server] && !members.includes(server)).length,
-      })),
+      quotas: part.quotas.map((quota, at) => ({ ...quota, least: quota.least - outside(problem.quotas[at]) })),
       maxMigrations: model.maxMigrations - placement.migrations + movedInside,
     },
   };

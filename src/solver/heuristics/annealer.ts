@@ -1,5 +1,5 @@
 import type { Relaxation } from '../bounds/relaxation.js';
-import type { Deadline } from '../deadline.js';
+import type { Deadline } from '../../util/deadline.js';
 import { beats, type Incumbent } from '../model/incumbent.js';
 import type { Model } from '../model/model.js';
 import type { Placement } from '../model/placement.js';
@@ -88,9 +88,13 @@ export class Annealer {
     const limit = this.energy() - TEMPERATURE * model.costScale * Math.log(1 - random.next());
     const mostUnplaced = Math.max(placement.unplaced.items.length, MAX_UNPLACED, model.vms / model.servers);
     this.ruin.touched.length = 0;
+    const { missed } = placement.quotas;
     const switching = random.chance(SWITCH_SHARE);
     let accepted = false;
-    if (!switching || (this.switchServers() && this.isWithinLimits(objective, migrations))) {
+    if (
+      !switching ||
+      (this.switchServers() && placement.quotas.missed <= missed && this.isWithinLimits(objective, migrations))
+    ) {
       this.ruin.emptyServers(switching ? random.below(3) : 2 + random.below(3));
       this.recreate(switching);
       accepted =

@@ -1,5 +1,5 @@
 import { typeSizes } from '../bounds/relaxation.js';
-import type { Deadline } from '../deadline.js';
+import type { Deadline } from '../../util/deadline.js';
 import { beats, type Incumbent } from '../model/incumbent.js';
 import { type Model, NOWHERE } from '../model/model.js';
 import type { Placement } from '../model/placement.js';
@@ -70,11 +70,15 @@ export class Greedy {
     }
   }
 
-  /** Switches servers on until there are enough of them and few enough migrations. */
+  /** Switches servers on and off until the quotas are met, and on until there are few enough migrations. */
   meetLimits(): void {
     const { placement, model } = this;
-    for (const server of [...placement.inactive.items]) {
-      if (placement.isWanted(server)) this.reopen(server);
+    const { quotas, on, guests } = placement;
+    for (let pass = 0; pass < FREE_PASSES && quotas.missed > 0; pass++) {
+      for (const server of placement.active.items.toSorted((a, b) => guests[a].items.length - guests[b].items.length))
+        if (quotas.wants(server, -1) && placement.mayClose(server)) placement.close(server);
+      for (const server of this.cheapestFirst)
+        if (!on[server] && quotas.wants(server, 1) && quotas.allows(server, 1)) this.reopen(server);
     }
     if (placement.migrations <= model.maxMigrations) return;
     for (const server of placement.inactive.items.toSorted((a, b) => this.costPerMove(a) - this.costPerMove(b))) {
@@ -85,8 +89,8 @@ export class Greedy {
   /** Makes a whole plan of the placement by switching servers on, and says whether that worked. */
   complete(deadline?: Deadline): boolean {
     const { placement } = this;
-    this.meetLimits();
     for (let pass = 0; pass < MAX_PASSES && !placement.isComplete(); pass++) {
+      this.meetLimits();
       placement.evictOffenders();
       for (const [index, vm] of this.largestFirst().entries()) {
         if (index % 64 === 0 && deadline?.expired()) return false;
@@ -139,6 +143,7 @@ export class Greedy {
     const type = model.typeOf[vm];
     for (const server of servers) {
       if (placement.on[server] || !model.allows(type, server) || !model.fits(type, server, model.spare)) continue;
+      if (!placement.quotas.allows(server, 1)) continue;
       const mark = placement.mark();
       placement.open(server);
       if (placement.at[vm] === server) return true;

@@ -1,7 +1,8 @@
+import type { Classes, Pattern } from '../bounds/classes.js';
 import type { PatternRelaxation } from '../bounds/patterns.js';
 import { type Cover, pooledCover } from '../bounds/pooled.js';
 import type { Relaxation } from '../bounds/relaxation.js';
-import type { Deadline } from '../deadline.js';
+import type { Deadline } from '../../util/deadline.js';
 import { beats, type Search } from '../model/incumbent.js';
 import type { Layout, Placement } from '../model/placement.js';
 import type { Random } from '../random.js';
@@ -36,6 +37,8 @@ export interface Guidance {
   relaxation: Relaxation;
   patterns?: PatternRelaxation;
   cover?: Cover;
+  /** A pattern for each server that is on, where the relaxation has chosen them itself. */
+  seed?: { classes: Classes; patterns: readonly (Pattern | undefined)[] };
 }
 
 /** Anneals in rounds, from rounded relaxations and from the best plan in turn. */
@@ -73,6 +76,7 @@ export class LocalSearch {
       annealer.run(this.roundSteps(), deadline);
       this.greedy.harvest(incumbent, this.search.deadline);
       idle = incumbent.objective < before - model.tolerance ? 0 : idle + 1;
+      (globalThis as any).L?.('anneal', round, starts, incumbent.objective / model.scale, placement.objective / model.scale, placement.unplaced.items.length); // DEBUG
       incumbent.onChange();
     }
   }
@@ -125,7 +129,7 @@ export class LocalSearch {
   private seed(deadline: Deadline, shares?: Float64Array): void {
     const { placement, greedy } = this;
     const { model, incumbent } = this.search;
-    const { relaxation, patterns } = this.guidance;
+    const { relaxation, patterns, seed } = this.guidance;
     const round = (): void => roundServers(placement, { ...relaxation, shares: shares ?? relaxation.shares });
     if (relaxation === patterns) {
       const follow = (on?: Uint8Array): void =>
@@ -140,7 +144,8 @@ export class LocalSearch {
         round();
         follow(placement.on);
       }
-    } else round();
+    } else if (seed && !shares) followPatterns(placement, seed.classes, seed.patterns);
+    else round();
     greedy.scatter(deadline);
     greedy.meetLimits();
     if (placement.unplaced.items.length <= MAX_BACKLOG + BACKLOG_SHARE * model.vms) {

@@ -1,4 +1,4 @@
-import type { Deadline } from '../deadline.js';
+import type { Deadline } from '../../util/deadline.js';
 import { NOWHERE } from '../model/model.js';
 import { isDisplaced } from '../model/ordering.js';
 import type { Placement } from '../model/placement.js';

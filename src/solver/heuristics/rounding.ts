@@ -1,10 +1,10 @@
 import type { Classes, Pattern } from '../bounds/classes.js';
 import type { PatternRelaxation } from '../bounds/patterns.js';
 import type { Relaxation } from '../bounds/relaxation.js';
-import type { Deadline } from '../deadline.js';
+import type { Deadline } from '../../util/deadline.js';
 import { type Model, NOWHERE } from '../model/model.js';
 import type { Placement } from '../model/placement.js';
-import { range } from '../numbers.js';
+import { range } from '../../util/numbers.js';
 import type { Random } from '../random.js';
 
 const SWEEPS = 40;
@@ -65,7 +65,8 @@ export function choosePatterns(
         let net = cost + temperature * Math.log(-Math.log(1 - random.next()));
         for (let at = 0; at < rows.length; at++) {
           const row = rows[at];
-          net -= amounts[at] * Math.max(0, duals[row] - slopes[row] * (surplus[row] + amounts[at] / 2));
+          const price = duals[row] - slopes[row] * (surplus[row] + amounts[at] / 2);
+          net -= amounts[at] * Math.min(dual.ceilings[row], Math.max(0, price));
         }
         if (net < lowest) [lowest, chosen[server]] = [net, index];
       }

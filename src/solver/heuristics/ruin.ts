@@ -40,7 +40,9 @@ export class Ruin {
     const opened: number[] = [];
     while (opened.length < opens && placement.inactive.items.length > 0) opened.push(this.openOne());
     for (let count = 0; count < closes && placement.active.items.length > 0; count++) {
-      const server = this.tournament(placement.active.items, (candidate) => this.loss(candidate));
+      // A server that took a quota past its limit can only take the place of another under that limit.
+      const rivals = placement.quotas.concerned().filter((other) => placement.on[other] && !opened.includes(other));
+      const server = this.tournament(rivals.length > 0 ? rivals : placement.active.items, (other) => this.loss(other));
       if (!placement.mayClose(server) || opened.includes(server)) return false;
       placement.close(server);
     }

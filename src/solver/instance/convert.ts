@@ -1,7 +1,7 @@
 import { type Holding, layoutOf } from '../model/layouts.js';
 import type { Model } from '../model/model.js';
 import type { Layout } from '../model/placement.js';
-import { sum, zeros } from '../numbers.js';
+import { sum, zeros } from '../../util/numbers.js';
 import type { Problem, Server } from '../problem.js';
 import { allowances, ROUNDING_ALLOWANCE } from './evaluate.js';
 import type { Instance, ServerPlan } from './instance.js';
@@ -51,7 +51,7 @@ export class Conversion {
       serverSets,
       topologies: [],
       rules: [],
-      minActive: [],
+      quotas: [],
       migrationCost: 0,
       maxMigrations: maxMigrations - sum(evicted),
       residentsStay: false,

@@ -1,4 +1,4 @@
-import { sum } from '../numbers.js';
+import { sum } from '../../util/numbers.js';
 import type { Instance, Server, ServerPlan } from './instance.js';
 
 export type Evaluation =

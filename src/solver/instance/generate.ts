@@ -1,5 +1,5 @@
 import { InputError } from '../../util/errors.js';
-import { dot, howManyFit, range, sum, zeros } from '../numbers.js';
+import { dot, howManyFit, range, sum, zeros } from '../../util/numbers.js';
 import { Random } from '../random.js';
 import type { Instance, Server } from './instance.js';
 import { LIMITS } from './validate.js';

@@ -1,5 +1,5 @@
 import { InputError } from '../../util/errors.js';
-import { sum } from '../numbers.js';
+import { sum } from '../../util/numbers.js';
 import type { Instance, Server, VmType } from './instance.js';
 
 export const LIMITS = {

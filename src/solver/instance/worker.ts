@@ -1,5 +1,5 @@
 import { parentPort } from 'node:worker_threads';
-import { Deadline } from '../deadline.js';
+import { Deadline } from '../../util/deadline.js';
 import { loadHighs } from '../lp/highs.js';
 import type { Job, Message } from './thread.js';
 

@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import type { Highs, HighsCallbackMap, Model, OptionValue } from 'highs';
-import type { Deadline } from '../deadline.js';
+import type { Deadline } from '../../util/deadline.js';
 import type { Column, Entries, Program, Row } from './program.js';
 
 export type { Highs };

@@ -1,4 +1,4 @@
-import { fractionality, gcd } from '../numbers.js';
+import { fractionality, gcd } from '../../util/numbers.js';
 import type { Problem } from '../problem.js';
 
 /** HiGHS has absolute tolerances, which suit costs of about this size. */
@@ -9,8 +9,11 @@ const LARGEST_SCALE = 2 ** 500;
 const DECIMALS = 6;
 
 /** What one server or one VM can add to the objective. */
-function costsOf({ servers, migrationCost }: Problem): number[] {
-  const costs = [migrationCost];
+function costsOf({ servers, migrationCost, quotas }: Problem): number[] {
+  const shortfalls = quotas.flatMap(({ weights, least, shortfallCost }) =>
+    shortfallCost ? [least, ...weights].map((amount) => Math.abs(amount) * shortfallCost) : [],
+  );
+  const costs = [migrationCost, ...shortfalls];
   for (const { runCost, arrivalCost = [], unitCost = [], capacity } of servers) {
     costs.push(runCost, ...arrivalCost, ...unitCost.map((cost, q) => cost * capacity[q]));
   }
@@ -30,7 +33,10 @@ export function rescale(problem: Problem): { problem: Problem; scale: number } {
     unitCost: server.unitCost?.map(scaled),
     arrivalCost: server.arrivalCost?.map(scaled),
   }));
-  return { problem: { ...problem, servers, migrationCost: scaled(problem.migrationCost) }, scale };
+  const quotas = problem.quotas.map((quota) =>
+    quota.shortfallCost ? { ...quota, shortfallCost: scaled(quota.shortfallCost) } : quota,
+  );
+  return { problem: { ...problem, servers, quotas, migrationCost: scaled(problem.migrationCost) }, scale };
 }
 
 /** An amount that the cost of every plan is a multiple of, or 0 if the costs have no such decimal unit. */

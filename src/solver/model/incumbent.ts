@@ -1,4 +1,4 @@
-import type { Deadline } from '../deadline.js';
+import type { Deadline } from '../../util/deadline.js';
 import type { Highs } from '../lp/highs.js';
 import type { Assignment, Statistics } from '../problem.js';
 import { adopt } from './layouts.js';

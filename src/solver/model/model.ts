@@ -1,7 +1,9 @@
 import { MIP_GAP } from '../lp/highs.js';
-import { gcd } from '../numbers.js';
+import { gcd, sum } from '../../util/numbers.js';
 import type { Problem, Server } from '../problem.js';
+import { Conflicts } from './conflicts.js';
 import { costStep, rescale, TYPICAL_COST } from './costs.js';
+import { type Share, sharesByServer, worstShortfall } from './quotas.js';
 
 /** Stands for the server of a VM that is on none. */
 export const NOWHERE = -1;
@@ -33,10 +35,13 @@ export class Model {
   /** The residents of server s are the VMs from `firstResident[s]` to before `firstResident[s + 1]`. */
   readonly firstResident: Int32Array;
   readonly vmsOf: number[][];
-  /** The entries of `minActive` that each server belongs to. */
-  readonly quotasOf: number[][];
+  readonly quotasOf: Share[][];
+  /** How many of each server a plan may have. Only the relaxations take a model with lots. */
+  readonly copies: Float64Array;
   /** What the VMs would cost at the lowest unit cost of each resource. No plan avoids it. */
   readonly baseCost: number;
+  /** That, and the run costs of the servers that must stay on. */
+  readonly fixedCost: number;
   /** Unit costs above the lowest. Absent if all servers have the same. */
   readonly unitSurcharge: Float64Array | undefined;
   readonly hasArrivalCosts: boolean;
@@ -50,6 +55,7 @@ export class Model {
   private readonly costStep: number;
   /** No plan costs as much. */
   private readonly costCeiling: number;
+  private knownConflicts: Conflicts | undefined;
 
   constructor(given: Problem) {
     const { problem, scale } = rescale(given);
@@ -62,10 +68,10 @@ export class Model {
     this.maxMigrations = problem.maxMigrations ?? Infinity;
     this.demand = Float64Array.from(types.flatMap((type) => type.demand));
     this.room = Float64Array.from(servers.flatMap(({ capacity, reserved }) => capacity.map((c, q) => c - reserved[q])));
-    this.quotasOf = servers.map(() => []);
-    for (const [quota, { servers: members }] of problem.minActive.entries()) {
-      for (const server of members) this.quotasOf[server].push(quota);
-    }
+    this.quotasOf = sharesByServer(problem);
+    this.copies = Float64Array.from(servers, ({ copies = 1 }) => copies);
+    // What is for sale says nothing of what is scarce or dear.
+    const present = servers.some(({ copies }) => !copies) ? servers.filter(({ copies }) => !copies) : servers;
 
     const vms = numberVms(problem);
     this.vms = vms.typeOf.length;
@@ -83,7 +89,7 @@ export class Model {
       return demands.every(Number.isInteger) ? demands.reduce(gcd, 0) : 0;
     });
     this.scarcity = this.totalDemand.map((demand, q) => {
-      const room = servers.reduce((sum, _, server) => sum + Math.max(0, this.ceiling(server, q)), 0);
+      const room = present.reduce((sum, _, server) => sum + Math.max(0, this.ceiling(server, q)), 0);
       return room > 0 ? demand / room ** 2 : 0;
     });
 
@@ -91,16 +97,23 @@ export class Model {
     const lowest = this.totalDemand.map((_, q) => servers.reduce((low, s) => Math.min(low, unitCost(s, q)), Infinity));
     const surcharge = Float64Array.from(servers.flatMap((s) => Array.from(lowest, (low, q) => unitCost(s, q) - low)));
     this.baseCost = lowest.reduce((sum, low, q) => sum + low * this.totalDemand[q], 0);
+    this.fixedCost = this.baseCost + sum(servers.map(({ runCost, mustStayOn }) => (mustStayOn ? runCost : 0)));
     this.unitSurcharge = surcharge.some((cost) => cost > 0) ? surcharge : undefined;
-    const meanCost = (costs: number): number => costs / Math.max(1, this.servers);
+    const meanCost = (costs: number): number => costs / Math.max(1, present.length);
     const usage = surcharge.reduce((sum, cost, cell) => sum + cost * Math.max(0, this.room[cell]), 0);
-    this.costScale = meanCost(servers.reduce((sum, s) => sum + s.runCost, usage)) || TYPICAL_COST;
+    this.costScale = meanCost(present.reduce((sum, s) => sum + s.runCost, usage)) || TYPICAL_COST;
     const dearestArrival = servers.reduce((most, { arrivalCost = [] }) => Math.max(most, ...arrivalCost), 0);
     this.hasArrivalCosts = dearestArrival > 0;
     const dearestUse = surcharge.reduce((sum, cost, cell) => sum + cost * this.totalDemand[cell % this.resources], 0);
     const dearestMoves = this.vms * (dearestArrival + problem.migrationCost);
-    this.costCeiling =
-      1 + 1.001 * servers.reduce((sum, s) => sum + s.runCost, this.baseCost + dearestUse + dearestMoves);
+    const dearestShortfalls = sum(problem.quotas.map((quota) => (quota.shortfallCost ?? 0) * worstShortfall(quota)));
+    const runCosts = sum(servers.map(({ runCost }) => runCost));
+    this.costCeiling = 1 + 1.001 * (this.baseCost + runCosts + dearestUse + dearestMoves + dearestShortfalls);
+  }
+
+  get conflicts(): Conflicts {
+    this.knownConflicts ??= new Conflicts(this.problem);
+    return this.knownConflicts;
   }
 
   /** A plan is optimal once the bound is this close to its cost. */

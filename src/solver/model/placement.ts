@@ -1,5 +1,6 @@
 import { IndexedSet } from './indexed-set.js';
 import { type Model, NOWHERE } from './model.js';
+import { QuotaState } from './quotas.js';
 import { type Breach, RuleState } from './rule-state.js';
 
 /** Where every VM is and which servers are on. */
@@ -12,6 +13,7 @@ export interface Layout {
 export class Placement implements Layout {
   readonly model: Model;
   readonly rules: RuleState;
+  readonly quotas: QuotaState;
   readonly at: Int32Array;
   readonly on: Uint8Array;
   readonly free: Float64Array;
@@ -30,7 +32,6 @@ export class Placement implements Layout {
   penalty = 0;
   private prices: Float64Array;
   private cost = 0;
-  private readonly quotaSurplus: Int32Array;
   /** Pairs of a VM and where it was, or of a server's complement and nothing. */
   private readonly log: number[] = [];
 
@@ -48,17 +49,13 @@ export class Placement implements Layout {
     this.active = new IndexedSet(serverPositions);
     this.inactive = new IndexedSet(serverPositions);
     this.migrations = model.residents;
-    this.quotaSurplus = Int32Array.from(model.problem.minActive, ({ count }) => -count);
+    this.quotas = new QuotaState(model.problem.quotas, model.quotasOf);
     for (let vm = 0; vm < model.vms; vm++) this.unplaced.add(vm);
     for (let server = 0; server < model.servers; server++) this.inactive.add(server);
   }
 
   get objective(): number {
-    return this.model.baseCost + this.cost + this.migrations * this.model.problem.migrationCost;
-  }
-
-  get meetsQuotas(): boolean {
-    return this.quotaSurplus.every((surplus) => surplus >= 0);
+    return this.model.baseCost + this.cost + this.quotas.cost + this.migrations * this.model.problem.migrationCost;
   }
 
   /** Whether this is a whole plan, given that every VM was put where it might go. */
@@ -66,7 +63,7 @@ export class Placement implements Layout {
     return (
       this.unplaced.items.length === 0 &&
       this.migrations <= this.model.maxMigrations &&
-      this.meetsQuotas &&
+      this.quotas.missed === 0 &&
       !this.rules.breach()
     );
   }
@@ -84,13 +81,7 @@ export class Placement implements Layout {
   }
 
   mayClose(server: number): boolean {
-    if (this.model.problem.servers[server].mustStayOn) return false;
-    return this.model.quotasOf[server].every((quota) => this.quotaSurplus[quota] > 0);
-  }
-
-  /** Whether a server would help to meet a quota that is short. */
-  isWanted(server: number): boolean {
-    return this.model.quotasOf[server].some((quota) => this.quotaSurplus[quota] < 0);
+    return !this.model.problem.servers[server].mustStayOn && this.quotas.allows(server, -1);
   }
 
   move(vm: number, to: number): void {
@@ -192,6 +183,7 @@ export class Placement implements Layout {
   recount(): void {
     const { problem, typeOf, homeOf, unitSurcharge, hasArrivalCosts } = this.model;
     this.cost = problem.servers.reduce((sum, { runCost }, server) => sum + runCost * this.on[server], 0);
+    this.quotas.recount(this.on);
     if (!unitSurcharge && !hasArrivalCosts) return;
     for (let vm = 0; vm < this.at.length; vm++) {
       const server = this.at[vm];
@@ -236,7 +228,7 @@ export class Placement implements Layout {
     this.on[server] += change;
     this.cost += change * runCost;
     if (off) this.woken += change;
-    for (const quota of this.model.quotasOf[server]) this.quotaSurplus[quota] += change;
+    this.quotas.switchServer(server, change);
     this.rules.switchServer(server, change);
   }
 }

@@ -1,4 +1,5 @@
 import type { Problem, Rule } from '../problem.js';
+import { type Conflicts, Neighbours } from './conflicts.js';
 import {
   AffinityCounts,
   AntiAffinityCounts,
@@ -15,7 +16,7 @@ const DENSE_DOMAINS = 2_000_000;
 const SMALL_TOPOLOGY = 32;
 
 /** For each type, the rules that name it, and its role in each. */
-export function rolesByType({ types, rules }: Problem): { rule: number; role: number }[][] {
+export function rolesByType({ types, rules }: Pick<Problem, 'types' | 'rules'>): { rule: number; role: number }[][] {
   const roles = types.map((): { rule: number; role: number }[] => []);
   const mark = (type: number, rule: number, role: number): void => {
     const last = roles[type].at(-1);
@@ -58,17 +59,22 @@ interface LiveDomains {
 
 /** Follows a changing placement and says what the rules allow. */
 export class RuleState {
+  private readonly neighbours: Neighbours;
+  private readonly conflicts: Conflicts;
   private readonly entries: { counts: DomainCounts; role: number }[][];
   private readonly liveDomains = new Map<number, LiveDomains>();
   private readonly suspects: DomainCounts[] = [];
 
   constructor(model: Model) {
-    const { rules, topologies } = model.problem;
+    const { types, topologies } = model.problem;
+    this.conflicts = model.conflicts;
+    this.neighbours = new Neighbours(this.conflicts, model.servers);
+    const rules = model.problem.rules.filter((rule) => !this.conflicts.rules.has(rule));
     const dense = rules.reduce((sum, rule) => sum + topologies[rule.topology].domains, 0) <= DENSE_DOMAINS;
     const ruleCounts = rules.map((rule) =>
       this.createCounts(model, rule, dense || topologies[rule.topology].domains <= SMALL_TOPOLOGY),
     );
-    this.entries = rolesByType(model.problem).map((roles) =>
+    this.entries = rolesByType({ types, rules }).map((roles) =>
       roles.map(({ rule, role }) => ({ counts: ruleCounts[rule], role })),
     );
   }
@@ -94,10 +100,10 @@ export class RuleState {
     for (const { counts, role } of this.entries[type]) {
       if (!counts.admits(arrives ? role : role & COUNTED, server)) return false;
     }
-    return true;
+    return this.neighbours.admits(type, server, arrives);
   }
 
-  /** What keeps a resident from returning to its server. */
+  /** What keeps a resident from returning to its server, which has no guests. */
   obstacle(type: number, server: number): Breach | undefined {
     const counts = this.entries[type].find(({ counts, role }) => !counts.admits(role & COUNTED, server))?.counts;
     return counts && { rule: counts.rule, domain: counts.domainOf[server] };
@@ -108,22 +114,29 @@ export class RuleState {
     for (const { counts, role } of this.entries[type]) {
       if (role === BOTH && counts instanceof AntiAffinityCounts && counts.domainOf[server] >= 0) return true;
     }
-    return false;
+    return this.conflicts.avoids(type, type);
   }
 
   /** Whether the anti-affinity rules alone let a VM arrive. */
   passesAntiAffinity(type: number, server: number): boolean {
-    return this.entries[type].every(
-      ({ counts, role }) => !(counts instanceof AntiAffinityCounts) || counts.admits(role, server),
+    return (
+      this.neighbours.admits(type, server, true) &&
+      this.entries[type].every(
+        ({ counts, role }) => !(counts instanceof AntiAffinityCounts) || counts.admits(role, server),
+      )
     );
   }
 
   /** Like `admits`, for a VM of a finished plan, whose order of arrival is unknown. `breach` checks the rest. */
   tolerates(type: number, server: number): boolean {
-    return this.entries[type].every(({ counts, role }) => counts.tolerates(role, server));
+    return (
+      this.neighbours.admits(type, server, true) &&
+      this.entries[type].every(({ counts, role }) => counts.tolerates(role, server))
+    );
   }
 
   add(type: number, server: number, arrives: boolean, change: number): void {
+    this.neighbours.add(type, server, arrives, change);
     for (const { counts, role } of this.entries[type]) {
       counts.add(arrives ? role : role & COUNTED, server, change);
       this.suspect(counts);

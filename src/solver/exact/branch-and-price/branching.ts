@@ -1,4 +1,4 @@
-import { fractionality, gcd, indicesByKey, range, sum } from '../../numbers.js';
+import { fractionality, gcd, indicesByKey, range, sum } from '../../../util/numbers.js';
 import type { Group, Use } from './groups.js';
 import type { PatternSpace } from './space.js';
 import { type Limit, share, type Total } from './totals.js';

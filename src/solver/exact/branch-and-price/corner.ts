@@ -1,4 +1,4 @@
-import { range, zeros } from '../../numbers.js';
+import { range, zeros } from '../../../util/numbers.js';
 import type { Certificate } from './certificate.js';
 import type { Group, Use } from './groups.js';
 import { Lattice } from './lattice.js';

@@ -1,4 +1,4 @@
-import { zeros } from '../../numbers.js';
+import { zeros } from '../../../util/numbers.js';
 import type { Certificate } from './certificate.js';
 import type { Listed } from './pricing.js';
 import type { PatternSpace } from './space.js';

@@ -1,4 +1,4 @@
-import { sum } from '../../numbers.js';
+import { sum } from '../../../util/numbers.js';
 import type { Change, Corner, ResidualBound, Shift } from './corner.js';
 import type { Use } from './groups.js';
 

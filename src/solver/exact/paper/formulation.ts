@@ -3,6 +3,8 @@ import { Program } from '../../lp/program.js';
 import { layoutOf } from '../../model/layouts.js';
 import type { Model } from '../../model/model.js';
 import type { Layout } from '../../model/placement.js';
+import { unitOf, worstShortfall } from '../../model/quotas.js';
+import type { Quota } from '../../problem.js';
 
 /** Capacity rows are kept to this many units, so that one unit too many is beyond the tolerances of HiGHS. */
 const GRID = 100_000;
@@ -39,7 +41,7 @@ export class Formulation {
 
   constructor(readonly model: Model) {
     const { program } = this;
-    const { servers, types, minActive, migrationCost, residentsStay } = model.problem;
+    const { servers, types, quotas, migrationCost, residentsStay } = model.problem;
     this.termsOfType = types.map(() => []);
     this.termsOfServer = servers.map(() => []);
     program.offset = model.baseCost + migrationCost * model.residents;
@@ -57,12 +59,7 @@ export class Formulation {
       this.constrain(sumOf(terms), population, population);
     }
     for (const server of servers.keys()) for (let q = 0; q < model.resources; q++) this.addCapacity(server, q);
-    for (const quota of minActive)
-      this.constrain(
-        quota.servers.map((server) => [server, 1]),
-        quota.count,
-        Infinity,
-      );
+    for (const quota of quotas) this.addQuota(quota);
     if (model.limitsMigrations) {
       const staying = this.termsOfServer.flat().filter(({ arrives }) => !arrives);
       this.constrain(sumOf(staying), model.residents - model.maxMigrations, Infinity);
@@ -128,6 +125,15 @@ export class Formulation {
       const binding = users.find(({ term }) => term.arrives || problem.finalOnly);
       return binding !== undefined && use > room[binding.term.server * resources + q];
     });
+  }
+
+  private addQuota(quota: Quota): void {
+    const { servers, weights, least, shortfallCost } = quota;
+    const unit = unitOf(quota);
+    const sum: Sum = servers.map((server, at) => [server, weights[at] / unit]);
+    if (shortfallCost !== undefined)
+      sum.push([this.program.addColumn({ cost: shortfallCost * unit, upper: worstShortfall(quota) / unit }), 1]);
+    this.constrain(sum, least / unit, Infinity);
   }
 
   private addResidents(server: number): void {

@@ -1,4 +1,4 @@
-import { dot, range, zeros } from '../../numbers.js';
+import { dot, range, zeros } from '../../../util/numbers.js';
 
 /** The integer points x with 0 <= x <= bounds and weights . x <= capacity. */
 export interface KnapsackSet {

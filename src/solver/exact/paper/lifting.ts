@@ -1,4 +1,4 @@
-import { sum } from '../../numbers.js';
+import { sum } from '../../../util/numbers.js';
 import { Frontier, type KnapsackSet } from './knapsack.js';
 
 /** coefficients . x <= limit */
