@@ -120,6 +120,16 @@ const SAVINGS_PANELS = [
     { '{{result}}': lastHourBy('result', 'purchases_total') },
     { description: 'Purchases that ended in the last hour. A used node has taken a pod.', span: 8, decimals: 0 },
   ),
+  graph(
+    'Unused commitment',
+    { '{{policy}}': perPolicy('unused_commitment_hourly_cost') },
+    {
+      description: 'What savings plans and reservations cost an hour beyond the nodes that draw on them.',
+      span: 24,
+      decimals: 2,
+      noValue: 'No policy has commitments',
+    },
+  ),
 
   new RowBuilder('Drains'),
   graph(

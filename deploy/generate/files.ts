@@ -1,6 +1,7 @@
 import { stringify } from 'yaml';
 import { policyCrd } from '../../src/policy/crd.js';
 import { ALERT_RULES } from './alerts.js';
+import { ec2PodLimits } from './aws-provider.js';
 import { OPERATOR_DASHBOARD, SAVINGS_DASHBOARD } from './dashboards.js';
 import { plainManifests } from './manifests.js';
 import { policyReference } from './policy-reference.js';
@@ -26,7 +27,8 @@ export const FROM_SOURCE: Files = {
     `<!-- ${notice('the CRD and deploy/generate/policy.template.md')} -->\n\n${policyReference()}`,
 };
 
-/** These need helm, and the files above in place. */
-export const FROM_CHART: Files = {
+/** These need helm or Go, and the files above in place. */
+export const FROM_TOOLS: Files = {
+  'src/scheduling/machines/ec2-pod-limits.ts': () => `// ${notice('the AWS provider')}\n${ec2PodLimits()}`,
   'deploy/stowage.yaml': () => header('charts/stowage') + plainManifests(),
 };

@@ -1,8 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ensureBinaries } from '../../test/control-plane/binaries.js';
-import { FROM_CHART, FROM_SOURCE } from './files.js';
+import { FROM_TOOLS, FROM_SOURCE } from './files.js';
 import { ROOT } from './manifests.js';
 
 await ensureBinaries(['helm']);
-for (const [path, make] of Object.entries({ ...FROM_SOURCE, ...FROM_CHART })) writeFileSync(join(ROOT, path), make());
+for (const [path, make] of Object.entries({ ...FROM_SOURCE, ...FROM_TOOLS })) writeFileSync(join(ROOT, path), make());

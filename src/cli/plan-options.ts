@@ -1,10 +1,13 @@
 import { type Command, Option } from 'commander';
 import { PLAN_ALGORITHMS, type PlanAlgorithm } from '../api/algorithms.js';
 import { PROFILES, type Profile } from '../api/profiles.js';
+import { PRICE_LISTS, type PriceListName } from '../api/price-lists.js';
+import type { PrometheusOptions } from '../operator/prometheus/options.js';
 import { parseSeconds } from './options.js';
+import { withSourceOptions } from './source-options.js';
 
 /** The options that `plan` and `explain` have in common. */
-export interface PlanOptions {
+export interface PlanOptions extends PrometheusOptions {
   filename?: string[];
   policy?: string;
   policyName?: string;
@@ -13,6 +16,8 @@ export interface PlanOptions {
   timeLimit?: number;
   previous?: string;
   offers?: string;
+  offersFrom?: PriceListName;
+  azurePricesUrl?: string;
   kubeconfig?: string;
   context?: string;
 }
@@ -24,7 +29,7 @@ export function withPlanOptions(command: Command, formats: string[]): Command {
   )
     .argParser((path, earlier: string[] = []) => [...earlier, path])
     .conflicts(['kubeconfig', 'context']);
-  return command
+  command
     .addOption(files)
     .option('--kubeconfig <file>', 'the kubeconfig of the cluster to read when there is no -f')
     .option('--context <name>', 'the kubeconfig context to use')
@@ -42,6 +47,8 @@ export function withPlanOptions(command: Command, formats: string[]): Command {
       parseSeconds,
     )
     .option('--offers <file>', 'nodes that could be bought, as a price list in CSV or a list in YAML')
+    .addOption(new Option('--offers-from <source>', "a price list, in place of the policy's buying.catalogue.source").choices(PRICE_LISTS))
     .option('--previous <file>', 'an earlier plan in JSON, which is kept unless a better one is found')
     .addOption(new Option('-o, --output <format>', 'the output format').choices(formats).default(formats[0]));
+  return withSourceOptions(command, "reads Karpenter's catalogue in this Prometheus");
 }

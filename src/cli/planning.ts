@@ -10,6 +10,13 @@ import { consolidateOnTwoCores } from '../solver/two-cores.js';
 import { durationMs } from '../util/duration.js';
 import { InputError } from '../util/errors.js';
 import { counted, someOf } from '../util/text.js';
+import type { PriceListName } from '../api/price-lists.js';
+import type { Offer } from '../policy/offer.js';
+import type { PolicySpec } from '../policy/spec.js';
+import type { PriceLists } from '../providers/prices/price-lists.js';
+import { listedOffers } from '../scheduling/listed-offers.js';
+import { SYSTEM_CLOCK } from '../util/clock.js';
+import { prometheusOf } from './source-options.js';
 import { limitHeapGrowth } from './heap.js';
 import type { PlanOptions } from './plan-options.js';
 
@@ -38,6 +45,7 @@ export async function planFromOptions(
     options.offers === undefined
       ? undefined
       : await (await import('../input/catalogue.js')).readCatalogue(options.offers);
+  const prometheus = await prometheusOf(options);
   limitHeapGrowth();
   const started = performance.now();
   const { snapshot, policies, warnings } = await readInput(options);
@@ -57,6 +65,8 @@ export async function planFromOptions(
     process.stderr.write(`Planning for ${size}, for up to ${timeLimitSeconds} s...\n`);
   }
   const partial = options.filename && whyPartial(snapshot);
+  const source = options.offersFrom ?? spec.buying.catalogue?.source;
+  const listed = await readPriceList(source, { prometheus, azurePricesUrl: options.azurePricesUrl }, snapshot, spec);
   const request = {
     snapshot,
     policy,
@@ -65,14 +75,29 @@ export async function planFromOptions(
     previous,
     governedElsewhere,
     partial,
-    catalogue,
+    catalogue: [...(catalogue ?? []), ...listed.offers],
+    purchases: listed.isUsable ? undefined : ('none' as const),
   };
+  warnings.push(...listed.warnings);
   const configMap = spec.buying.catalogue?.configMap;
   if (configMap && !catalogue)
     warnings.push(`Only the operator reads the offers in ConfigMap ${configMap}. Pass them with --offers.`);
   const solver = availableParallelism() >= 2 ? consolidateOnTwoCores : undefined;
   const plan = await planConsolidation({ ...request, solver }, () => performance.now());
   return { plan: { ...plan, warnings: [...new Set([...choice.warnings, ...warnings, ...plan.warnings])] }, snapshot };
+}
+
+async function readPriceList(
+  source: PriceListName | undefined,
+  sources: ConstructorParameters<typeof PriceLists>[0],
+  snapshot: Snapshot,
+  spec: PolicySpec,
+): Promise<{ offers: Offer[]; warnings: string[]; isUsable: boolean }> {
+  if (!source) return { offers: [], warnings: [], isUsable: true };
+  const lists = new (await import('../providers/prices/price-lists.js')).PriceLists(sources, SYSTEM_CLOCK);
+  await lists.refresh(source, snapshot.nodes, new AbortController().signal);
+  const { prices, fault } = lists.listing(source);
+  return fault ? { offers: [], warnings: [fault], isUsable: false } : { ...listedOffers(prices, snapshot, spec), isUsable: true };
 }
 
 async function readInput({ filename, kubeconfig, context }: PlanOptions): Promise<ClusterInput> {

@@ -1,10 +1,9 @@
-import { accessSync, constants } from 'node:fs';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { OperatorOptions } from '../operator/operator.js';
-import type { PrometheusOptions } from '../operator/prometheus/options.js';
 import { DURATION_PATTERN, durationMs } from '../util/duration.js';
 import { InputError } from '../util/errors.js';
 import type { ListenAddress } from '../util/listen.js';
+import { prometheusOf, withSourceOptions } from './source-options.js';
 
 function parseAddress(text: string): ListenAddress {
   const [, bracketed, plain, port] = /^(?:\[([^\]]+)\]|([^:[\]]*)):([0-9]{1,5})$/.exec(text) ?? [];
@@ -36,27 +35,8 @@ function parseWindow(text: string): number {
   throw new InvalidArgumentError('It must be a duration such as 90m or 168h.');
 }
 
-function parseReadableFile(path: string): string {
-  try {
-    accessSync(path, constants.R_OK);
-    return path;
-  } catch {
-    throw new InvalidArgumentError('It must be a file that can be read.');
-  }
-}
-
-const repeated = (text: string, earlier: string[] = []): string[] => [...earlier, text];
-
-/** They are checked here and not by their parsers, whose messages would quote a credential. */
-async function checkPrometheusOptions(options: PrometheusOptions): Promise<void> {
-  const { Prometheus } = await import('../operator/prometheus/prometheus.js');
-  if (Prometheus.from(options)) return;
-  const orphan = Object.keys(options).find((name) => name.startsWith('prometheus'));
-  if (orphan) throw new InputError(`--${orphan.replace(/[A-Z]/g, '-$&').toLowerCase()} needs --prometheus-url`);
-}
-
 async function run(options: OperatorOptions): Promise<void> {
-  await checkPrometheusOptions(options);
+  await prometheusOf(options);
   if (options.steeringUrl && !options.steeringListen) throw new InputError('--steering-url needs --steering-listen');
   if (options.buyNodes && !options.steeringListen) throw new InputError('--buy-nodes needs --steering-listen');
   const stopper = new AbortController();
@@ -67,7 +47,7 @@ async function run(options: OperatorOptions): Promise<void> {
 }
 
 export function addRunCommand(program: Command): void {
-  program
+  const command = program
     .command('run')
     .description('run the operator')
     .option('--kubeconfig <file>', 'instead of KUBECONFIG or the ServiceAccount')
@@ -79,17 +59,8 @@ export function addRunCommand(program: Command): void {
         .default(parseAddress('127.0.0.1:8080'), '127.0.0.1:8080'),
     )
     .option('--steering-listen <host:port>', 'serves the webhook, which turns steering on', parseAddress)
-    .option('--steering-url <url>', 'registers the webhook here, for running outside the cluster', parseHttpsUrl)
-    .option('--prometheus-url <url>', 'reads node prices from OpenCost, and the peak use of pods, in this Prometheus')
-    .option('--prometheus-token-file <file>', 'holds a bearer token, and is read for each query', parseReadableFile)
-    .option('--prometheus-ca-file <file>', "verifies Prometheus's certificate", parseReadableFile)
-    .option('--prometheus-header <name:value>', 'is sent with each query; repeatable', repeated)
-    .option('--prometheus-header-file <name=file>', 'a header whose value is in a file; repeatable', repeated)
-    .option(
-      '--prometheus-selector <label=value>',
-      "picks this cluster's series in a shared server; repeatable",
-      repeated,
-    )
+    .option('--steering-url <url>', 'registers the webhook here, for running outside the cluster', parseHttpsUrl);
+  withSourceOptions(command, "reads OpenCost's prices, Karpenter's catalogue and the peak use of pods in this Prometheus")
     .option('--no-opencost', 'asks Prometheus for no prices')
     .addOption(
       new Option('--usage-window <duration>', "how far back Prometheus is asked for a pod's peak; 0 for not at all")

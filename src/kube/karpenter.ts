@@ -21,11 +21,14 @@ export interface ClaimSpec {
   nodeClassRef: { group: string; kind: string; name: string };
   requirements: PoolRequirement[];
   taints?: Taint[];
+  terminationGracePeriod?: string;
+  resources?: { requests: Quantities };
 }
 
 interface Condition {
   type: string;
   status: string;
+  reason?: string;
   message?: string;
   observedGeneration?: number;
 }

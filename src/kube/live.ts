@@ -5,7 +5,7 @@ import type { Node, Pod } from '../snapshot/types.js';
 import type { ApiObject, Call, KubeApi } from './api.js';
 import { unless } from './api-error.js';
 import { KARPENTER_API, NODE_CLAIMS, NODE_POOLS, type NodeClaim, type NodePool } from './karpenter.js';
-import { type Address, CONFIG_MAPS, NODES, PODS, pathOf } from './paths.js';
+import { type Address, CONFIG_MAPS, EVENTS, NODES, PODS, pathOf } from './paths.js';
 import type { Store } from './store.js';
 import type { PodIdentity } from './writer.js';
 
@@ -74,6 +74,14 @@ export class LiveReader {
   async boughtClaims(): Promise<NodeClaim[]> {
     const call = { query: { labelSelector: BOUGHT_FOR }, timeoutMs: TIMEOUT_MS };
     return (await unless([404], this.api.list<NodeClaim>(pathOf(NODE_CLAIMS), call))) ?? [];
+  }
+
+  /** What the last warning about a NodeClaim said, which may be all that is left of it. */
+  async warningAbout(claim: string): Promise<string | undefined> {
+    const fieldSelector = `involvedObject.kind=NodeClaim,involvedObject.name=${claim},type=Warning`;
+    const call = { query: { fieldSelector }, timeoutMs: TIMEOUT_MS };
+    const events = await this.api.list<ApiObject & { message?: string }>(pathOf(EVENTS, { namespace: 'default' }), call);
+    return events.at(-1)?.message;
   }
 
   configMap(address: Address): Promise<ApiObject & { data?: Record<string, string> }> {

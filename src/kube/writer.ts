@@ -81,7 +81,8 @@ export class ClusterWriter {
     });
   }
 
-  async nominate(pod: PodIdentity, nodeName: string): Promise<void> {
+  /** Null clears the nomination. */
+  async nominate(pod: PodIdentity, nodeName: string | null): Promise<void> {
     const patch = { metadata: { uid: pod.uid }, status: { nominatedNodeName: nodeName } };
     await this.change(PODS, this.write('PATCH', `${pathOf(PODS, pod)}/status`, patch, MERGE_PATCH));
   }

@@ -8,6 +8,7 @@ import { ClusterWriter } from '../kube/writer.js';
 import { countsUse } from '../policy/policy.js';
 import { isRunning } from '../policy/stored.js';
 import { KarpenterProvider } from '../providers/karpenter/karpenter.js';
+import { PriceLists } from '../providers/prices/price-lists.js';
 import { SNAPSHOT_KINDS } from '../snapshot/kinds.js';
 import { SYSTEM_CLOCK } from '../util/clock.js';
 import { messageOf } from '../util/errors.js';
@@ -34,6 +35,7 @@ export interface OperatorOptions extends Connection, PrometheusOptions {
   steeringUrl?: string;
   readOnly: boolean;
   buyNodes?: boolean;
+  azurePricesUrl?: string;
   leaseSeconds: number;
   solverHeapMib: number;
   logLevel: string;
@@ -84,6 +86,12 @@ export async function runOperator(options: OperatorOptions, signal: AbortSignal,
     cache.policies.some((policy) => isRunning(policy) && policy.spec && countsUse(policy.spec));
   const usage = new UsagePeaks({ api, prometheus, windowMs: options.usageWindow, wanted, onChange: nudge, clock, log });
 
+  const priceLists = new PriceLists({ prometheus, azurePricesUrl: options.azurePricesUrl }, clock);
+  const wantedLists = () => ({
+    names: new Set(cache.policies.flatMap((policy) => (isRunning(policy) && policy.spec?.buying.catalogue?.source) || [])),
+    nodes: cache.nodes,
+  });
+
   const tools = {
     cache,
     live,
@@ -97,6 +105,7 @@ export async function runOperator(options: OperatorOptions, signal: AbortSignal,
     planner: new Planner({ heapMiB: options.solverHeapMib }),
     localPlanner: new Planner(LOCAL_PLANNER),
     prices,
+    priceLists,
     usage,
     nudge,
   };
@@ -131,7 +140,8 @@ export async function runOperator(options: OperatorOptions, signal: AbortSignal,
     await listen(endpoints, options.listen);
     await steering?.listen();
     log.info({ namespace, readOnly, steering: Boolean(steering) }, 'started');
-    await Promise.all([cache, election, loop, sweeper, steering, prices, usage].map((part) => part?.run(signal)));
+    const parts = [cache, election, loop, sweeper, steering, prices, usage];
+    await Promise.all([...parts.map((part) => part?.run(signal)), priceLists.run(signal, wantedLists)]);
     const farewells = await Promise.allSettled([sweeper?.liftAll(AbortSignal.timeout(FAREWELL_MS)), election.resign()]);
     for (const farewell of farewells) {
       if (farewell.status === 'rejected')

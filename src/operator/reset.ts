@@ -13,6 +13,7 @@ import type { Leftover } from '../providers/provider.js';
 import { holdOn, markOn } from '../snapshot/holds.js';
 import { forEachDespiteErrors } from '../util/errors.js';
 import { giveBack, type Remedy, remedyFor } from './moves/detached.js';
+import { hasFailedNomination } from './moves/nominations.js';
 import { freePod, hasOurGate } from './steering/gate-sweeper.js';
 import { isRegistered, register } from './steering/registration.js';
 
@@ -58,6 +59,7 @@ async function leftovers(api: KubeApi): Promise<Leftover[]> {
   const live = new LiveReader(api);
   const policies = ((await unless([404], api.list(pathOf(POLICIES)))) ?? []).map(readStoredPolicy);
   const nodes = await live.nodes();
+  const unbound = await live.unboundPods();
   const marked = nodes.filter((node) => markOn(node) || KEEP_UNTIL in node.annotations);
   // An installation without steering may not read the webhook configuration, and has none.
   const hasWebhook = await unless([403], isRegistered(api));
@@ -67,7 +69,11 @@ async function leftovers(api: KubeApi): Promise<Leftover[]> {
       .filter(isActing)
       .map(({ name }) => ({ what: `suspend policy ${name}`, run: () => writer.suspendPolicy(name) })),
     ...(hasWebhook ? [{ what: 'remove the steering webhook', run: () => register(api, writer, []) }] : []),
-    ...(await live.unboundPods()).filter(hasOurGate).map((pod) => ({
+    ...unbound.filter(hasFailedNomination).map((pod) => ({
+      what: `clear the nomination of pod ${pod.namespace}/${pod.name}`,
+      run: () => writer.nominate(pod, null),
+    })),
+    ...unbound.filter(hasOurGate).map((pod) => ({
       what: `lift the gate of pod ${pod.namespace}/${pod.name}`,
       run: () => freePod({ live, writer }, pod, true),
     })),

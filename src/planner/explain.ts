@@ -3,7 +3,7 @@ import { cause, nameOf, nodeCause, roomCause } from '../scheduling/causes.js';
 import { append, cached, compareText } from '../util/collections.js';
 import type { Obstacles } from './obstacles.js';
 import type { Cluster } from './state/cluster.js';
-import { type Draft, staysOn } from './state/draft.js';
+import { type Draft, isCheaper, staysOn } from './state/draft.js';
 import { type HostQuota, surplusOf } from './state/quotas.js';
 import type { Host } from './state/scope.js';
 import type { Blocker, KeptNode } from './state/types.js';
@@ -23,7 +23,7 @@ const MAX_OTHER_CAUSES = 20;
 /** These say that a node is in use, not that something is in the way. */
 const IN_USE: Reason[] = ['NoRoom', 'Needed', 'PendingPod', 'SearchLimit', 'NotInPlan'];
 /** No change to a pod or to the policy frees such a node. */
-const PERMANENT: Reason[] = ['ControlPlane', 'Reserved'];
+const PERMANENT: Reason[] = ['ControlPlane', 'Reserved', 'Committed'];
 /** While one of these keeps a node, what else is on it is no advice. */
 const OVERRIDING: Reason[] = ['NodeOptOut', 'NodeNotReady', 'Unreadable'];
 
@@ -50,6 +50,10 @@ class Explainer {
       for (const [host, weight] of members)
         if (weight > surplus && staysOn(draft, host)) append(this.quotas, host, quotaCause(quota, host));
       if (members.some(([host, weight]) => -weight > surplus && !staysOn(draft, host))) this.limits.push(quota);
+    }
+    for (const commitment of cluster.survey.commitments) {
+      if (isCheaper(0, surplusOf(commitment, draft))) continue;
+      for (const host of commitment.weights.keys()) append(this.quotas, host, quotaCause(commitment, host));
     }
     for (const { step, host, cause: why } of rejections) {
       const source = step ? step.from : host;

@@ -1,10 +1,12 @@
+import { ZONE_LABEL } from '../api/names.js';
+import { own } from '../snapshot/labels.js';
 import { POD_RULE_KINDS } from '../scheduling/rules/index.js';
 import type { Simulation } from '../scheduling/simulation.js';
 import type { Pod } from '../snapshot/types.js';
 import { groupBy } from '../util/collections.js';
 import { type Area, inArea } from './mapping/restrictions.js';
 import type { Cluster } from './state/cluster.js';
-import type { Draft, Migration, Step } from './state/draft.js';
+import { type Draft, type Migration, purchasesOf, type Step } from './state/draft.js';
 import type { Host } from './state/scope.js';
 import { type Violation, whyNotStep } from './verify/verify.js';
 
@@ -132,6 +134,24 @@ function bySource(cluster: Cluster, moves: readonly Migration[]): Migration[][] 
     .map(({ group }) => group.sort((a, b) => cluster.bySize(a.pod, b.pod)));
 }
 
+/** An autoscaler would remove a purchase that only a quota needs, so it gets a pod that can be spared elsewhere. */
+function withEveryPurchaseUsed(cluster: Cluster, draft: Draft, simulation: Simulation): readonly Migration[] {
+  const moves = [...draft.moves];
+  const arrivals = new Map(Array.from(groupBy(moves, ({ to }) => to), ([to, { length }]) => [to, length]));
+  for (const host of purchasesOf(draft)) {
+    if (arrivals.has(host) || !cluster.quotas.some(({ weights }) => (weights.get(host) ?? 0) > 0)) continue;
+    const canChange = (move: Migration) =>
+      (!move.to.purchase || (arrivals.get(move.to) ?? 0) > 1) &&
+      !whyNotStep(cluster, draft, simulation, { ...move, to: host });
+    const isNear = ({ from }: Migration) => own(from.node.labels, ZONE_LABEL) === host.purchase?.zone;
+    const move = moves.find((each) => isNear(each) && canChange(each)) ?? moves.find(canChange);
+    if (!move) continue;
+    arrivals.set(move.to, (arrivals.get(move.to) ?? 0) - 1).set(host, 1);
+    moves[moves.indexOf(move)] = { ...move, to: host };
+  }
+  return moves;
+}
+
 /**
  * Orders a draft's steps so that each fits once those before it are done, node by node where the rules allow.
  * `fitsInTheEnd` says that the final placement is known to be within capacity, as the solver's is.
@@ -147,7 +167,7 @@ export function order(
   const simulation = cluster.simulate(draft);
   const isSafe = fitsInTheEnd ? fitsAnywhereIn(cluster, draft) : undefined;
   const moves = new Sequence<Migration>(cluster, draft, simulation, confinements, isSafe);
-  const tangled = untilStuck(bySource(cluster, draft.moves), (group) => moves.takeTogether(group));
+  const tangled = untilStuck(bySource(cluster, withEveryPurchaseUsed(cluster, draft, simulation)), (group) => moves.takeTogether(group));
   const stuckMoves = moves.takeSingly(tangled.flat());
   const placements = new Sequence<Step>(cluster, draft, simulation, confinements);
   const stuck = [...stuckMoves, ...placements.takeSingly(draft.placements)];

@@ -1,5 +1,5 @@
 import { withDefaults } from '../policy/policy.js';
-import { offersFor } from '../scheduling/offers.js';
+import { availableAmong, offersFor } from '../scheduling/offers.js';
 import { planExpecting, planWithOffers } from './buying/buying.js';
 import { planAmong } from './plan-among.js';
 import { withReservations } from './reservations.js';
@@ -10,11 +10,14 @@ import type { FullPlan, PlanRequest } from './state/types.js';
 export async function planConsolidation(given: PlanRequest & SolverChoice, clock: () => number): Promise<FullPlan> {
   const request = given.reserved ? { ...given, snapshot: withReservations(given.snapshot, given.reserved) } : given;
   const { snapshot, policy, catalogue, measuredPrices, unavailable, releasable } = request;
-  const offers = offersFor(withDefaults(policy).spec, snapshot, catalogue, measuredPrices);
+  const { name, spec } = withDefaults(policy);
+  const offers = offersFor(spec, snapshot, catalogue, measuredPrices);
   if (offers.length === 0) return planAmong(request, clock);
-  const available = offers.filter(({ name }) => !unavailable?.has(name));
-  if (!releasable) return planWithOffers(request, available, clock);
-  const plan = await planExpecting(request, available, clock);
+  // Every offer prices the nodes of its kind, whether or not it can be bought.
+  const priced = { ...request, policy: { name, spec: { ...spec, offers } } };
+  const available = availableAmong(offers, unavailable);
+  if (!releasable) return planWithOffers(priced, available, clock);
+  const plan = await planExpecting(priced, available, clock);
   const isShort = request.mayBuyMore && plan.release.length < releasable.size;
-  return isShort ? planWithOffers(request, available, clock) : plan;
+  return isShort ? planWithOffers(priced, available, clock) : plan;
 }

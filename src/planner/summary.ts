@@ -8,7 +8,7 @@ import type { Targets } from './mapping/targets.js';
 import { Obstacles } from './obstacles.js';
 import type { SearchResult } from './search.js';
 import type { Cluster } from './state/cluster.js';
-import { type Draft, isCheaper, staysOn } from './state/draft.js';
+import { type Draft, isCheaper, NO_CHANGE, staysOn } from './state/draft.js';
 import { type Host, isOn } from './state/scope.js';
 import type { Actions, FullPlan, NodeSummary, Plan } from './state/types.js';
 import { stackedBy, warningsAbout } from './warnings.js';
@@ -84,7 +84,8 @@ export function summarise(
   const after = cluster.simulateAfter(draft);
   const nodes = summariseNodes(cluster, after);
   const costNow = (some: readonly Host[]) => tidy(sumOf(some, (host) => cluster.costNow(host)));
-  const [currentCost, plannedCost] = [costNow(hosts.filter(isOn)), tidy(cluster.costOf(draft))];
+  const unused = { current: tidy(cluster.unusedAfter(NO_CHANGE)), planned: tidy(cluster.unusedAfter(draft)) };
+  const [currentCost, plannedCost] = [tidy(costNow(hosts.filter(isOn)) + unused.current), tidy(cluster.costOf(draft))];
   const objective = tidy(cluster.objectiveOf(draft));
   const optimal = !isCheaper(result.lowerBound, objective);
   const lowerBound = optimal ? objective : tidy(result.lowerBound);
@@ -98,6 +99,7 @@ export function summarise(
     currentCost,
     plannedCost,
     parkedCost: costNow(hosts.filter(({ state, purchase }) => state === 'parked' && !purchase)),
+    ...(cluster.spec.cost.commitments.length > 0 && { unusedCommitment: unused }),
     objective,
     lowerBound,
     gap: optimal ? 0 : 1 - lowerBound / objective,

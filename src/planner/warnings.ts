@@ -1,3 +1,7 @@
+import { NODE_POOL_LABEL } from '../api/names.js';
+import { baselineOf, typeOf } from '../scheduling/machines/machines.js';
+import { own } from '../snapshot/labels.js';
+import { isOn } from './state/scope.js';
 import { nameOf } from '../scheduling/causes.js';
 import { isDaemon } from '../scheduling/lifetimes.js';
 import type { Simulation } from '../scheduling/simulation.js';
@@ -31,7 +35,7 @@ export function stackedBy({ facts }: Cluster, draft: Draft): StackedWorkload[] {
 }
 
 /** No sentence without names. */
-function about(names: readonly string[], sentence: (list: string) => string): string[] {
+export function about(names: readonly string[], sentence: (list: string) => string): string[] {
   return names.length > 0 ? [sentence(someOf(names, MAX_NAMES))] : [];
 }
 
@@ -54,6 +58,8 @@ function aboutUnreadable(snapshot: Snapshot): string[] {
       [...(snapshot.buffers ?? []), ...(snapshot.podTemplates ?? [])],
       'The spare room that it describes may not be kept.',
     ],
+    [snapshot.nodePools, 'Nothing is bought to replace its nodes.'],
+    [snapshot.nodeClaims, 'Its node may take pods although Karpenter means to replace it.'],
     [snapshot.storageCapacities, 'It counts as full.'],
     [[...snapshot.claims, ...snapshot.volumes], 'The pods that use it stay where they are.'],
     [snapshot.attachLimits, 'No pod with a CSI volume moves to its node.'],
@@ -125,6 +131,27 @@ function aboutUnmeasured({ facts, spec }: Cluster, { moves }: Draft, after: Simu
   ];
 }
 
+function aboutBurstable({ facts }: Cluster, { moves }: Draft): string[] {
+  const blind = moves.filter(({ pod, to }) => baselineOf(to.node) && !facts.limits.use.isKnown(pod));
+  return about(
+    [...new Set(blind.map(({ to }) => typeOf(to.node) ?? ''))],
+    (list) =>
+      `The plan puts pods whose CPU use is unknown on burstable types, which throttle or cost more above their baseline: ${list}. Provide PodMetrics.`,
+  );
+}
+
+function aboutKarpenter({ hosts, index }: Cluster): string[] {
+  const inScope = new Set(hosts.filter(isOn).map(({ node }) => own(node.labels, NODE_POOL_LABEL)));
+  const rivals = (index.snapshot.nodePools ?? []).filter(
+    (pool) => inScope.has(pool.name) && pool.consolidationPolicy !== 'WhenEmpty' && !pool.keepsEmptyNodes,
+  );
+  return about(
+    rivals.map(({ name }) => name),
+    (list) =>
+      `Karpenter also consolidates these NodePools, and evicts without a surge: ${list}. Set their consolidationPolicy to WhenEmpty.`,
+  );
+}
+
 export function warningsAbout(
   cluster: Cluster,
   draft: Draft,
@@ -150,6 +177,8 @@ export function warningsAbout(
     ...aboutMethods(cluster, draft),
     ...aboutStacking(found.stacked),
     ...aboutUnmeasured(cluster, draft, found.after),
+    ...aboutBurstable(cluster, draft),
+    ...aboutKarpenter(cluster),
     ...cluster.pending.warnings,
   ];
 }

@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { isRecord, quote } from '../snapshot/field.js';
 import { InputError } from '../util/errors.js';
 import { firstRepeat, type Offer, offerSchema } from './offer.js';
-import { type Entry, priceListEntries } from './price-list.js';
+import { type Entry, findHeader, priceListEntries } from './price-list.js';
 
 const MAX_OFFERS = 10_000;
 /** What decoding leaves of a byte from a legacy code page. In a comment or an ignored column, that does no harm. */
@@ -46,7 +46,7 @@ export function parseCatalogue(text: string, sourceName: string): Offer[] {
       .split('\n')
       .map((line) => line.trim())
       .find((line) => line && !line.startsWith('#'));
-    const entries = YAML_START.test(first ?? '') ? yamlEntries(plain) : priceListEntries(plain);
+    const entries = YAML_START.test(first ?? '') && !findHeader(plain) ? yamlEntries(plain) : priceListEntries(plain);
     if (entries.length === 0) throw new InputError('holds no offers');
     if (entries.length > MAX_OFFERS) throw new InputError(`holds more than ${MAX_OFFERS} offers`);
     const offers = entries.map(check);

@@ -53,7 +53,7 @@ export const offerSchema = z.strictObject({
         context.addIssue({ code: 'custom', path: [name], message: 'must be set, and above zero' });
       }
     })
-    .describe('What such a node has for pods, daemons included. It needs cpu and memory; pods is 110 unless set.'),
+    .describe('What such a node has for pods, daemons included. It needs cpu and memory. Unless set, pods and ephemeral-storage follow the nodes of its pool.'),
   capacity: resources
     .optional()
     .describe("What such a node counts for against its NodePool's limits, where that is more than allocatable."),
@@ -63,7 +63,10 @@ export const offerSchema = z.strictObject({
 });
 
 /** A kind of node that could be bought. */
-export type Offer = z.output<typeof offerSchema>;
+export type Offer = z.output<typeof offerSchema> & {
+  /** It cannot be bought, and only prices the nodes of its kind. */
+  pricesOnly?: true;
+};
 
 /** The position of the first offer that has the name of an earlier one, or -1. */
 export function firstRepeat(offers: readonly Pick<Offer, 'name'>[]): number {

@@ -12,11 +12,12 @@ type Optional<T, K extends keyof T> = Omit<T, K> & Partial<Pick<T, K>>;
 
 /** A spec from a program, which may have been written before some of the fields existed. */
 export type GivenSpec = Optional<
-  Omit<PolicySpec, 'allow' | 'limits' | 'buying'>,
-  'offers' | 'profile' | 'cadence' | 'algorithm' | 'minPodAge' | 'usage' | 'surge'
+  Omit<PolicySpec, 'allow' | 'limits' | 'buying' | 'cost'>,
+  'offers' | 'profile' | 'cadence' | 'algorithm' | 'minPodAge' | 'usage' | 'surge' | 'spare'
 > & {
   allow: Optional<PolicySpec['allow'], 'surgesUnder' | 'controllerKinds' | 'schedulerNames'>;
   limits: Optional<PolicySpec['limits'], 'groups'>;
+  cost: Optional<PolicySpec['cost'], 'commitments'>;
   buying?: Partial<PolicySpec['buying']>;
 };
 
@@ -54,6 +55,7 @@ export function withDefaults({ name, spec }: GivenPolicy): Policy {
   const sections = {
     allow: filled(defaults.allow, spec.allow),
     limits: filled(defaults.limits, spec.limits),
+    cost: filled(defaults.cost, spec.cost),
     buying: filled(defaults.buying, spec.buying ?? {}),
   };
   return { name, spec: { ...filled(defaults, spec), ...sections } };

@@ -1,6 +1,7 @@
 import { Cron } from 'croner';
 import { z } from 'zod';
 import { PLAN_ALGORITHMS } from '../api/algorithms.js';
+import { PRICE_LISTS } from '../api/price-lists.js';
 import { PROFILES } from '../api/profiles.js';
 import { WATCHERS } from '../api/watchers.js';
 import { DURATION_PATTERN, durationMs } from '../util/duration.js';
@@ -87,6 +88,11 @@ const priceEntry = z.strictObject({
   hourly: amount.describe('The price of one such node for an hour.'),
 });
 
+const commitment = z.strictObject({
+  matchLabels: labels.default({}).describe('Node labels that must all be present. Empty matches every node.'),
+  hourly: amount.describe('The matching nodes together cost at least this an hour, at the prices that they have here.'),
+});
+
 const cost = z.strictObject({
   model: z
     .enum(['Price', 'Power'])
@@ -95,6 +101,11 @@ const cost = z.strictObject({
   perMigration: amount.default(0.0005).describe('The hourly saving that each move has to buy.'),
   minSaving: amount.default(0).describe('A plan that saves less than this an hour is not carried out.'),
   prices: z.array(priceEntry).max(1000).default([]).describe('Node prices by label. The first match counts.'),
+  commitments: z
+    .array(commitment)
+    .max(100)
+    .default([])
+    .describe('Savings plans and reservations. A node draws on the first that matches it.'),
   rates: z
     .strictObject({
       cpu: amount.default(0.031611).describe('For one CPU and hour.'),
@@ -145,16 +156,31 @@ const buying = z.strictObject({
     .default(0.005)
     .describe('The hourly saving that each purchase has to bring, on top of its price.'),
   maxNodes: count.optional().describe('Nodes that one plan, and so one drain, may buy.'),
+  maxSpotTypePercent: z
+    .int32()
+    .min(1)
+    .max(100)
+    .default(50)
+    .describe('Purchases take no instance type above this share of the spot nodes, or above the largest share that one has.'),
+  assumeRemoved: labelSelector
+    .optional()
+    .describe('Nodes that something other than Karpenter removes once they are parked, so that purchases may replace them.'),
   existingTypes: z
     .boolean()
     .default(false)
     .describe('Offer more nodes of each instance type that the policy selects, in the zones where it runs.'),
   catalogue: z
     .strictObject({
+      source: z
+        .enum(PRICE_LISTS)
+        .optional()
+        .describe(
+          "Where to get offers and the prices of present nodes: Karpenter's own metrics on AWS, or Azure's retail prices.",
+        ),
       configMap: objectNameSchema
         .optional()
         .describe("A ConfigMap in the operator's namespace whose entries list offers, in CSV or YAML."),
-      nodePool: objectNameSchema.optional().describe('The Karpenter NodePool for the offers that name none.'),
+      nodePool: objectNameSchema.optional().describe('The Karpenter NodePool for the offers that name none. A source uses every NodePool unless this is set.'),
       zones: zonesSchema.optional().describe('The zones for the offers that name none.'),
     })
     .optional()

@@ -36,6 +36,7 @@ const order = purchase.extend({
   orderTime: time.optional().describe('When the NodeClaim was first asked for.'),
   created: z.boolean().optional().describe('The NodeClaim has been seen to exist.'),
   node: z.string().optional().describe('Its node, once that is initialised and has its daemons.'),
+  used: z.boolean().optional().describe('Its node has taken a pod.'),
 });
 
 const plan = z.object({
@@ -88,6 +89,7 @@ const cost = z.object({
   parked: z.number().describe('Parked nodes. They are paid for until something removes them.'),
   gapPercent: z.number().describe('How far from the best the plan can be, charges for moves included.'),
   estimated: z.boolean().describe('Some prices are estimates from rates.'),
+  unusedCommitment: z.number().optional().describe('The part of current that pays for commitments which no node uses.'),
 });
 
 const nodes = z.object({
@@ -202,7 +204,7 @@ const drain = z.object({
     .array(z.string())
     .optional()
     .describe('The nodes that it has yet to empty, cordoned or not. Absent means those that it has cordoned.'),
-  purchases: z.array(order).optional().describe('The nodes that it is to buy, or has bought and not yet put a pod on.'),
+  purchases: z.array(order).optional().describe('The nodes that it is to buy, or has bought and still has pods for.'),
   nodesParked: count.optional().describe('Nodes that it has emptied.'),
   nodesFailed: count.optional().describe('Nodes that it tried and failed to empty.'),
   replicasLost: count.optional().describe('Evicted pods in a row whose replacements did not come up.'),
@@ -253,12 +255,24 @@ export const policyStatusSchema = z.object({
     .array(
       z.object({
         offer: z.string().describe("The offer's name."),
+        zone: z.string().optional().describe('Set if it can still be bought in other zones.'),
+        failures: count.optional().describe('How many times in a row it has failed. Each doubles the delay.'),
         until: time.describe('When it may be bought again.'),
         message: z.string().describe('What went wrong.'),
       }),
     )
     .optional()
-    .describe('Offers that back off because a purchase failed.'),
+    .describe('Offers that back off because a purchase failed, or that did so in the last day.'),
+  correctedOffers: z
+    .array(
+      z.object({
+        offer: z.string().describe("The offer's name."),
+        allocatable: z.record(z.string(), z.string()).describe('What its node had, where that was less.'),
+        until: time.describe('When the correction is forgotten.'),
+      }),
+    )
+    .optional()
+    .describe('Offers whose first node was smaller than they said.'),
   outlay: outlay
     .optional()
     .describe("What a drain's purchases add to the hourly bill. It outlasts the drain while removals are owed."),

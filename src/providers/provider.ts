@@ -24,7 +24,8 @@ export interface Inventory {
   limits: unknown;
 }
 
-export type Delivery = { state: 'unknown' | 'withdrawn' | 'started' } | { state: 'starting'; obstacle: string };
+/** An order that is `failing` has met an error, and is still being tried. */
+export type Delivery = { state: 'unknown' | 'withdrawn' | 'started' } | { state: 'starting' | 'failing'; obstacle: string };
 
 /** Something that a provider holds for Stowage, and how to give it back. */
 export interface Leftover {
@@ -44,6 +45,8 @@ export interface NodeProvider {
   /** Places the order, or says why it cannot be filled. `launching` are the pool's nodes that have yet to register. */
   acquire(order: Order, launching: readonly Node[]): Promise<string | undefined>;
   observe(name: string): Promise<Delivery>;
+  /** What the provider said when it withdrew an order, if that can be found. Never rejects. */
+  whyWithdrawn(name: string): Promise<string | undefined>;
   /** Cancels every order but these, or hands its node over to the cluster if it has started. */
   tidy(wanted: ReadonlySet<string>): Promise<void>;
 }

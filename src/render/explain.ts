@@ -76,7 +76,7 @@ const VERDICTS: Record<Fate, string> = {
 
 const PRICE_SOURCES: Record<PriceSource, string> = {
   annotation: 'from its stowage.dev/hourly-cost annotation',
-  offer: 'from the offer that it was bought as',
+  offer: 'from the offer for such a node',
   opencost: 'from OpenCost',
   table: "from the policy's price table",
   estimate: 'an estimate from CPU, memory and GPU rates',

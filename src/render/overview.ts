@@ -186,5 +186,10 @@ export function summary({ plan, nodes, before }: Overview): string {
     const estimated = parked.some((node) => node.estimated);
     sentences.push(`Removing ${counted(parked.length, 'parked node')} would save ${monthly(cost, estimated)} a month.`);
   }
+  const { current = 0, planned = 0 } = plan.unusedCommitment ?? {};
+  if (current + planned > NO_SAVING) {
+    const [now, after] = [current, planned].map((cost) => monthly(cost, false));
+    sentences.push(`Unused commitment costs ${now} a month now, and ${after} after the plan.`);
+  }
   return sentences.join(' ');
 }

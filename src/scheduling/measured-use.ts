@@ -27,20 +27,26 @@ export class MeasuredUse {
     return this.of(pod) !== NOT_MEASURED;
   }
 
+  /** In millicores, whatever the pod requests and the policy counts. */
+  cpuOf(pod: Pod): number {
+    return amountOf(this.of(pod), 'cpu');
+  }
+
   /** The larger of the pod's use and `requests`. */
   amountOf(pod: Pod, requests: Resources, resource: string): number {
-    return Math.max(amountOf(requests, resource), amountOf(this.of(pod), resource));
+    const isCounted = (this.resources as readonly string[]).includes(resource);
+    return Math.max(amountOf(requests, resource), isCounted ? amountOf(this.of(pod), resource) : 0);
   }
 
   /** A pod without figures, such as a new one, is taken to use as much as the busiest of its replicas. */
   private of(pod: Pod): Resources {
-    if (this.resources.length === 0) return NOT_MEASURED;
+    if (!this.snapshot.usage?.length) return NOT_MEASURED;
     return cached(this.byPod, pod, () => {
       this.figures ??= this.collect();
       const use = this.figures.byName.get(nameOf(pod)) ?? this.figures.byWorkload.get(workloadKey(pod));
       if (!use) return NOT_MEASURED;
       const roundedUp = (name: keyof typeof STEPS) => Math.ceil(amountOf(use, name) / STEPS[name]) * STEPS[name];
-      return Object.fromEntries(this.resources.map((name) => [name, roundedUp(name)]));
+      return { cpu: roundedUp('cpu'), memory: roundedUp('memory') };
     });
   }
 

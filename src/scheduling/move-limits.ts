@@ -4,9 +4,11 @@ import { own } from '../snapshot/labels.js';
 import type { Node, Pod, Scheduling, Snapshot } from '../snapshot/types.js';
 import { cached, firstOf, sumOf } from '../util/collections.js';
 import { cause, nameOf, podCause } from './causes.js';
+import { baselineOf, typeOf } from './machines/machines.js';
 import { MeasuredUse } from './measured-use.js';
 import { isSpot } from './node-kinds.js';
 import { describeTaint, discouragingTaint, preferenceScore } from './node-match.js';
+import { whyShortLived } from './node-pools.js';
 import { isDeletionCandidate } from './nodes.js';
 import type { Condition } from './rules/rule.js';
 import type { Simulation } from './simulation.js';
@@ -50,11 +52,13 @@ export class MoveLimits {
   private readonly provenPlatforms = new Map<string, Map<string, Set<string>>>();
   private readonly limitedResources: string[];
   private readonly spotNodes: Set<Node>;
-  private readonly hasDeletionCandidates: boolean;
+  /** By node: why an autoscaler will soon remove it. */
+  private readonly leaving: Map<string, string>;
 
   constructor(
     snapshot: Snapshot,
     private readonly spec: PolicySpec,
+    now: number,
   ) {
     const { nodes, pods } = snapshot;
     this.use = new MeasuredUse(snapshot, spec);
@@ -65,7 +69,9 @@ export class MoveLimits {
     };
     this.limitedResources = Object.entries(limits).flatMap(([resource, limit]) => (limit ? resource : []));
     this.spotNodes = new Set(spec.allow.onDemandToSpot ? [] : nodes.filter(isSpot));
-    this.hasDeletionCandidates = nodes.some(isDeletionCandidate);
+    const whyLeaving = (node: Node) =>
+      isDeletionCandidate(node) ? 'it has the taint DeletionCandidateOfClusterAutoscaler' : whyShortLived(snapshot, node, now);
+    this.leaving = new Map(nodes.flatMap((node) => [whyLeaving(node) ?? []].flat().map((why) => [node.name, why])));
     for (const label of PLATFORM_LABELS) {
       const valueOn = new Map(nodes.map((node) => [node.name, own(node.labels, label)]));
       if (new Set([...valueOn.values(), undefined]).size <= 2) continue;
@@ -79,7 +85,7 @@ export class MoveLimits {
 
   conditionsFor(pod: Pod, from: Node): Condition[] {
     const conditions: Condition[] = [];
-    if (this.hasDeletionCandidates) conditions.push(notUnneeded(pod));
+    if (this.leaving.size > 0) conditions.push(notLeaving(pod, this.leaving));
     if (this.spotNodes.size > 0 && !this.spotNodes.has(from)) conditions.push(this.notSpot(pod));
     for (const [label, byWorkload] of this.provenPlatforms) {
       const proven = byWorkload.get(workloadKey(pod));
@@ -99,7 +105,15 @@ export class MoveLimits {
 
   /** Why the pod's arrival would take the node past the policy's headroom, or past what its pods are measured to use. */
   whyTooFull(simulation: Simulation, pod: Pod, node: Node): Cause | undefined {
-    return this.whyOverRequested(simulation, pod, node) ?? this.whyOverused(simulation, pod, node);
+    return this.whyOverRequested(simulation, pod, node) ?? this.whyOverused(simulation, pod, node) ?? this.whyOverBaseline(simulation, pod, node);
+  }
+
+  private whyOverBaseline(simulation: Simulation, pod: Pod, node: Node): Cause | undefined {
+    const usedBy = (each: Pod) => this.use.cpuOf(each);
+    const baseline = usedBy(pod) > 0 ? baselineOf(node) : undefined;
+    if (baseline === undefined || sumOf(simulation.podsOn(node.name), usedBy) + usedBy(pod) <= baseline) return undefined;
+    const fault = `With pod ${nameOf(pod)}, node ${node.name} would use more CPU than a burstable ${typeOf(node)} sustains.`;
+    return cause('MeasuredUse', `Instance type ${typeOf(node)}`, `${fault} Use types that are not burstable.`);
   }
 
   private whyOverused(simulation: Simulation, pod: Pod, node: Node): Cause | undefined {
@@ -134,13 +148,13 @@ export class MoveLimits {
   }
 }
 
-function notUnneeded(pod: Pod): Condition {
-  const whyNot = (node: Node) => {
-    if (!isDeletionCandidate(node)) return undefined;
-    const fault = `Pod ${nameOf(pod)} does not move to node ${node.name}, which Cluster Autoscaler means to remove`;
-    return cause('AutoscalerAtWork', `Node ${node.name}`, `${fault} (taint DeletionCandidateOfClusterAutoscaler).`);
+function notLeaving(pod: Pod, leaving: ReadonlyMap<string, string>): Condition {
+  const whyNot = ({ name }: Node) => {
+    if (!leaving.has(name)) return undefined;
+    const fault = `Pod ${nameOf(pod)} does not move to node ${name}, which an autoscaler means to remove`;
+    return cause('AutoscalerAtWork', `Node ${name}`, `${fault}: ${leaving.get(name)}.`);
   };
-  return { key: 'needed', whyNot };
+  return { key: 'lasting', whyNot };
 }
 
 /** The scheduler would take a pod to another architecture, where its image may not run. */

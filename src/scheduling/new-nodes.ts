@@ -1,19 +1,17 @@
-import {
-  ARCH_LABEL,
-  HOSTNAME_LABEL,
-  INSTANCE_TYPE_LABEL,
-  NODE_POOL_LABEL,
-  OS_LABEL,
-  ZONE_LABEL,
-} from '../api/names.js';
+import { ARCH_LABEL, HOSTNAME_LABEL, NODE_POOL_LABEL, OS_LABEL, ZONE_LABEL } from '../api/names.js';
 import { type Offer, resourcesOf } from '../policy/offer.js';
 import { own } from '../snapshot/labels.js';
 import { maxOfResources } from '../snapshot/resources.js';
-import type { AttachLimits, Labels, Node, Pod, Snapshot, Taint } from '../snapshot/types.js';
+import type { AttachLimits, Labels, Node, Pod, Resources, Snapshot } from '../snapshot/types.js';
 import { cached, groupBy } from '../util/collections.js';
-import { type Daemon, daemonPod, daemonsOf, runsOn } from './daemons.js';
+import { daemonPod, daemonsOf } from './daemons.js';
+import { LikelyDaemons } from './likely-daemons.js';
+import { machineOf, typeOf } from './machines/machines.js';
+import { isSpot } from './node-kinds.js';
 import { describeTaint } from './node-match.js';
-import { lastingTaints, ordinaryNodes, sharedLabels } from './offers.js';
+import { claimLabels, poolNamed } from './node-pools.js';
+import { ordinaryNodes, sharedLabels } from './offers.js';
+import { leastOn, PoolTraits } from './pool-traits.js';
 
 /** A node that does not exist yet, as it will be once it has started. */
 export interface NewNode {
@@ -22,29 +20,32 @@ export interface NewNode {
   attachLimits: AttachLimits;
 }
 
-/** The kubelet's default. */
-const DEFAULT_MAX_PODS = 110;
 /** An offer that does not set these is taken to be like the cluster, where all its nodes agree. */
 const CLUSTER_WIDE_LABELS = [OS_LABEL, ARCH_LABEL, 'topology.kubernetes.io/region'];
-/** Labels that Kubernetes, Karpenter or a cloud sets describe the machine. The others come from the NodePool. */
-const MACHINE_LABEL =
-  /^[^/]*(kubernetes\.io|k8s\.io|karpenter\.|\.aws|amazonaws\.com|azure\.com|google\.com|gke\.io|nvidia\.com)[^/]*\//;
+const KARPENTER_LABELS = { 'karpenter.sh/registered': 'true', 'karpenter.sh/initialized': 'true' };
+const DISK = 'ephemeral-storage';
+
+/** Where and as what a purchase is made. */
+export interface Place {
+  name: string;
+  zone: string;
+}
 
 /** Tells what a purchase would be, from its offer and from the nodes that the cluster has. */
 export class NewNodes {
   private readonly models: Node[];
-  private readonly daemons: Daemon[];
+  private readonly daemons: LikelyDaemons;
   private readonly clusterLabels: Labels;
   /** Labels that repeat the zone, such as those that CSI drivers put in their volumes' node affinity. */
   private readonly zoneKeys: string[];
   private readonly features: string[];
-  private readonly pools = new Map<string, { labels: Labels; taints: Taint[] }>();
+  private readonly pools = new Map<string | undefined, PoolTraits>();
   private readonly drivers: Map<string | undefined, AttachLimits['drivers']>;
 
-  constructor(snapshot: Snapshot) {
+  constructor(private readonly snapshot: Snapshot) {
     const models = ordinaryNodes(snapshot);
     this.models = models;
-    this.daemons = daemonsOf(snapshot, models);
+    this.daemons = new LikelyDaemons(daemonsOf(snapshot, models));
     const shared = Object.entries(sharedLabels(models)).filter(([key]) => CLUSTER_WIDE_LABELS.includes(key));
     const hasLinux = models.some(({ labels }) => own(labels, OS_LABEL) === 'linux');
     this.clusterLabels = { ...(hasLinux && { [OS_LABEL]: 'linux' }), ...Object.fromEntries(shared) };
@@ -59,32 +60,60 @@ export class NewNodes {
     const limits = new Map(readable.map(({ nodeName, drivers }) => [nodeName, drivers]));
     const driversOf = (nodes: readonly Node[]) =>
       sharedDrivers(nodes.map(({ name }) => limits.get(name)).filter((drivers) => drivers !== undefined));
-    const byType = [...groupBy(models, ({ labels }) => own(labels, INSTANCE_TYPE_LABEL))];
+    const byType = [...groupBy(models, typeOf)];
     this.drivers = new Map(byType.map(([type, like]) => [type, driversOf(like)])).set(undefined, driversOf(models));
   }
 
+  traitsOf(pool: string | undefined): PoolTraits {
+    return cached(this.pools, pool, () => new PoolTraits(this.models, pool, poolNamed(this.snapshot, pool)));
+  }
+
   /** The node that one purchase of an offer stands for, with its daemons. */
-  describe(offer: Offer, { name, zone }: { name: string; zone: string }): NewNode {
-    const pool = offer.nodePool === undefined ? undefined : this.poolTraits(offer.nodePool);
-    const labels = {
+  describe(offer: Offer, place: Place): NewNode {
+    const node = this.nodeFor(offer, place);
+    const open = this.traitsOf(offer.nodePool).openLabels(node.labels);
+    const drivers = this.drivers.get(typeOf(node)) ?? this.drivers.get(undefined) ?? {};
+    const daemons = this.daemons.on(node, open).map((daemon) => daemonPod(daemon, node));
+    return { node, daemons, attachLimits: { nodeName: node.name, drivers } };
+  }
+
+  /** The labels that the node may or may not have, and by which its daemons would differ. */
+  doubtsAbout(node: Node, pool: string | undefined): string[] {
+    return this.daemons.selectedAmong(this.traitsOf(pool).openLabels(node.labels));
+  }
+
+  nodeFor(offer: Offer, { name, zone }: Place): Node {
+    const traits = this.traitsOf(offer.nodePool);
+    const type = typeOf(offer);
+    const allocatable = allocatableOf(offer, traits);
+    const nominal = resourcesOf(offer.capacity);
+    const capacity = maxOfResources([allocatable, nominal]);
+    const size = { cpus: Math.ceil(capacity.cpu / 1000), memoryMiB: nominal.memory && nominal.memory / 2 ** 20 };
+    const arch = machineOf(type)?.arch;
+    const known = {
       ...this.clusterLabels,
-      ...pool?.labels,
+      ...(arch && { [ARCH_LABEL]: arch }),
+      ...traits.labelsFor(type, size, isSpot({ labels: offer.labels ?? {} }), zone),
+    };
+    const labels = {
+      ...known,
+      ...(traits.pool && claimLabels(traits.pool, known)),
       ...offer.labels,
       ...Object.fromEntries(zone ? this.zoneKeys.map((key) => [key, zone]) : []),
-      ...(offer.nodePool && { [NODE_POOL_LABEL]: offer.nodePool, 'karpenter.sh/initialized': 'true' }),
+      ...(offer.nodePool && { [NODE_POOL_LABEL]: offer.nodePool, ...KARPENTER_LABELS }),
       [HOSTNAME_LABEL]: name,
     };
-    const allocatable = resourcesOf({ pods: DEFAULT_MAX_PODS, ...offer.allocatable });
-    const taints = [...(pool?.taints ?? []), ...(offer.taints ?? [])];
-    const node: Node = {
+    const taints = [...traits.taints, ...(offer.taints ?? [])];
+    return {
       uid: `new/${name}`,
       name,
       resourceVersion: '',
       createdAt: 0,
       labels,
+      unknownLabels: traits.openLabels(labels).filter((key) => traits.isBeyondOffer(key)),
       annotations: {},
       allocatable,
-      capacity: maxOfResources([allocatable, resourcesOf(offer.capacity ?? {})]),
+      capacity,
       taints: [...new Map(taints.map((taint) => [describeTaint(taint), taint])).values()],
       cordoned: false,
       cordonTakenOver: false,
@@ -92,25 +121,17 @@ export class NewNodes {
       deleting: false,
       declaredFeatures: this.features,
     };
-    const drivers = this.drivers.get(own(labels, INSTANCE_TYPE_LABEL)) ?? this.drivers.get(undefined) ?? {};
-    const daemons = this.daemons
-      .filter((daemon) => daemon.unreadable || runsOn(daemon, node))
-      .map((daemon) => daemonPod(daemon, node));
-    return { node, daemons, attachLimits: { nodeName: name, drivers } };
   }
+}
 
-  /** What a NodePool's template gives each node, as far as its present nodes show it. */
-  private poolTraits(name: string): { labels: Labels; taints: Taint[] } {
-    return cached(this.pools, name, () => {
-      const members = this.models.filter(({ labels }) => own(labels, NODE_POOL_LABEL) === name);
-      const isShared = (taint: Taint) =>
-        members.every(({ taints }) => taints.some((other) => describeTaint(other) === describeTaint(taint)));
-      return {
-        labels: Object.fromEntries(Object.entries(sharedLabels(members)).filter(([key]) => !MACHINE_LABEL.test(key))),
-        taints: members.slice(0, 1).flatMap(lastingTaints).filter(isShared),
-      };
-    });
-  }
+/** What the offer leaves out is as on the pool's nodes, and it has no more of anything than those of its type. */
+function allocatableOf(offer: Offer, traits: PoolTraits): Resources {
+  const twins = traits.twinsOf(typeOf(offer));
+  const peers = twins.length > 0 ? twins : traits.peers;
+  const disk = peers.length > 0 && leastOn(peers, DISK);
+  const stated = { pods: traits.podLimit(typeOf(offer)), ...(disk && { [DISK]: disk }), ...resourcesOf(offer.allocatable) };
+  const corrected = (resource: string, amount: number) => Math.min(amount, leastOn(twins, resource) || amount);
+  return Object.fromEntries(Object.entries(stated).map(([resource, amount]) => [resource, corrected(resource, amount)]));
 }
 
 /** The CSI drivers that all of some nodes run, each with its lowest limit. */

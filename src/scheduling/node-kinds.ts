@@ -71,7 +71,7 @@ export function isSpot(node: Pick<Node, 'labels'>): boolean {
 }
 
 /** The label that says that the node's capacity is paid for whether it runs or not. */
-export function reservationLabel(node: Node): string | undefined {
+export function reservationLabel(node: Pick<Node, 'labels'>): string | undefined {
   return markOf(node, RESERVED);
 }
 

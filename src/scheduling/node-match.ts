@@ -1,12 +1,13 @@
 import { hasLabels, meetsRequirement, own } from '../snapshot/labels.js';
-import type { Labels, Node, NodeSelectorTerm, Requirement, Scheduling, Taint, Toleration } from '../snapshot/types.js';
+import type { Node, NodeSelectorTerm, Requirement, Scheduling, Taint, Toleration } from '../snapshot/types.js';
 
 export const CORDON_TAINT: Taint = { key: 'node.kubernetes.io/unschedulable', effect: 'NoSchedule' };
 
 const INTEGER = /^[+-]?[0-9]{1,19}$/;
 
-function meetsNodeRequirement(labels: Labels, requirement: Requirement): boolean {
+function meetsNodeRequirement({ labels, unknownLabels }: Node, requirement: Requirement): boolean {
   const { key, operator, values = [] } = requirement;
+  if (unknownLabels?.includes(key)) return false;
   if (operator !== 'Gt' && operator !== 'Lt') return meetsRequirement(labels, requirement);
   const value = own(labels, key) ?? '';
   if (values.length !== 1 || !INTEGER.test(value) || !INTEGER.test(values[0])) return false;
@@ -17,7 +18,7 @@ function meetsNodeRequirement(labels: Labels, requirement: Requirement): boolean
 export function matchesTerm(node: Node, { matchExpressions = [], matchFields = [] }: NodeSelectorTerm): boolean {
   return (
     matchExpressions.length + matchFields.length > 0 &&
-    matchExpressions.every((requirement) => meetsNodeRequirement(node.labels, requirement)) &&
+    matchExpressions.every((requirement) => meetsNodeRequirement(node, requirement)) &&
     matchFields.every((field) => field.values?.length === 1 && meetsRequirement({ 'metadata.name': node.name }, field))
   );
 }

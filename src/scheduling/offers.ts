@@ -22,7 +22,7 @@ const POOL_LABELS = [
 ];
 /** Taints that say what state a node is in, not what kind it is. */
 const PASSING_TAINT = /^(node\.kubernetes\.io\/|DeletionCandidateOfClusterAutoscaler$)/;
-const ZONE_KEY = /zone(-id)?$/;
+export const ZONE_KEY = /zone(-id)?$/;
 
 export function lastingTaints({ taints }: Node): Taint[] {
   return taints.filter(({ key }) => !PASSING_TAINT.test(key));
@@ -39,10 +39,10 @@ export function ordinaryNodes({ nodes, pods }: Snapshot): Node[] {
   return nodes.filter((node) => !isOdd(node)).sort((a, b) => compareText(a.name, b.name));
 }
 
-/** The labels on which the nodes agree, without those that name one of them or its zone. */
-export function sharedLabels(nodes: readonly Node[]): Labels {
+/** The labels on which the nodes agree, without those that name one of them, or its zone unless that is asked for. */
+export function sharedLabels(nodes: readonly Node[], withZone = false): Labels {
   const isShared = ([key, value]: [string, string]) =>
-    !ZONE_KEY.test(key) &&
+    (withZone || !ZONE_KEY.test(key)) &&
     !key.endsWith('/hostname') &&
     nodes.every(({ name, labels }) => own(labels, key) === value && value !== name);
   return Object.fromEntries(Object.entries(nodes[0]?.labels ?? {}).filter(isShared));
@@ -67,10 +67,8 @@ function existingTypes(nodes: readonly Node[], spec: PolicySpec, prices?: Readon
     const pool = POOL_LABELS.map((key) => own(node.labels, key)).find(Boolean);
     return [pool, own(node.labels, INSTANCE_TYPE_LABEL), isSpot(node) && 'spot'].filter(Boolean).join('-');
   };
-  // A node that is charged by its load has no price to buy another at.
-  const models = nodes.filter(
-    (node) => own(node.labels, INSTANCE_TYPE_LABEL) && !reservationLabel(node) && !priceOf(node, spec).perMillicore,
-  );
+  const isPriced = (node: Node) => !['estimate', 'power'].includes(priceOf(node, spec, prices).source);
+  const models = nodes.filter((node) => own(node.labels, INSTANCE_TYPE_LABEL) && !reservationLabel(node) && isPriced(node));
   return [...groupBy(models, nameOf)].flatMap(([name, ofType]) =>
     [...groupBy(ofType, (node) => lastingTaints(node).map(describeTaint).sort().join()).values()].map(
       (like, position) => ({
@@ -100,15 +98,28 @@ export function offersFor(
   const usualZones = zonesOf(nodes);
   const rows = catalogue.map((row) => ({
     ...row,
-    zones: row.zones ?? buying.catalogue?.zones,
-    nodePool: row.nodePool ?? buying.catalogue?.nodePool,
+    ...(!row.pricesOnly && { zones: row.zones ?? buying.catalogue?.zones, nodePool: row.nodePool ?? buying.catalogue?.nodePool }),
   }));
-  const all = [...offers, ...rows, ...(buying.existingTypes ? existingTypes(nodes, spec, measuredPrices) : [])];
+  const listed = [...offers, ...rows];
+  const all = [...listed, ...(buying.existingTypes ? existingTypes(nodes, { ...spec, offers: listed }, measuredPrices) : [])];
   return [...groupBy(all, ({ name }) => name).values()].map(([offer]) => {
     const zone = own(offer.labels ?? {}, ZONE_LABEL);
     const zones = offer.zones?.length ? [...new Set(offer.zones)] : zone ? [zone] : usualZones;
     // Left to itself, Karpenter would launch a spot node where the NodePool allows one.
     const isOnDemand = offer.nodePool && !isSpot({ labels: offer.labels ?? {} });
     return { ...offer, zones, ...(isOnDemand && { labels: { [CAPACITY_TYPE_LABEL]: 'on-demand', ...offer.labels } }) };
+  });
+}
+
+/** What `unavailable` holds for an offer that cannot be bought in one zone. */
+export function offerInZone(offer: string, zone: string): string {
+  return `${offer} in zone ${zone}`;
+}
+
+/** The offers that can be bought, each in the zones where it can. */
+export function availableAmong(offers: readonly ZonedOffer[], unavailable?: ReadonlySet<string>): ZonedOffer[] {
+  return offers.flatMap((offer) => {
+    const zones = offer.zones.filter((zone) => !unavailable?.has(offerInZone(offer.name, zone)));
+    return offer.pricesOnly || unavailable?.has(offer.name) || zones.length === 0 ? [] : { ...offer, zones };
   });
 }

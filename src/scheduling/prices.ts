@@ -1,9 +1,11 @@
-import { HOURLY_COST, IDLE_WATTS, OFFER, PEAK_WATTS, PRICE_PAID } from '../api/names.js';
+import { HOURLY_COST, IDLE_WATTS, OFFER, OS_LABEL, PEAK_WATTS, PRICE_PAID, ZONE_LABEL } from '../api/names.js';
+import type { Offer } from '../policy/offer.js';
 import type { PolicySpec } from '../policy/spec.js';
 import { hasLabels, own } from '../snapshot/labels.js';
 import type { Node, Resources } from '../snapshot/types.js';
-import { cached } from '../util/collections.js';
-import { isSpot } from './node-kinds.js';
+import { cached, groupBy, sumOf } from '../util/collections.js';
+import { typeOf } from './machines/machines.js';
+import { isSpot, reservationLabel } from './node-kinds.js';
 
 export type PriceSource = 'annotation' | 'offer' | 'opencost' | 'table' | 'estimate' | 'power';
 
@@ -52,17 +54,38 @@ export function estimateOf(resources: Resources, rates: PolicySpec['cost']['rate
   return (cpu / 1000) * perCpu + (memory / GIB) * perGiB + gpus * rates.gpu;
 }
 
-const priceLists = new WeakMap<PolicySpec['offers'], Map<string, number>>();
+const priceLists = new WeakMap<
+  readonly Offer[],
+  { byName: Map<string, number>; byType: Map<string | undefined, Offer[]> }
+>();
 
-/** For a node that Stowage bought. Under any other price, swapping it for another of its kind could look like a saving. */
-function priceAsOffered(node: Node, { offers }: PolicySpec): number | undefined {
-  const offer = own(node.annotations, OFFER);
-  if (offer === undefined) return undefined;
-  const prices = cached(priceLists, offers, () => new Map(offers.map(({ name, hourly }) => [name, hourly])));
-  return prices.get(offer) ?? annotatedAmount(node, PRICE_PAID);
+function listOf(offers: readonly Offer[]) {
+  return cached(priceLists, offers, () => ({
+    byName: new Map(offers.map(({ name, hourly }) => [name, hourly])),
+    byType: groupBy(offers, typeOf),
+  }));
 }
 
-/** The annotation beats everything. Then comes the Power model, or else the offer, OpenCost, the table and the rates. */
+/** The lowest price at which a node like this one is on offer. Only spot prices differ from zone to zone. */
+function priceOfItsKind(node: Node, offers: readonly Offer[]): number | undefined {
+  const type = typeOf(node);
+  const [spot, zone, os] = [isSpot(node), own(node.labels, ZONE_LABEL) ?? '', own(node.labels, OS_LABEL)];
+  const alike = (type === undefined ? [] : (listOf(offers).byType.get(type) ?? [])).filter(
+    ({ labels = {} }) =>
+      isSpot({ labels }) === spot &&
+      reservationLabel({ labels }) === undefined &&
+      (own(labels, OS_LABEL) ?? 'linux') === (os ?? 'linux'),
+  );
+  const near = alike.filter(({ zones }) => zones?.includes(zone) !== false);
+  const found = near.length > 0 || spot ? near : alike;
+  return found.length > 0 ? Math.min(...found.map(({ hourly }) => hourly)) : undefined;
+}
+
+/**
+ * The annotation beats everything, and then comes the Power model. A node that Stowage bought has its offer's price. For any
+ * other, OpenCost beats the table, and an offer of its kind counts if it is lower still, or else swapping the node for its like
+ * would look like a saving. The rates come last.
+ */
 export function priceOf(node: Node, spec: PolicySpec, measuredPrices?: ReadonlyMap<string, number>): Price {
   const flat = (hourly: number, source: PriceSource) => ({ hourly, source, perMillicore: 0 });
   const annotated = annotatedAmount(node, HOURLY_COST);
@@ -73,12 +96,27 @@ export function priceOf(node: Node, spec: PolicySpec, measuredPrices?: ReadonlyM
     const source = estimated ? 'estimate' : 'power';
     return { hourly: idleWatts * perWatt, source, perMillicore: wattsPerMillicore * perWatt };
   }
-  const offered = priceAsOffered(node, spec);
-  if (offered !== undefined) return flat(offered, 'offer');
+  const offer = own(node.annotations, OFFER);
+  const paid = offer && (listOf(spec.offers).byName.get(offer) ?? annotatedAmount(node, PRICE_PAID));
+  if (typeof paid === 'number') return flat(paid, 'offer');
   const measured = measuredPrices?.get(node.name);
-  if (measured !== undefined && Number.isFinite(measured) && measured >= 0) return flat(measured, 'opencost');
   const entry = spec.cost.prices.find(({ matchLabels }) => hasLabels(node.labels, matchLabels));
-  return entry
-    ? flat(entry.hourly, 'table')
-    : flat(estimateOf(node.capacity, spec.cost.rates, isSpot(node)), 'estimate');
+  const isMeasured = measured !== undefined && Number.isFinite(measured) && measured >= 0;
+  const given = isMeasured ? flat(measured, 'opencost') : entry && flat(entry.hourly, 'table');
+  const offered = priceOfItsKind(node, spec.offers);
+  if (offered !== undefined && offered < (given?.hourly ?? Infinity)) return flat(offered, 'offer');
+  return given ?? flat(estimateOf(node.capacity, spec.cost.rates, isSpot(node)), 'estimate');
+}
+
+/** The position of the commitment that a node draws on, or -1. */
+export function commitmentOf({ labels }: Node, { cost }: PolicySpec): number {
+  return cost.commitments.findIndex(({ matchLabels }) => hasLabels(labels, matchLabels));
+}
+
+/** What is paid an hour for commitments that these nodes do not use. */
+export function unusedCommitment(nodes: readonly Node[], spec: PolicySpec, price: (node: Node) => number): number {
+  const members = groupBy(spec.cost.commitments.length > 0 ? nodes : [], (node) => commitmentOf(node, spec));
+  return sumOf(spec.cost.commitments.entries(), ([at, { hourly }]) =>
+    Math.max(0, hourly - sumOf(members.get(at) ?? [], price)),
+  );
 }

@@ -4,6 +4,7 @@ import { reduceHorizontalAutoscaler, reduceVerticalAutoscaler } from './autoscal
 import { reduceBuffer, reducePodTemplate } from './buffers.js';
 import { Faults } from './field.js';
 import { reduceNetworkPolicy, reduceService } from './hash-selectors.js';
+import { reduceNodeClaim, reduceNodePool } from './karpenter.js';
 import { type Opened, open, subjectOf } from './metadata.js';
 import { reduceNode } from './node.js';
 import { reducePod } from './pod.js';
@@ -88,6 +89,8 @@ const OPTIONAL_KINDS = [
   ),
   define(['autoscaling.x-k8s.io/v1beta1', 'CapacityBuffer', 'capacitybuffers'], 'Namespaced', 'buffers', reduceBuffer),
   define(['v1', 'PodTemplate', 'podtemplates'], 'Namespaced', 'podTemplates', reducePodTemplate),
+  define(['karpenter.sh/v1', 'NodePool', 'nodepools'], 'Cluster', 'nodePools', reduceNodePool),
+  define(['karpenter.sh/v1', 'NodeClaim', 'nodeclaims'], 'Cluster', 'nodeClaims', reduceNodeClaim),
 ];
 
 /** Every kind that planning reads, except PodMetrics, which cannot be watched. */

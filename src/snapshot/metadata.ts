@@ -1,4 +1,4 @@
-import { API_GROUP } from '../api/names.js';
+import { API_GROUP, FIELD_MANAGER } from '../api/names.js';
 import { type Faults, Field } from './field.js';
 import { Pool } from './sharing.js';
 import type { ControllerRef, Labels } from './types.js';
@@ -105,6 +105,16 @@ export function isUnobserved({ metadata, status }: Opened): boolean {
 
 export function cameFromServer(metadata: Field): boolean {
   return metadata.get('resourceVersion').text() !== undefined;
+}
+
+/** Managed fields show that Stowage set the field at this path. */
+export function isOurs(metadata: Field, ...path: string[]): boolean {
+  const entries = metadata.get('managedFields').list();
+  return entries.some(
+    (entry) =>
+      entry.get('manager').text() === FIELD_MANAGER &&
+      path.reduce((field, key) => field.get(`f:${key}`), entry.get('fieldsV1')).present,
+  );
 }
 
 export function conditionOf(status: Field, type: string): Field | undefined {

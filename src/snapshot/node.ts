@@ -1,4 +1,4 @@
-import { DRAINING, FIELD_MANAGER, HOURLY_COST, IDLE_WATTS, PARKED, PEAK_WATTS } from '../api/names.js';
+import { DRAINING, HOURLY_COST, IDLE_WATTS, PARKED, PEAK_WATTS } from '../api/names.js';
 import { type Field, quote } from './field.js';
 import {
   annotationsOf,
@@ -6,6 +6,7 @@ import {
   conditionOf,
   createdAt,
   isDeleting,
+  isOurs,
   isTrue,
   type Opened,
   uidOf,
@@ -33,7 +34,7 @@ export function reduceNode(node: Opened): Node {
     annotations: readAnnotations(node),
     allocatable: allocatable ?? capacity ?? {},
     capacity: capacity ?? allocatable ?? {},
-    taints: spec.get('taints').map(taint),
+    taints: spec.get('taints').map(readTaint),
     cordoned,
     cordonTakenOver: cordoned && ownsMarkButNotCordon(metadata),
     ready: isReady(node),
@@ -60,7 +61,7 @@ function readAnnotations(node: Opened): Labels {
   return annotations;
 }
 
-function taint(field: Field): Taint {
+export function readTaint(field: Field): Taint {
   return {
     key: field.get('key').requiredText(),
     value: field.get('value').text(),
@@ -75,12 +76,6 @@ function isReady({ metadata, status }: Opened): boolean {
 }
 
 function ownsMarkButNotCordon(metadata: Field): boolean {
-  const ours = metadata
-    .get('managedFields')
-    .list()
-    .filter((entry) => entry.get('manager').text() === FIELD_MANAGER);
-  const owns = (...path: string[]) =>
-    ours.some((entry) => path.reduce((field, key) => field.get(`f:${key}`), entry.get('fieldsV1')).present);
-  const ownsMark = [PARKED, DRAINING].some((mark) => owns('metadata', 'annotations', mark));
-  return ownsMark && !owns('spec', 'unschedulable');
+  const ownsMark = [PARKED, DRAINING].some((mark) => isOurs(metadata, 'metadata', 'annotations', mark));
+  return ownsMark && !isOurs(metadata, 'spec', 'unschedulable');
 }

@@ -132,6 +132,8 @@ export interface Pod {
   mirror: boolean;
   nodeName?: string;
   nominatedNodeName?: string;
+  /** Managed fields show that Stowage made that nomination. */
+  nominatedByUs?: true;
   ready: boolean;
   terminating: boolean;
   /** The scheduler tried, and found no node. */
@@ -179,8 +181,34 @@ export interface Node {
   ready: boolean;
   deleting: boolean;
   declaredFeatures: readonly string[];
+  /** On a node that has yet to be bought: the labels that it may have besides, with any value. */
+  unknownLabels?: readonly string[];
   /** Names a field that could not be read. The node is then frozen: neither released nor a target. */
   unreadable?: string;
+}
+
+/** A NodePool. */
+export interface KarpenterPool extends Reduced {
+  name: string;
+  /** What its template and Karpenter give each of its nodes. */
+  labels: Labels;
+  taints: readonly Taint[];
+  requirements: readonly (Requirement & { minValues?: number })[];
+  /** The API group of its NodeClass, which tells the cloud. */
+  classGroup?: string;
+  isStatic: boolean;
+  /** Why Karpenter removes none of its nodes for being empty, as the end of a sentence about it. */
+  keepsEmptyNodes?: string;
+  consolidationPolicy: string;
+}
+
+/** A NodeClaim that has a node. */
+export interface KarpenterClaim extends Reduced {
+  name: string;
+  nodeName: string;
+  drifted: boolean;
+  createdAt: number;
+  lifetimeMs?: number;
 }
 
 export interface Budget extends Reduced {
@@ -388,6 +416,8 @@ export interface Snapshot {
   verticalAutoscalers?: readonly VerticalAutoscaler[];
   buffers?: readonly CapacityBuffer[];
   podTemplates?: readonly NamedTemplate[];
+  nodePools?: readonly KarpenterPool[];
+  nodeClaims?: readonly KarpenterClaim[];
   usage?: readonly PodUsage[];
   /** Kinds that the input said nothing of, so that the cluster may have objects of them that the snapshot lacks. */
   absentKinds?: readonly string[];

@@ -53,3 +53,11 @@ export async function readBody(response: IncomingMessage, maxBytes: number): Pro
 export function basicAuthorization(username: string, password: string): string {
   return `Basic ${Buffer.from(`${username}:${password}`).toString('base64')}`;
 }
+
+/** Messages from elsewhere may quote the URL, whose query can hold a token, so only their codes are passed on. */
+export function faultOf(error: unknown, expected: string): string {
+  if (error instanceof HttpFault) return error.message;
+  if (error instanceof SyntaxError || (error as Error).name === 'ZodError') return `its answer is not ${expected}`;
+  const { code } = error as NodeJS.ErrnoException;
+  return typeof code === 'string' ? `the request failed with ${code}` : 'the request failed';
+}

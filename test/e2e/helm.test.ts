@@ -1,7 +1,7 @@
 import { cpSync, mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { FROM_CHART } from '../../deploy/generate/files.js';
+import { FROM_TOOLS } from '../../deploy/generate/files.js';
 import { parseSelector } from '../../src/operator/prometheus/options.js';
 import { readStoredPolicy } from '../../src/policy/stored.js';
 import { CHART, objectsIn, Release } from '../chart/release.js';
@@ -176,10 +176,10 @@ describe('the chart', () => {
     expect(Object.values(data).map((text) => JSON.parse(text).uid)).toEqual(['stowage-operator', 'stowage-savings']);
   });
 
-  test.each(Object.keys(FROM_CHART))('gives %s; if not, npm run generate', (path) => {
+  test.each(Object.keys(FROM_TOOLS))('gives %s; if not, npm run generate', (path) => {
     // Helm 3 and Helm 4 put some kinds in different orders.
     const documents = (text) => text.trim().split('\n---\n').sort();
-    expect(documents(readFileSync(join(ROOT, path), 'utf8'))).toEqual(documents(FROM_CHART[path]()));
+    expect(documents(readFileSync(join(ROOT, path), 'utf8'))).toEqual(documents(FROM_TOOLS[path]()));
   });
 });
 

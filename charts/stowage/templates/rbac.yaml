@@ -54,6 +54,10 @@ rules:
   - apiGroups: [""]
     resources: [podtemplates]
     verbs: [list, watch]
+  # What Karpenter would launch, and which nodes it will remove or replace.
+  - apiGroups: [karpenter.sh]
+    resources: [nodeclaims, nodepools]
+    verbs: [list, watch]
   - apiGroups: [stowage.dev]
     resources: [consolidationpolicies]
     verbs: [get, list, watch]
@@ -88,11 +92,12 @@ rules:
   {{- end }}
   {{- if include "stowage.buying" . }}
   - apiGroups: [karpenter.sh]
-    resources: [nodepools]
-    verbs: [list]
-  - apiGroups: [karpenter.sh]
     resources: [nodeclaims]
-    verbs: [list, create, patch, delete]
+    verbs: [create, patch, delete]
+  # Karpenter says only in an Event why it deleted a claim.
+  - apiGroups: [""]
+    resources: [events]
+    verbs: [list]
   {{- end }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1

@@ -10,6 +10,9 @@ import { counted } from '../../util/text.js';
 import { falseBecause, type StateOf, trueBecause } from '../record/conditions.js';
 import { isSteering, type SteeringParts, type Uses } from '../record/context.js';
 import { Catalogue } from './catalogue.js';
+import type { Listing, PriceLists } from '../../providers/prices/price-lists.js';
+import { listedOffers } from '../../scheduling/listed-offers.js';
+import { corrected, forgetOldLessons, offersBackingOff } from './offer-record.js';
 import { describeDebt, isInDebt } from './outlay.js';
 
 type Terms = Pick<PlanRequest, 'unavailable' | 'purchases' | 'poolLimits'>;
@@ -19,7 +22,7 @@ const REFRESH_MS = { usually: 30_000, whileWaiting: 3000 };
 const PASSING_MS = 150_000;
 
 function hasOffers({ offers, buying }: PolicySpec): boolean {
-  return offers.length > 0 || buying.existingTypes || buying.catalogue?.configMap !== undefined;
+  return offers.length > 0 || buying.existingTypes || Boolean(buying.catalogue?.configMap ?? buying.catalogue?.source);
 }
 
 /** What one policy could buy, and what its provider would let it. It asks nothing for a policy without offers. */
@@ -28,18 +31,31 @@ export class OfferingCache {
   isPaused = false;
   private offers: ZonedOffer[] = [];
   private catalogue: Catalogue | undefined;
+  private listing: Listing | undefined;
+  /** What the price list leaves out. */
+  private omissions: string[] = [];
   private newNodes: NewNodes | undefined;
   /** Absent unless the policy buys, or when it cannot be read. */
   private inventory: Inventory | undefined;
   private inventoryFault: string | undefined;
   private readonly refusals = new Map<string, { message: string; passing: boolean }>();
   private obstructedSince: number | undefined;
-  private read = { at: Number.NEGATIVE_INFINITY, generation: Number.NaN };
+  private read: { at: number; generation: number; digest?: string } = { at: Number.NEGATIVE_INFINITY, generation: Number.NaN };
 
   constructor(
     private readonly provider: Pick<NodeProvider, 'mayAcquire' | 'inventory'>,
     private readonly namespace: string | undefined,
+    private readonly priceLists?: Pick<PriceLists, 'listing'>,
   ) {}
+
+  get hasFreshPrices(): boolean {
+    return !this.listing?.fault;
+  }
+
+  /** The offers are read again on the next pass, even during a drain. */
+  outdate(): void {
+    this.read.generation = Number.NaN;
+  }
 
   /** With steering, the policy could buy. */
   get isOpen(): boolean {
@@ -50,8 +66,11 @@ export class OfferingCache {
   async refresh(context: Uses<SteeringParts | 'cache' | 'live' | 'policy' | 'prices'>): Promise<void> {
     const { policy, status, now } = context;
     this.isPaused = isInDebt(context);
-    const backingOff = status.unavailableOffers?.filter(({ until }) => Date.parse(until) > now);
-    status.unavailableOffers = backingOff?.length ? backingOff : undefined;
+    forgetOldLessons(context);
+    const source = context.spec.buying.catalogue?.source;
+    const listing = source && this.priceLists?.listing(source);
+    if (listing?.digest !== this.listing?.digest && !this.listing?.digest) this.outdate();
+    this.listing = listing;
     const refreshMs = this.passingObstacle(context) ? REFRESH_MS.whileWaiting : REFRESH_MS.usually;
     const isCurrent =
       now - this.read.at < refreshMs || (context.spec.cadence === 'Periodic' && status.drain?.purchases?.length);
@@ -75,14 +94,14 @@ export class OfferingCache {
 
   /** A plan is out of date once this changes. */
   basis(context: Uses<SteeringParts>): string {
-    return JSON.stringify([this.conditions, this.isOpen && isSteering(context), this.isPaused]);
+    return JSON.stringify([this.conditions, this.isOpen && isSteering(context), this.isPaused, this.hasFreshPrices]);
   }
 
   /** What decides which purchases are possible, beside the policy. Every leader gives the same answer. */
   get conditions(): string | undefined {
-    const { catalogue, inventory, refusals } = this;
-    if (!catalogue && !inventory) return undefined;
-    return JSON.stringify([catalogue?.digest, inventory?.limits, [...refusals.keys()]]);
+    const { catalogue, inventory, refusals, read } = this;
+    if (!catalogue && !inventory && !read.digest) return undefined;
+    return JSON.stringify([catalogue?.digest, inventory?.limits, [...refusals.keys()]]) + (read.digest ?? '');
   }
 
   /** The spec, with all its offers listed as they can be bought. */
@@ -95,7 +114,7 @@ export class OfferingCache {
     if (!hasOffers(spec)) return {};
     const acting = this.isOpen && isSteering(context) && !this.isPaused ? 'throughNodePools' : 'none';
     return {
-      purchases: spec.mode === 'Apply' ? acting : 'any',
+      purchases: !this.hasFreshPrices ? 'none' : spec.mode === 'Apply' ? acting : 'any',
       unavailable: new Set(this.unavailable(context).keys()),
       poolLimits: this.inventory?.room(cache.nodes) ?? new Map(),
     };
@@ -103,7 +122,8 @@ export class OfferingCache {
 
   state(context: Uses<SteeringParts | 'cache' | 'policy'>): StateOf<'Offers'> | undefined {
     if (!hasOffers(context.spec)) return undefined;
-    const { catalogue } = this;
+    const { catalogue, listing } = this;
+    if (listing?.fault) return falseBecause(listing.digest ? 'PriceListStale' : 'NoPriceList', listing.fault);
     if (catalogue?.fault) {
       const kept = `Plans go on with the ${counted(catalogue.offers.length, 'offer')} last read from it.`;
       return falseBecause('CatalogueInvalid', `${catalogue.fault}. ${kept}`);
@@ -111,11 +131,11 @@ export class OfferingCache {
     if (this.inventoryFault) return falseBecause('NodePoolsUnreadable', this.inventoryFault);
     if (isInDebt(context)) return falseBecause('WaitingForRemoval', describeDebt(context));
     const unavailable = this.unavailable(context);
-    const all = counted(this.offers.length, 'offer');
+    const all = counted(this.offers.filter(({ pricesOnly }) => !pricesOnly).length, 'offer');
     for (const [name, why] of unavailable)
       return falseBecause('OffersUnavailable', `Plans leave out ${unavailable.size} of ${all}. Offer ${name}: ${why}`);
     const obstacle = this.whyAdviceOnly(context);
-    return obstacle ? trueBecause('AdviceOnly', obstacle) : trueBecause('Buying', `Plans choose among ${all}.`);
+    return obstacle ? trueBecause('AdviceOnly', obstacle) : trueBecause('Buying', [`Plans choose among ${all}.`, ...this.omissions].join(' '));
   }
 
   /** These are usual just after an installation, an edit or a restart. */
@@ -124,7 +144,8 @@ export class OfferingCache {
     const { catalogue, refusals } = this;
     if (this.isOpen && !steering.state.holds) return steering.state.message;
     const refusal = [...refusals.values()].find(({ passing }) => passing);
-    return this.inventoryFault ?? (catalogue?.digest ? undefined : catalogue?.fault) ?? refusal?.message;
+    const unread = [catalogue, this.listing].find((source) => source && !source.digest);
+    return this.inventoryFault ?? unread?.fault ?? refusal?.message;
   }
 
   private whyAdviceOnly(context: Uses<SteeringParts>): string | undefined {
@@ -136,9 +157,8 @@ export class OfferingCache {
   }
 
   /** Why each offer that plans must leave out is left out. */
-  private unavailable({ status }: Uses<'status'>): Map<string, string> {
-    const failed = status.unavailableOffers?.map(({ offer, message }) => [offer, message] as const) ?? [];
-    return new Map([...failed, ...Array.from(this.refusals, ([offer, { message }]) => [offer, message] as const)]);
+  private unavailable(context: Uses<'status' | 'now'>): Map<string, string> {
+    return new Map([...offersBackingOff(context), ...Array.from(this.refusals, ([offer, { message }]) => [offer, message] as const)]);
   }
 
   private async readOffers({
@@ -146,15 +166,19 @@ export class OfferingCache {
     live,
     policy,
     spec,
+    status,
     prices,
     now,
-  }: Uses<'cache' | 'live' | 'policy' | 'spec' | 'prices' | 'now'>): Promise<void> {
+  }: Uses<'cache' | 'live' | 'policy' | 'spec' | 'status' | 'prices' | 'now'>): Promise<void> {
     const name = spec.buying.catalogue?.configMap;
     if (name !== this.catalogue?.name) this.catalogue = name ? new Catalogue(name, this.namespace) : undefined;
     await this.catalogue?.read(live);
-    this.read = { at: now, generation: policy.generation };
+    this.read = { at: now, generation: policy.generation, digest: this.listing?.digest };
     const { snapshot } = cache;
-    const offers = offersFor(spec, snapshot, this.catalogue?.offers, prices?.prices);
+    const listed = this.listing && listedOffers(this.listing.prices, snapshot, spec);
+    this.omissions = listed?.warnings ?? [];
+    const rows = [...(this.catalogue?.offers ?? []), ...(listed?.offers ?? [])];
+    const offers = offersFor(spec, snapshot, rows, prices?.prices).map((offer) => corrected(offer, status));
     const buys = this.provider.mayAcquire && spec.mode === 'Apply' && offers.some(({ nodePool }) => nodePool);
     this.inventoryFault = undefined;
     try {
@@ -172,9 +196,9 @@ export class OfferingCache {
   private narrowed(offer: ZonedOffer): ZonedOffer {
     const { name, nodePool } = offer;
     const { newNodes, inventory } = this;
-    if (!nodePool || !newNodes || !inventory) return offer;
+    if (offer.pricesOnly || !nodePool || !newNodes || !inventory) return offer;
     const faults = offer.zones.map((zone) =>
-      inventory.whyRefused(nodePool, newNodes.describe(offer, { name, zone }).node),
+      inventory.whyRefused(nodePool, newNodes.nodeFor(offer, { name, zone })),
     );
     const zones = offer.zones.filter((_, index) => !faults[index]);
     if (zones.length > 0 || !faults[0]) return { ...offer, zones };

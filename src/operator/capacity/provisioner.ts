@@ -11,16 +11,15 @@ import { rounded } from '../../util/text.js';
 import { isSteering, type SteeringParts, type Uses } from '../record/context.js';
 import { editDrain, nodeDrains, noteProgress, purchasesOf } from '../record/drain-record.js';
 import type { CounterValues } from '../telemetry/metrics.js';
+import { backOffOffer, correctOffer } from './offer-record.js';
 import type { OfferingCache } from './offerings.js';
 import { hasPods } from './outlay.js';
 
 export type ProvisionerParts = SteeringParts | 'cache' | 'policy' | 'draft' | 'report';
 type Context = Uses<ProvisionerParts>;
 
-/** A node with less than this share of what its offer promised shows that the offer is wrong. */
-const LEAST_SHARE_OF_OFFER = 0.98;
-/** How long an offer is left out after a purchase has failed. */
-const OFFER_BACKOFF_MS = 3_600_000;
+/** Karpenter launches nothing for Pending pods while any claim has no machine, so one that meets errors gets only this long. */
+const FAILING_MS = 10_000;
 
 export function isLaunching({ claim, node }: Purchase): boolean {
   return claim !== undefined && node === undefined;
@@ -52,7 +51,7 @@ export function withoutUndelivered(cache: Store, status: PolicyStatus, snapshot:
   return { ...snapshot, nodes, pods: snapshot.pods.filter(({ nodeName = '' }) => !names.has(nodeName)) };
 }
 
-/** Takes each purchase of a drain from its order to its first pod. */
+/** Takes each purchase of a drain from its order to its last pod. */
 export class Provisioner {
   constructor(
     private readonly provider: NodeProvider,
@@ -68,7 +67,7 @@ export class Provisioner {
     const { cache, status, policy, draft, now } = context;
     const { nodePool: pool, offer, hourlyCost } = purchase;
     const node = this.offerings.nodeFor(purchase)?.node;
-    if (!node) return this.fail(context, purchase, `Offer ${offer} has been withdrawn.`);
+    if (!node) return this.fail(context, purchase, `Offer ${offer} has been withdrawn.`, 'everywhere');
     const elsewhere = cache.policies.filter(({ uid }) => uid !== policy.uid);
     const launching = [status, ...elsewhere.map((other) => other.status)]
       .flatMap(purchasesOf)
@@ -84,7 +83,7 @@ export class Provisioner {
     // On record before it exists, so that a new leader takes it over. This also proves that the policy still stands.
     await draft.save();
     const refusal = await this.provider.acquire({ name, planId, offer, hourlyCost, pool, node }, launching);
-    if (refusal) return this.fail(context, purchase, refusal);
+    if (refusal) return this.fail(context, purchase, refusal, 'everywhere');
     this.noteCreated(context, purchase);
     return true;
   }
@@ -96,22 +95,24 @@ export class Provisioner {
   ): Promise<void> {
     const { cache, status } = context;
     await forEachDespiteErrors(purchasesOf(status), async (purchase) => {
-      if (!purchase.node && !(isSteering(context) && this.provider.mayAcquire)) this.drop(context, purchase);
+      const isPossible = isSteering(context) && this.provider.mayAcquire && (purchase.claim || this.offerings.hasFreshPrices);
+      if (!purchase.node && !isPossible) this.drop(context, purchase);
       else if (isLaunching(purchase)) await this.followLaunch(context, purchase);
       if (!purchasesOf(status).includes(purchase)) return hear.lost(purchase.name);
       if (!purchase.node) return;
       hear.delivered(purchase.name, purchase.node);
-      if (!hasPods(cache, purchase.node)) return;
-      // From now on it is a node like any other.
+      if (purchase.used || !hasPods(cache, purchase.node)) return;
+      // It stays on record for its other pods, or Karpenter would take it for one that is nearly empty.
+      purchase.used = true;
       const { nodes = 0, hourlyCost = 0 } = status.unrecovered ?? {};
       status.unrecovered = { nodes: nodes + 1, hourlyCost: rounded(hourlyCost + purchase.hourlyCost) };
-      this.end(context, purchase, 'used');
+      context.draft.onSaved(() => context.report.count('purchases', 'used'));
     });
   }
 
   /** Taking a purchase off the record is enough: the leader cancels every order that is on none. */
   drop(context: Uses<'status' | 'draft' | 'report'>, purchase: Purchase): void {
-    this.end(context, purchase, purchase.claim ? 'unwanted' : undefined);
+    this.end(context, purchase, purchase.claim && !purchase.used ? 'unwanted' : undefined);
   }
 
   /** Notes a purchase's node once it can take pods. */
@@ -119,7 +120,8 @@ export class Provisioner {
     const { cache, spec, policy, report, now } = context;
     const { launchTimeout } = spec.buying;
     const fail = (fault: string): false => this.fail(context, purchase, `${this.describe(purchase)} ${fault}`);
-    const isLate = now - Date.parse(purchase.orderTime ?? '') > durationMs(launchTimeout);
+    const waitedMs = now - Date.parse(purchase.orderTime ?? '');
+    const isLate = waitedMs > durationMs(launchTimeout);
     const delivery = await this.provider.observe(purchase.claim ?? '').catch((error: unknown) => {
       if (!isLate) throw error;
       return { state: 'starting', obstacle: 'Its state cannot be read.' } as const;
@@ -127,19 +129,19 @@ export class Provisioner {
     if (delivery.state === 'unknown' && !purchase.created)
       return isLate ? fail('could not be created.') : this.order(context, purchase);
     // A provider withdraws an order for which the cloud has no capacity.
-    if (delivery.state === 'unknown' || delivery.state === 'withdrawn')
-      return fail('was deleted or released before its node was ready.');
+    if (delivery.state === 'unknown' || delivery.state === 'withdrawn') {
+      const why = await this.provider.whyWithdrawn(purchase.claim ?? '');
+      return fail(`was deleted or released before its node was ready. ${why ?? ''}`.trim());
+    }
     this.noteCreated(context, purchase);
+    if (delivery.state === 'failing' && waitedMs > FAILING_MS) return fail(`cannot launch. ${delivery.obstacle}`);
 
     const node = registeredNode(cache, purchase);
-    const obstacle = delivery.state === 'starting' ? delivery.obstacle : whyNotReady(cache, node);
+    const obstacle = 'obstacle' in delivery ? delivery.obstacle : whyNotReady(cache, node);
     if (obstacle || !node) return isLate && fail(`gave no node within ${launchTimeout}. ${obstacle}`);
+    // It is paid for, so it takes what pods it can. A repair finds room for the others.
     const promised = this.offerings.nodeFor(purchase)?.node.allocatable ?? {};
-    const short = ['cpu', 'memory', 'pods'].find(
-      (name) => (node.allocatable[name] ?? 0) < promised[name] * LEAST_SHARE_OF_OFFER,
-    );
-    if (short)
-      return this.fail(context, purchase, `Node ${node.name} has less allocatable ${short} than its offer says.`);
+    if (correctOffer(context, purchase.offer, promised, node)) this.offerings.outdate();
     purchase.node = node.name;
     noteProgress(context);
     return report.onNode(node, 'NodeBought', `Policy ${policy.name} bought it as offer ${purchase.offer}.`);
@@ -151,14 +153,19 @@ export class Provisioner {
     report.onPolicy('NodeOrdered', `${this.describe(purchase)} asks for offer ${purchase.offer}.`);
   }
 
-  private fail(context: Uses<'status' | 'draft' | 'report' | 'now'>, purchase: Purchase, message: string): false {
-    const { status, report, now } = context;
+  private fail(
+    context: Uses<'status' | 'draft' | 'report' | 'now'>,
+    purchase: Purchase,
+    message: string,
+    where?: 'everywhere',
+  ): false {
+    const { report } = context;
     const { offer } = purchase;
-    const others = status.unavailableOffers?.filter((other) => other.offer !== offer) ?? [];
-    status.unavailableOffers = [...others, { offer, until: timestamp(now + OFFER_BACKOFF_MS), message }];
+    const zone = (!where && purchase.zone) || undefined;
+    backOffOffer(context, { offer, zone, message });
     this.end(context, purchase, 'failed');
     noteProgress(context);
-    report.onPolicy('PurchaseFailed', `Offer ${offer} backs off. ${message}`);
+    report.onPolicy('PurchaseFailed', `Offer ${offer} backs off${zone ? ` in zone ${zone}` : ''}. ${message}`);
     return false;
   }
 

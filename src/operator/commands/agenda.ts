@@ -155,7 +155,7 @@ export class Agenda {
 
   /** For a purchase that will not arrive. */
   forgetMovesTo(purchase: string): void {
-    this.forget(({ moves }) => moves.some(({ to }) => to === purchase));
+    this.forget(({ buy, moves }) => buy.includes(purchase) || moves.some(({ to }) => to === purchase));
   }
 
   /** Lets go of what it knows about nodes that have left the drain, and about bought nodes that are gone. */

@@ -218,7 +218,7 @@ export class Drain {
     });
     if (purchasesOf(status).length === 0 || this.repair.unplanned(context).length > 0) return;
     const moves = [...agenda.openMoves, ...(status.evictions ?? [])];
-    // A node that takes another's place in the spare room is needed before its own pods come.
+    // A node that takes another's place in a quota is needed before its own pods come.
     const standIns = agenda.commands.flatMap(({ buy, moves: own }) => (agenda.open(own).length > 0 ? buy : []));
     const targets = new Set([...moves.map(({ to }) => to), ...standIns.map((name) => agenda.nodeNamed(name))]);
     for (const purchase of purchasesOf(status))

@@ -3,6 +3,7 @@ import type { Policy } from '../../policy/policy.js';
 import type { Eviction } from '../../policy/status.js';
 import { nameOf } from '../../scheduling/causes.js';
 import { runsOnce } from '../../scheduling/lifetimes.js';
+import { whyShortLived } from '../../scheduling/node-pools.js';
 import { foreignWork, nodeOptOut } from '../../scheduling/nodes.js';
 import { type Movable, Protections } from '../../scheduling/protection.js';
 import { holdOn } from '../../snapshot/holds.js';
@@ -143,7 +144,7 @@ function checkSiblings(
 }
 
 function checkRoom(situation: Situation, pod: Pod, move: PlannedMove, method: MoveMethod): Objection | Clearance {
-  const { snapshot, policy, evictions } = situation;
+  const { snapshot, policy, evictions, now } = situation;
   const steered = situation.steers(pod.namespace);
   if (!steered && move.serves !== move.from)
     return replan(`Pod ${nameOf(pod)} cannot be steered off a node that stays.`);
@@ -154,8 +155,8 @@ function checkRoom(situation: Situation, pod: Pod, move: PlannedMove, method: Mo
     const stranger =
       steered && snapshot.pods.find(({ nodeName, unreadable }) => nodeName === landing.node && unreadable);
     if (stranger) return replan(`Node ${landing.node} is frozen: ${stranger.unreadable}`);
-    const work = steered && target && foreignWork(target);
-    return work ? replan(work.message) : { kind: 'move', pod, target: landing.node, method };
+    const fault = steered && target && (foreignWork(target)?.message ?? whyShortLived(snapshot, target, now)?.concat('.'));
+    return fault ? replan(fault) : { kind: 'move', pod, target: landing.node, method };
   }
   const later = DryRun.settled(snapshot, policy.spec, evictions).landing(arrival);
   if (later.problem === undefined) return wait(landing.problem);

@@ -93,9 +93,9 @@ export class DryRun {
   /** A node that the scheduler accepts and a plan never would: a spot node, say, or another architecture. */
   private forbiddenAmong(open: readonly Node[], pod: Pod): Cause | undefined {
     const source = this.snapshot.nodes.find((node) => node.name === pod.nodeName);
-    this.limits ??= new MoveLimits(this.snapshot, this.spec);
+    this.limits ??= new MoveLimits(this.snapshot, this.spec, 0);
     const causes = (source ? this.limits.conditionsFor(pod, source) : []).map(({ whyNot }) => firstOf(open, whyNot));
-    // The scheduler itself avoids the nodes that Cluster Autoscaler has marked as unneeded.
+    // The scheduler itself avoids the nodes that Cluster Autoscaler has marked as unneeded. Karpenter's may stay for days.
     return causes.find((cause) => cause && cause.reason !== 'AutoscalerAtWork');
   }
 

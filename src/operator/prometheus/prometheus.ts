@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { unescape as percentDecoded } from 'node:querystring';
 import { z } from 'zod';
 import { InputError } from '../../util/errors.js';
-import { basicAuthorization, HttpFault, readBody, sendRequest } from '../../util/http.js';
+import { basicAuthorization, faultOf, HttpFault, readBody, sendRequest } from '../../util/http.js';
 import { type PrometheusOptions, parseHeader, parseSelector } from './options.js';
 
 const DEFAULT_TIMEOUT_MS = 20_000;
@@ -26,7 +26,7 @@ export interface Sample {
 }
 
 /** A failure in our own words, which hold nothing of the URL, the credentials or the answer. */
-export class PrometheusError extends Error {}
+export class PrometheusError extends HttpFault {}
 
 /** Instant queries to Prometheus, or to a server with its API such as Thanos or Mimir. */
 export class Prometheus {
@@ -84,7 +84,7 @@ export class Prometheus {
         .flatMap((sample) => sampleSchema.safeParse(sample).data ?? [])
         .map(({ metric, value }) => ({ labels: metric, value: Number(value[1]) }));
     } catch (error) {
-      throw new PrometheusError(reasonOf(error));
+      throw new PrometheusError(faultOf(error, 'a Prometheus vector'));
     }
   }
 
@@ -119,12 +119,4 @@ async function contentOf(file: string): Promise<string> {
   });
   if (!content.trim()) throw new PrometheusError(`${file} is empty`);
   return content.trim();
-}
-
-/** Messages from elsewhere may quote the URL, whose query can hold a token, so only their codes are passed on. */
-function reasonOf(error: unknown): string {
-  if (error instanceof PrometheusError || error instanceof HttpFault) return error.message;
-  if (error instanceof SyntaxError || error instanceof z.ZodError) return 'its answer is not a Prometheus vector';
-  const { code } = error as NodeJS.ErrnoException;
-  return typeof code === 'string' ? `the request failed with ${code}` : 'the request failed';
 }

@@ -4,6 +4,7 @@ import { hasDrainUnderWay, isActing, isRunning } from '../../policy/stored.js';
 import { forEachDespiteErrors } from '../../util/errors.js';
 import { tidyNodes } from '../capacity/cordons.js';
 import { tidyPods } from '../moves/detached.js';
+import { tidyNominations } from '../moves/nominations.js';
 import { purchasesOf } from '../record/drain-record.js';
 import type { PolicyView } from '../telemetry/metrics.js';
 import { type ControllerTools, PolicyController } from './policy-controller.js';
@@ -44,8 +45,9 @@ export class Leader {
         if (policy && cache.staleKinds.length === 0) await controller.reconcile(policy, ownerOf);
       }),
       () => this.revokeSpentTickets(),
-      async () => (readOnly || cache.staleKinds.length > 0 ? undefined : tidyPods(this.tools)),
-      async () => (readOnly || cache.staleKinds.length > 0 ? undefined : this.cancelUnwantedOrders()),
+      ...[() => tidyPods(this.tools), () => tidyNominations(this.tools), () => this.cancelUnwantedOrders()].map(
+        (tidy) => async () => (readOnly || cache.staleKinds.length > 0 ? undefined : tidy()),
+      ),
     ];
     await forEachDespiteErrors(chores, (chore) =>
       chore().catch((error: unknown) => {

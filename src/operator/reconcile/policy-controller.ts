@@ -4,10 +4,11 @@ import type { Plan } from '../../planner/state/types.js';
 import { countsUse } from '../../policy/policy.js';
 import { type PolicyStatus, timestamp } from '../../policy/status.js';
 import { isRunning, type StoredPolicy } from '../../policy/stored.js';
+import type { PriceLists } from '../../providers/prices/price-lists.js';
 import type { NodeProvider } from '../../providers/provider.js';
 import { isVirtual } from '../../scheduling/node-kinds.js';
 import { foreignWork } from '../../scheduling/nodes.js';
-import { priceOf } from '../../scheduling/prices.js';
+import { priceOf, unusedCommitment } from '../../scheduling/prices.js';
 import { holdOn } from '../../snapshot/holds.js';
 import type { Node } from '../../snapshot/types.js';
 import { messageOf } from '../../util/errors.js';
@@ -29,6 +30,7 @@ import { Executor } from './executor.js';
 export interface ControllerTools extends Tools, PlanningTools {
   readOnly: boolean;
   provider: NodeProvider;
+  priceLists?: Pick<PriceLists, 'listing'>;
   /** The operator's own, which holds the catalogues. */
   namespace?: string;
 }
@@ -50,7 +52,7 @@ export class PolicyController {
   private executor: Executor | undefined;
 
   constructor(private readonly tools: ControllerTools) {
-    this.offerings = new OfferingCache(tools.provider, tools.namespace);
+    this.offerings = new OfferingCache(tools.provider, tools.namespace, tools.priceLists);
     this.plans = new PeriodicPlanner(tools, this.offerings);
   }
 
@@ -147,8 +149,8 @@ export class PolicyController {
     this.plans.outdate();
   }
 
-  private figuresOf(context: Uses<'cache' | 'policy' | 'ownerOf' | 'status' | 'priceOf'>): Figures {
-    const { cache, policy, ownerOf, status, priceOf: price } = context;
+  private figuresOf(context: Uses<'cache' | 'policy' | 'spec' | 'ownerOf' | 'status' | 'priceOf'>): Figures {
+    const { cache, policy, spec, ownerOf, status, priceOf: price } = context;
     const exists = (name: string): boolean => cache.node(name) !== undefined;
     const held = heldNodes(context)
       .map((node) => ({ node: node.name, parked: holdOn(node)?.state === 'parked', hourlyCost: rounded(price(node)) }))
@@ -160,11 +162,13 @@ export class PolicyController {
     const isInScope = (node: Node): boolean =>
       node.cordoned ? holdOn(node)?.state === 'draining' : !foreignWork(node) && !isVirtual(node);
     const on = governed.filter(isInScope).map((node) => ({ name: node.name, hourlyCost: () => price(node) }));
+    const billed = (): Node[] => cache.nodes.filter((node) => holdOn(node)?.state !== 'parked');
+    const unused = spec.cost.commitments.length > 0 ? unusedCommitment(billed(), spec, price) : undefined;
     return {
       ...removals(status, others, exists),
       outlay: currentOutlay(context),
       held: held.length > 0 ? held.map(({ node, hourlyCost }) => ({ node, hourlyCost })) : undefined,
-      ...(this.plan ? liveFigures(this.plan, held, on) : inheritedFigures(status, held)),
+      ...(this.plan ? liveFigures(this.plan, held, on, unused) : inheritedFigures(status, held)),
     };
   }
 }

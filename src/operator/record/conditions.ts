@@ -41,6 +41,8 @@ export interface ConditionReasons {
     | 'Buying'
     | 'AdviceOnly'
     | 'CatalogueInvalid'
+    | 'NoPriceList'
+    | 'PriceListStale'
     | 'NodePoolsUnreadable'
     | 'OffersUnavailable'
     | 'WaitingForRemoval';

@@ -26,6 +26,7 @@ const EVENT_TYPES = {
   NodeOrdered: 'Normal',
   NodeBought: 'Normal',
   PurchaseFailed: 'Warning',
+  OfferCorrected: 'Warning',
   DrainFailed: 'Warning',
   NodeDrainFailed: 'Warning',
   GateStuck: 'Warning',

@@ -79,11 +79,12 @@ export function liveFigures(
   plan: Plan,
   held: readonly HeldNode[],
   on: readonly { name: string; hourlyCost: () => number }[],
+  unusedCommitment?: number,
 ): Required<Pick<PolicyStatus, 'cost' | 'nodes'>> {
   const parked = held.filter((node) => node.parked);
   // Under the Power model, the plan's price for a node includes its load.
   const prices = new Map(plan.nodes.map(({ name, hourlyCost }) => [name, hourlyCost]));
-  const current = sumOf(on, ({ name, hourlyCost }) => prices.get(name) ?? hourlyCost());
+  const current = sumOf(on, ({ name, hourlyCost }) => prices.get(name) ?? hourlyCost()) + (unusedCommitment ?? 0);
   return {
     cost: {
       current: rounded(current),
@@ -93,6 +94,7 @@ export function liveFigures(
       parked: rounded(costOf(parked)),
       gapPercent: rounded(plan.gap * 100, 2),
       estimated: plan.estimated,
+      unusedCommitment: unusedCommitment && rounded(unusedCommitment),
     },
     nodes: {
       current: on.length,

@@ -137,6 +137,11 @@ const POLICY_GAUGES: PolicyGauge[] = [
     read: ({ status }) => [[status.cost?.parked]],
   },
   {
+    name: 'stowage_unused_commitment_hourly_cost',
+    help: 'The part of the current cost that pays for commitments which no node uses. Absent without commitments.',
+    read: ({ status }) => [[status.cost?.unusedCommitment]],
+  },
+  {
     name: 'stowage_removed_hourly_cost',
     help: 'Cost of emptied nodes that were deleted, less nodes that joined since.',
     read: ({ status }) => [[status.removed?.hourlyCost ?? 0]],

@@ -7,10 +7,12 @@ const PERIODS = { hours: { ms: HOUR_MS, count: 24 }, days: { ms: 24 * HOUR_MS, c
 /** While the rate stays the same, the sums are brought up to date this often. */
 const REFRESH_MS = 300_000;
 
-/** What the policy takes off the bill now. A purchase counts against that from its order, and so does its overlap. */
-export function hourlySaving({ removed, unrecovered, drain }: PolicyStatus): number {
-  const ordered = sumOf(drain?.purchases ?? [], ({ claim, hourlyCost }) => (claim ? hourlyCost : 0));
-  return (removed?.hourlyCost ?? 0) - (unrecovered?.hourlyCost ?? 0) - ordered;
+/** What the policy takes off the bill now. A purchase counts against that from its order, and so does its overlap.
+ * Commitment that goes unused is no saving. */
+export function hourlySaving({ removed, unrecovered, drain, cost }: PolicyStatus): number {
+  const ordered = sumOf(drain?.purchases ?? [], ({ claim, used, hourlyCost }) => (claim && !used ? hourlyCost : 0));
+  const gone = Math.max(0, (removed?.hourlyCost ?? 0) - (cost?.unusedCommitment ?? 0));
+  return gone - (unrecovered?.hourlyCost ?? 0) - ordered;
 }
 
 /** The buckets end with the one that `from` is in, and are returned ending with the one that `to` is in. */

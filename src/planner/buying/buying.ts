@@ -1,13 +1,12 @@
-import { NewNodes } from '../../scheduling/new-nodes.js';
 import type { ZonedOffer } from '../../scheduling/offers.js';
-import { matchesSelector } from '../../snapshot/labels.js';
 import { Deadline } from '../../util/deadline.js';
-import { someOf } from '../../util/text.js';
 import { planAmong } from '../plan-among.js';
 import type { Candidate } from '../state/purchases.js';
-import type { FullPlan, PlanRequest, Purchase } from '../state/types.js';
+import type { FullPlan, Purchase } from '../state/types.js';
 import { Candidates } from './candidates.js';
 import { choosePurchases } from './choice.js';
+import { aboutIrreplaceable, replaceability } from './replaceable.js';
+import { type Priced, screen } from './screen.js';
 
 /** The share of the time that is left for a plan that is only there to compare with, or to give advice. */
 const SIDE_SHARE = { without: 0.15, advice: 0.4 };
@@ -15,15 +14,17 @@ const SIDE_SHARE = { without: 0.15, advice: 0.4 };
 const SOLVER_SHARE = 0.85;
 
 interface Round {
-  request: PlanRequest;
+  request: Priced;
   offers: readonly ZonedOffer[];
   /** A verified plan that buys no more than `offers` allows. */
   start: FullPlan;
+  /** The best plan found that buys nothing. */
+  without: FullPlan;
   deadline: Deadline;
 }
 
 /** Only the plan that is returned needs the other profiles beside it. */
-function aside(request: PlanRequest): PlanRequest {
+function aside(request: Priced): Priced {
   return { ...request, comparesProfiles: false };
 }
 
@@ -37,95 +38,71 @@ function stillOffered(purchases: readonly Purchase[], offers: readonly ZonedOffe
 }
 
 /** The best plan found that may buy from some offers, with a bound that holds for all that they allow. */
-async function planBuying({ request, offers, start, deadline }: Round): Promise<FullPlan> {
+async function planBuying({ request, offers, start, without, deadline }: Round): Promise<FullPlan> {
   const { snapshot, policy, poolLimits } = request;
-  const limits = { maxNodes: policy.spec.buying?.maxNodes, pools: poolLimits };
+  const irreplaceable = replaceability(request, offers).causes;
+  for (const name of without.release) irreplaceable.delete(name);
+  const terms = { limits: { maxNodes: policy.spec.buying.maxNodes, pools: poolLimits }, without, irreplaceable };
   const previous = request.previous?.buy?.length ? request.previous : start;
   const names = new Candidates(snapshot);
   const known = stillOffered([...(previous.buy ?? []), ...start.buy], offers, names);
   const { candidates, solved } = await choosePurchases({
     request,
     offers,
-    market: { candidates: known, limits },
+    market: { ...terms, candidates: known },
     names,
     starts: [previous, start],
     deadline: deadline.share(SOLVER_SHARE),
   });
   return planAmong({ ...request, previous, timeLimitSeconds: deadline.secondsLeft() }, deadline.clock, {
-    market: { candidates: [...known, ...candidates], limits },
+    market: { ...terms, candidates: [...known, ...candidates] },
     seeds: [start],
-    solved,
+    // A plan that buys nothing is free of those terms.
+    solved: { ...solved, lowerBound: Math.min(solved.lowerBound, without.lowerBound) },
   });
-}
-
-/** A node that was bought is priced by its offer, which may be one of the catalogue's. */
-function listing(request: PlanRequest, offers: readonly ZonedOffer[]): PlanRequest {
-  const { name, spec } = request.policy;
-  const names = new Set(offers.map((offer) => offer.name));
-  const others = spec.offers?.filter((offer) => !names.has(offer.name)) ?? [];
-  return { ...request, policy: { name, spec: { ...spec, offers: [...others, ...offers] } } };
 }
 
 /** Plans without buying, then with what the plan may buy, and then for advice with every offer. */
 export async function planWithOffers(
-  asked: PlanRequest,
+  request: Priced,
   given: readonly ZonedOffer[],
   clock: () => number,
 ): Promise<FullPlan> {
-  const request = listing(asked, given);
   const { purchases = 'any', timeLimitSeconds } = request;
   const started = clock();
   const deadline = Deadline.after(timeLimitSeconds, clock);
-  const scoped = inScope(request, given);
-  const offers = scoped.filter(({ zones }) => zones.length > 0);
+  const { offers, warnings } = screen(request, given);
   const permitted = offers.filter(
     ({ nodePool }) => purchases === 'any' || (purchases === 'throughNodePools' && nodePool),
   );
   const ownDeadline = deadline.share(permitted.length < offers.length ? 1 - SIDE_SHARE.advice : 1);
-  const mayBuy = permitted.length > 0;
+  const replacing = (some: readonly ZonedOffer[]) => replaceability(request, some);
+  const mayBuy = permitted.length > 0 && replacing(permitted).isAnyReplaceable;
 
   const withoutSeconds = ownDeadline.secondsLeft() * (mayBuy ? SIDE_SHARE.without : 1);
   const without = await planAmong({ ...(mayBuy ? aside(request) : request), timeLimitSeconds: withoutSeconds }, clock);
   const plan = mayBuy
-    ? await planBuying({ request, offers: permitted, start: without, deadline: ownDeadline })
+    ? await planBuying({ request, offers: permitted, start: without, without, deadline: ownDeadline })
     : without;
   const best =
-    permitted.length < offers.length
-      ? await planBuying({ request: aside(request), offers, start: plan, deadline })
+    permitted.length < offers.length && replacing(offers).isAnyReplaceable
+      ? await planBuying({ request: aside(request), offers, start: plan, without, deadline })
       : plan;
   const withoutCost = plan.buy.length > 0 ? without.plannedCost : plan.plannedCost;
   return {
     ...plan,
     buying: { withCost: best.buy.length > 0 ? best.plannedCost : withoutCost, withoutCost, advice: best.buy },
-    warnings: [...plan.warnings, ...warningsAbout(scoped)],
+    warnings: [...plan.warnings, ...warnings, ...aboutIrreplaceable(replacing(permitted.length > 0 ? permitted : offers).causes, plan)],
     solveSeconds: (clock() - started) / 1000,
   };
 }
 
-/** The offers, each in the zones where its node would be in the policy's scope. */
-function inScope({ policy, snapshot }: PlanRequest, offers: readonly ZonedOffer[]): readonly ZonedOffer[] {
-  const { nodeSelector } = policy.spec;
-  if (Object.keys(nodeSelector).length === 0) return offers;
-  const newNodes = new NewNodes(snapshot);
-  const labelsOf = (offer: ZonedOffer, zone: string) => newNodes.describe(offer, { name: 'new', zone }).node.labels;
-  return offers.map((offer) => ({
-    ...offer,
-    zones: offer.zones.filter((zone) => matchesSelector(labelsOf(offer, zone), nodeSelector)),
-  }));
-}
-
-function warningsAbout(offers: readonly ZonedOffer[]): string[] {
-  const list = someOf(offers.filter(({ zones }) => zones.length === 0).map(({ name }) => name));
-  return list ? [`No plan buys an offer whose labels do not match the policy's nodeSelector: ${list}.`] : [];
-}
-
 /** Finishes a plan that is under way, with or without the purchases that it has yet to launch. */
 export async function planExpecting(
-  asked: PlanRequest,
+  request: Priced,
   offers: readonly ZonedOffer[],
   clock: () => number,
 ): Promise<FullPlan> {
-  const request = listing(asked, offers);
   const { expected = [], snapshot } = request;
   const candidates = expected.length > 0 ? stillOffered(expected, offers, new Candidates(snapshot)) : [];
   return planAmong(request, clock, { market: { candidates, limits: {} } });

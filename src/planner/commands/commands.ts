@@ -48,9 +48,22 @@ function untangled(request: CutRequest, knotted: Cut): Cut | undefined {
   return result && 2 * largestOf(result) <= largestOf(knotted) ? result : undefined;
 }
 
+/** An empty node that a commitment pays for is free room, so it stays. */
+function keepingPrepaid(cluster: Cluster, draft: Draft): Draft {
+  const { commitments } = cluster.survey;
+  let kept = draft;
+  for (const host of draft.release) {
+    if (host.movable.size > 0 || host.refilled || !commitments.some(({ weights }) => weights.get(host))) continue;
+    const other = { ...kept, release: new Set([...kept.release].filter((each) => each !== host)) };
+    if (!isCheaper(cluster.costOf(kept), cluster.costOf(other))) kept = other;
+  }
+  return kept === draft || verify(cluster, kept).length > 0 ? draft : kept;
+}
+
 /** Cuts a verified draft into commands, and changes the targets of its moves where that makes those smaller. */
-export function intoCommands(request: CutRequest, draft: Draft): Cut {
+export function intoCommands(request: CutRequest, found: Draft): Cut {
   const { cluster, baseline, incumbent } = request;
+  const draft = keepingPrepaid(cluster, found);
   if (draft.release.size + draft.moves.length === 0) return { draft, commands: [] };
   const plain = cut(
     cluster,

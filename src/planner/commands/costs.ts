@@ -1,7 +1,7 @@
 import { append, groupBy, sumOf } from '../../util/collections.js';
 import type { Cluster } from '../state/cluster.js';
-import { type Draft, isCheaper, type Migration } from '../state/draft.js';
-import type { HostQuota } from '../state/quotas.js';
+import { type Draft, isCheaper, type Migration, NO_CHANGE } from '../state/draft.js';
+import { type HostQuota, surplusOf } from '../state/quotas.js';
 import { type Host, isOn } from '../state/scope.js';
 
 /** Released nodes with all their moves, in order, and any moves off nodes that stay that are made among those. */
@@ -18,6 +18,8 @@ export class Costs {
   private readonly given: Set<Host>;
   /** The parked nodes and purchases that take a released node's place in a quota. */
   private readonly standIns = new Map<Host, Host[]>();
+  /** The share of a node's price that a commitment covers, so that switching the node does not change the bill by it. */
+  private readonly covered = new Map<Host, number>();
 
   constructor(
     private readonly cluster: Cluster,
@@ -36,6 +38,15 @@ export class Costs {
       credit -= cluster.costNow(to);
     }
     for (const quota of cluster.quotas) this.findStandIns(quota);
+    for (const commitment of cluster.survey.commitments) this.shareOut(commitment);
+  }
+
+  /** What the draft leaves unused falls on the nodes that it releases, and what it puts to use on those that it adds. */
+  private shareOut(commitment: HostQuota): void {
+    const [before, after] = [NO_CHANGE, this.draft].map((draft) => Math.max(0, -surplusOf(commitment, draft)));
+    const switched = [...this.draft[after > before ? 'release' : 'activate']].filter((host) => commitment.weights.has(host));
+    const total = sumOf(switched, ({ price }) => price.hourly);
+    for (const host of switched) this.covered.set(host, total && Math.abs(after - before) / total);
   }
 
   /** Backs each release with a part of the quota that no other has, so that it holds whichever commands run. */
@@ -87,7 +98,7 @@ export class Costs {
   }
 
   priceOf(hosts: readonly Host[]): number {
-    return sumOf(hosts, (host) => this.cluster.costNow(host));
+    return sumOf(hosts, (host) => this.cluster.costNow(host) - host.price.hourly * (this.covered.get(host) ?? 0));
   }
 
   private isPaidFor(host: Host): boolean {

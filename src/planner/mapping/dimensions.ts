@@ -1,3 +1,6 @@
+import { baselineOf } from '../../scheduling/machines/machines.js';
+import type { MeasuredUse } from '../../scheduling/measured-use.js';
+import { sumOf } from '../../util/collections.js';
 import { chargedCpu } from '../../scheduling/requests.js';
 import { NODE_RULES } from '../../scheduling/rules/index.js';
 import type { Capacity } from '../../scheduling/rules/rule.js';
@@ -15,6 +18,17 @@ const REQUESTED_CPU: Capacity = {
   usedOn: () => 0,
 };
 
+/** Measured CPU, which only the baseline of a burstable node limits. */
+function sustainedCpu(use: MeasuredUse, free: readonly Pod[]): Capacity {
+  const demandOf = (pod: Pod) => use.cpuOf(pod);
+  const all = sumOf(free, demandOf);
+  return {
+    demandOf,
+    capacityOf: (node) => baselineOf(node) ?? all,
+    usedOn: (node, fixed) => (baselineOf(node) ? sumOf(fixed, demandOf) : 0),
+  };
+}
+
 /** The capacities that the scheduling rules state, each counted in the largest unit that divides every demand. */
 export class Dimensions {
   private readonly capacities: Capacity[];
@@ -22,9 +36,11 @@ export class Dimensions {
   /** The dimension that carries the cost of power, or -1. */
   private readonly charged: number = -1;
 
-  constructor({ view, servers }: Targets, free: ReadonlySet<Pod>) {
+  constructor({ view, servers }: Targets, free: ReadonlySet<Pod>, use: MeasuredUse) {
     const pods = [...free];
     this.capacities = NODE_RULES.flatMap((rule) => rule.capacities?.(view, free) ?? []);
+    if (servers.some(({ node }) => baselineOf(node)) && pods.some((pod) => use.cpuOf(pod) > 0))
+      this.capacities.push(sustainedCpu(use, pods));
     if (servers.some(({ price }) => price.perMillicore > 0)) {
       const same = this.capacities.findIndex(({ demandOf }) =>
         pods.every((pod) => demandOf(pod) === REQUESTED_CPU.demandOf(pod)),

@@ -1,9 +1,10 @@
 import { chargedCpu } from '../../scheduling/requests.js';
 import type { Pod } from '../../snapshot/types.js';
-import type { Assignment, Problem, Server, Transfer, VmType } from '../../solver/problem.js';
+import type { Assignment, Problem, Quota, Server, Transfer, VmType } from '../../solver/problem.js';
 import { append, cached, groupBy, sumOf } from '../../util/collections.js';
 import type { Cluster } from '../state/cluster.js';
 import { type Draft, type Migration, type Step, staysOn } from '../state/draft.js';
+import type { HostQuota } from '../state/quotas.js';
 import { type Host, isOn } from '../state/scope.js';
 import { Dimensions } from './dimensions.js';
 import { domainRules, type PodLevelRule } from './domain-rules.js';
@@ -41,7 +42,7 @@ export class Mapping {
     for (const pod of cluster.pending.incoming) this.homes.set(pod, undefined);
 
     const free = new Set(this.homes.keys());
-    const dimensions = new Dimensions(targets, free);
+    const dimensions = new Dimensions(targets, free, cluster.facts.limits.use);
     const { rules, topologies } = domainRules(cluster, targets, free);
     this.classify(dimensions, rules);
     const typesOf = (members: readonly Pod[]) => [...new Set(members.map((pod) => this.typeOf.get(pod) as number))];
@@ -55,11 +56,10 @@ export class Mapping {
         arriving: typesOf(arriving),
         counted: typesOf(counted),
       })),
-      quotas: cluster.quotas.map(({ weights, least }) => ({
-        servers: [...weights.keys()].map((host) => this.server(host)),
-        weights: [...weights.values()],
-        least,
-      })),
+      quotas: [
+        ...cluster.quotas.map((quota) => this.quotaOf(quota)),
+        ...cluster.survey.commitments.map((floor) => ({ ...this.quotaOf(floor), shortfallCost: 1 })),
+      ],
       migrationCost: cluster.spec.cost.perMigration,
       maxMigrations: cluster.maxMigrations,
       residentsStay,
@@ -96,6 +96,10 @@ export class Mapping {
     const release = new Set(servers.filter((host, server) => isOn(host) && !active[server]));
     const activate = new Set(servers.filter((host, server) => !isOn(host) && active[server]));
     return { release, activate, moves, placements };
+  }
+
+  private quotaOf({ weights, least }: HostQuota): Quota {
+    return { servers: [...weights.keys()].map((host) => this.server(host)), weights: [...weights.values()], least };
   }
 
   private server(host: Host | undefined): number {

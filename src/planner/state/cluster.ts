@@ -10,7 +10,7 @@ import { amountOf } from '../../snapshot/resources.js';
 import type { Pod } from '../../snapshot/types.js';
 import { cached, compareText, firstOf, sumOf } from '../../util/collections.js';
 import { type Draft, NO_CHANGE, staysOn } from './draft.js';
-import type { HostQuota } from './quotas.js';
+import { type HostQuota, surplusOf } from './quotas.js';
 import { type Host, isOn } from './scope.js';
 import type { Facts, Survey } from './survey.js';
 
@@ -166,11 +166,17 @@ export class Cluster {
     return price.hourly + price.perMillicore * (this.facts.boundCpu.get(name) ?? 0);
   }
 
+  /** What is paid an hour after a draft for commitments that no node uses. */
+  unusedAfter(draft: Draft): number {
+    return sumOf(this.survey.commitments, (commitment) => Math.max(0, -surplusOf(commitment, draft)));
+  }
+
   /** The hourly cost after a draft. */
   costOf(draft: Draft): number {
     const load = (pod: Pod, host?: Host) =>
       host?.price.perMillicore && staysOn(draft, host) ? host.price.perMillicore * chargedCpu(pod) : 0;
     return (
+      this.unusedAfter(draft) +
       sumOf(this.hosts, (host) => (staysOn(draft, host) ? this.costNow(host) : 0)) +
       sumOf(this.pending.settled, ([pod, host]) => load(pod, host)) +
       sumOf([...draft.moves, ...draft.placements], ({ pod, from, to }) => load(pod, to) - load(pod, from))

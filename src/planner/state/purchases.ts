@@ -1,7 +1,8 @@
+import type { Cause } from '../../api/reasons.js';
 import type { NewNode } from '../../scheduling/new-nodes.js';
 import { amountOf } from '../../snapshot/resources.js';
 import type { Node, Resources } from '../../snapshot/types.js';
-import type { Purchase } from './types.js';
+import type { Actions, Purchase } from './types.js';
 
 /** A node that a plan may buy. */
 export interface Candidate extends NewNode {
@@ -20,6 +21,10 @@ export interface PurchaseLimits {
 export interface Market {
   candidates: readonly Candidate[];
   limits: PurchaseLimits;
+  /** The best plan that buys nothing. Purchases leave the zones and the spot types no worse than it does. */
+  without?: Pick<Actions, 'release' | 'activate'>;
+  /** By node: why nothing is bought to replace it. These are the nodes that that plan keeps, and they stay. */
+  irreplaceable?: ReadonlyMap<string, Cause>;
 }
 
 export const NO_MARKET: Market = { candidates: [], limits: {} };

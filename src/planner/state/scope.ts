@@ -114,12 +114,13 @@ function nodeCauses(node: Node, pods: readonly Pod[], { policy, now }: Request):
 }
 
 /** What keeps a node on without binding its pods to it. */
-function whyWanted(node: Node, { releasable, backoffs, resting }: Request): Cause[] {
+function whyWanted(node: Node, { releasable, backoffs, resting, market }: Request): Cause[] {
   const label = reservationLabel(node);
   const failure = backoffs?.get(`Node ${node.name}`);
   const causes = [
     label &&
       nodeCause('Reserved', node, `is reserved capacity (label ${label}), which is paid for whether it runs or not.`),
+    market?.irreplaceable?.get(node.name),
     resting?.has(node.name) && nodeCause('Resting', node, 'was tried a moment ago, and rests.'),
     failure && backoffCause(`Node ${node.name}`, failure),
     releasable?.has(node.name) === false && underWay(`Node ${node.name} is not part of the plan under way.`),

@@ -9,7 +9,8 @@ import { maxOfResources } from '../../snapshot/resources.js';
 import type { Resources } from '../../snapshot/types.js';
 import { groupBy, sumOf } from '../../util/collections.js';
 import { NO_MARKET } from './purchases.js';
-import { type HostQuota, minimumsOf, purchaseLimitsOf } from './quotas.js';
+import { purchaseQuotasOf } from './purchase-quotas.js';
+import { commitmentsOf, type HostQuota, minimumsOf } from './quotas.js';
 import { type Host, type Request, surveyHosts } from './scope.js';
 
 /** What is the same under every profile. */
@@ -34,20 +35,22 @@ export interface Survey {
   hosts: readonly Host[];
   byName: ReadonlyMap<string, Host>;
   quotas: readonly HostQuota[];
+  /** A plan may fall short of these, and pays the difference. */
+  commitments: readonly HostQuota[];
   spare: Spare;
   maxMigrations?: number;
   overlapShare: number;
   warnings: readonly string[];
 }
 
-function factsOf({ snapshot: given, policy, market = NO_MARKET }: Request): Facts {
+function factsOf({ snapshot: given, policy, now, market = NO_MARKET }: Request): Facts {
   const snapshot = withNewNodes(given, market.candidates);
   const index = new SnapshotIndex(snapshot);
   const podsByNode = groupBy(snapshot.pods, (pod) => pod.nodeName);
   return {
     index,
     existing: snapshot === given ? index : new SnapshotIndex(given),
-    limits: new MoveLimits(snapshot, policy.spec),
+    limits: new MoveLimits(snapshot, policy.spec, now),
     replicas: new ReplicaSpread(index),
     largest: maxOfResources(snapshot.nodes.map((node) => node.allocatable)),
     boundCpu: new Map([...podsByNode].map(([name, pods]) => [name, sumOf(pods, (pod) => pod.requests.cpu ?? 0)])),
@@ -71,7 +74,8 @@ export function surveyCluster(request: Request, facts = factsOf(request)): Surve
     spec,
     hosts,
     byName: new Map(hosts.map((host) => [host.name, host])),
-    quotas: [...minimumsOf(hosts, spec.limits), ...purchaseLimitsOf(hosts, request.market?.limits ?? {})],
+    quotas: [...minimumsOf(hosts, spec.limits), ...purchaseQuotasOf(hosts, request)],
+    commitments: commitmentsOf(hosts, spec, request.reserved?.nodes),
     spare: request.spare,
     maxMigrations: migrationLimit(hosts, spec.limits),
     overlapShare: request.overlapShare ?? 0,

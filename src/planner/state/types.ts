@@ -44,7 +44,7 @@ export interface PlanRequest {
   partial?: string;
   /** Offers on top of the policy's own. */
   catalogue?: readonly Offer[];
-  /** The names of offers to leave out. */
+  /** The names of offers to leave out, or names such as `large in zone a`. */
   unavailable?: ReadonlySet<string>;
   /** Which offers the plan itself may buy; `any` unless given. The others can only be advice. */
   purchases?: 'any' | 'throughNodePools' | 'none';
@@ -175,6 +175,8 @@ export interface Plan {
   plannedCost: number;
   /** Hourly, over the parked nodes: what removing them saves. */
   parkedCost: number;
+  /** With commitments: the parts of `currentCost` and `plannedCost` that no node uses. */
+  unusedCommitment?: { current: number; planned: number };
   /** `plannedCost` plus the charges for the moves and the purchases. */
   objective: number;
   /** No plan that the policy allows has a lower objective. */

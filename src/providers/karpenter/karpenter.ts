@@ -13,12 +13,14 @@ import { exceededLimit, roomIn } from './pool-limits.js';
 
 export interface KarpenterOptions {
   cache: Pick<Store, 'nodes'>;
-  live: Pick<LiveReader, 'nodePools' | 'boughtClaims' | 'podsOn'>;
+  live: Pick<LiveReader, 'nodePools' | 'boughtClaims' | 'podsOn' | 'warningAbout'>;
   writer: ClaimWriter;
   clock: Clock;
 }
 
 const POLL_MS = 1000;
+/** The reason of a condition on which Karpenter has yet to work. */
+const UNTRIED = 'AwaitingReconciliation';
 /** A request that got no answer, perhaps from the last leader, may still create its claim. */
 const LATE_CREATION = { withinMs: 120_000, pollMs: 10_000 };
 /** Clouds build the names of nodes, which must fit a label, from those of claims. */
@@ -84,7 +86,13 @@ export class KarpenterProvider implements NodeProvider {
     if (!isReserved(claim)) return { state: 'withdrawn' };
     const unmet = ['Launched', 'Registered', 'Initialized'].find((type) => conditionOn(claim, type)?.status !== 'True');
     if (!unmet) return { state: 'started' };
-    return { state: 'starting', obstacle: `It is not ${unmet}. ${conditionOn(claim, unmet)?.message ?? ''}`.trim() };
+    const { reason = UNTRIED, message = '' } = conditionOn(claim, unmet) ?? {};
+    const state = unmet === 'Launched' && reason !== UNTRIED ? 'failing' : 'starting';
+    return { state, obstacle: `It is not ${unmet}. ${message}`.trim() };
+  }
+
+  whyWithdrawn(name: string): Promise<string | undefined> {
+    return this.options.live.warningAbout(name).catch(() => undefined);
   }
 
   async tidy(wanted: ReadonlySet<string>): Promise<void> {

@@ -1,82 +1,47 @@
-import {
-  ARCH_LABEL,
-  BOUGHT_FOR,
-  CAPACITY_TYPE_LABEL,
-  INSTANCE_TYPE_LABEL,
-  NODE_POOL_LABEL,
-  OFFER,
-  OS_LABEL,
-  PRICE_PAID,
-  RESERVED,
-  ZONE_LABEL,
-} from '../../api/names.js';
-import {
-  conditionOn,
-  KARPENTER_API,
-  KARPENTER_OPT_OUT,
-  type NodeClaim,
-  type NodePool,
-  type PoolRequirement,
-} from '../../kube/karpenter.js';
+import { BOUGHT_FOR, CAPACITY_TYPE_LABEL, OFFER, PRICE_PAID, RESERVED } from '../../api/names.js';
+import { conditionOn, KARPENTER_API, KARPENTER_OPT_OUT, type NodeClaim, type NodePool } from '../../kube/karpenter.js';
 import { isSpot } from '../../scheduling/node-kinds.js';
-import { describeTaint } from '../../scheduling/node-match.js';
-import { meetsRequirement, own } from '../../snapshot/labels.js';
-import type { Labels, Node } from '../../snapshot/types.js';
-import { firstOf } from '../../util/collections.js';
+import { CHOOSING_LABELS, claimLabels, poolAllows, whyContradicts } from '../../scheduling/node-pools.js';
+import { reduceNodePool } from '../../snapshot/karpenter.js';
+import { own } from '../../snapshot/labels.js';
+import { open } from '../../snapshot/metadata.js';
+import type { KarpenterPool, Node } from '../../snapshot/types.js';
+import { cached } from '../../util/collections.js';
 import type { Order } from '../provider.js';
 
 /** Karpenter launches any NodeClaim as it stands, so whoever makes one has to keep it true to its NodePool. */
 
 /** By these two, Karpenter sees that a node has drifted from its pool's template. */
 const HASH_ANNOTATIONS = ['karpenter.sh/nodepool-hash', 'karpenter.sh/nodepool-hash-version'];
-/** The labels that say which machine to launch. */
-const CHOOSING_LABELS = [INSTANCE_TYPE_LABEL, CAPACITY_TYPE_LABEL, ZONE_LABEL, ARCH_LABEL, OS_LABEL];
-/** The cloud provider gives these their values. Any other label is on a node only if its claim has it. */
-const PROVIDER_LABEL =
-  /^(karpenter\.[^/]+|(topology|beta|failure-domain\.beta)\.kubernetes\.io|[^/]+\.(k8s\.aws|amazonaws\.com|azure\.com))\/|^node\.kubernetes\.io\/windows-build$/;
+/** EKS Auto Mode gives this to the claims that it makes itself. */
+const AUTO_MODE = { classGroup: 'eks.amazonaws.com', terminationGracePeriod: '24h' };
 
-const COMPARISONS: Record<string, (value: number, bound: number) => boolean> = {
-  Gt: (value, bound) => value > bound,
-  Gte: (value, bound) => value >= bound,
-  Lt: (value, bound) => value < bound,
-  Lte: (value, bound) => value <= bound,
-};
+const reducedPools = new WeakMap<NodePool, KarpenterPool>();
 
-function meets(labels: Labels, requirement: PoolRequirement): boolean {
-  const compare = own(COMPARISONS, requirement.operator);
-  if (!compare) return meetsRequirement(labels, requirement);
-  return compare(Number.parseInt(own(labels, requirement.key) ?? '', 10), Number(requirement.values?.[0]));
+function reduced(pool: NodePool): KarpenterPool {
+  return cached(reducedPools, pool, () => reduceNodePool(open(pool, 'NodePool', false)));
 }
 
-function isProviderLabel(key: string): boolean {
-  return CHOOSING_LABELS.includes(key) || PROVIDER_LABEL.test(key);
+function withCapacityType(offered: Node): Node {
+  return { ...offered, labels: { [CAPACITY_TYPE_LABEL]: isSpot(offered) ? 'spot' : 'on-demand', ...offered.labels } };
 }
 
-function templateLabels({ metadata, spec: { template } }: NodePool): Labels {
-  const { group, kind, name } = template.spec.nodeClassRef;
-  return { ...template.metadata?.labels, [NODE_POOL_LABEL]: metadata.name, [`${group}/${kind.toLowerCase()}`]: name };
+/** The values that the claim allows for each label that says which machine to launch. */
+function choicesOf(pool: KarpenterPool, { labels }: Node): [key: string, values: string[]][] {
+  // Karpenter takes a prepaid slot if one is free, but only for a claim that allows it.
+  const isListed = pool.requirements.some(({ key, values }) => key === CAPACITY_TYPE_LABEL && values?.includes('reserved'));
+  const mayBeReserved = isListed && poolAllows(pool, CAPACITY_TYPE_LABEL, 'reserved');
+  return CHOOSING_LABELS.flatMap((key) => {
+    const value = own(labels, key);
+    if (value === undefined) return [];
+    return [[key, key === CAPACITY_TYPE_LABEL && value === 'on-demand' && mayBeReserved ? [value, 'reserved'] : [value]]];
+  });
 }
 
-/** The one value that the claim allows for each label that the offer or the pool settles. */
-function pinnedLabels(pool: NodePool, offered: Node): Labels {
-  const { requirements } = pool.spec.template.spec;
-  const given: Labels = {
-    [CAPACITY_TYPE_LABEL]: isSpot(offered) ? 'spot' : 'on-demand',
-    ...templateLabels(pool),
-    ...offered.labels,
-  };
-  const firstAllowed = (key: string): string | undefined => {
-    const rules = requirements.filter((rule) => rule.key === key);
-    const listed = rules.flatMap(({ operator, values = [] }) => (operator === 'In' ? values : []));
-    return listed.find((value) => rules.every((rule) => meets({ [key]: value }, rule)));
-  };
-  const keys = [...CHOOSING_LABELS, ...requirements.map(({ key }) => key)];
-  return Object.fromEntries(
-    keys.flatMap((key) => {
-      const value = own(given, key) ?? (isProviderLabel(key) ? undefined : firstAllowed(key));
-      return value === undefined ? [] : [[key, value]];
-    }),
-  );
+/** Karpenter attaches some devices only on request, and waits for those that are requested. */
+function devicesOf({ allocatable }: Node): Record<string, string> {
+  const devices = Object.entries(allocatable).filter(([name, amount]) => name.includes('/') && amount > 0);
+  return Object.fromEntries(devices.map(([name, amount]) => [name, String(amount)]));
 }
 
 /** Why a pool cannot be used yet, as is usual just after it is installed or edited. */
@@ -100,30 +65,9 @@ function whyClosed(pool: NodePool): string | undefined {
   return optsOut ? `gives its nodes ${KARPENTER_OPT_OUT}, so an unused one would never go` : undefined;
 }
 
-function whyContradicts(pool: NodePool, offered: Node): string | undefined {
-  const { requirements, taints = [] } = pool.spec.template.spec;
-  if (!own(offered.labels, INSTANCE_TYPE_LABEL)) return `needs the label ${INSTANCE_TYPE_LABEL} on the offer`;
-  const clash = Object.entries(templateLabels(pool)).find(
-    ([key, value]) => (own(offered.labels, key) ?? value) !== value,
-  );
-  if (clash) return `sets the label ${clash.join('=')}, and the offer another value`;
-  const known = offered.taints.map(describeTaint);
-  const taint = taints.find((each) => each.effect !== 'PreferNoSchedule' && !known.includes(describeTaint(each)));
-  if (taint) return `sets the taint ${describeTaint(taint)}, which the offer lacks`;
-  const pinned = pinnedLabels(pool, offered);
-  return firstOf(requirements, (rule) => {
-    const value = own(pinned, rule.key);
-    if (value === undefined && isProviderLabel(rule.key)) return undefined;
-    if ((rule.minValues ?? 1) > 1)
-      return `wants ${rule.minValues} values of ${rule.key} to choose from, and an offer is one`;
-    if (meets(pinned, rule)) return undefined;
-    return `requires ${[rule.key, rule.operator, ...(rule.values ?? [])].join(' ')}, and the offer has ${value ?? 'no such label'}`;
-  });
-}
-
 /** Why the pool cannot supply the node that an offer stands for. */
 export function whyRefused(name: string, pool: NodePool | undefined, offered: Node): string | undefined {
-  const fault = (pool && whyClosed(pool)) ?? whyNotReady(pool) ?? (pool && whyContradicts(pool, offered));
+  const fault = (pool && whyClosed(pool)) ?? whyNotReady(pool) ?? (pool && whyContradicts(reduced(pool), withCapacityType(offered)));
   return fault && `NodePool ${name} ${fault}.`;
 }
 
@@ -134,9 +78,12 @@ export function nodeClaimFor(
   { name, planId, offer, hourlyCost }: Pick<Order, 'name' | 'planId' | 'offer' | 'hourlyCost'>,
 ): NodeClaim {
   const { metadata, spec } = pool.spec.template;
-  const pinned = Object.entries(pinnedLabels(pool, offered));
-  const labels = { ...templateLabels(pool), ...Object.fromEntries(pinned.filter(([key]) => !isProviderLabel(key))) };
-  const required: Labels = { ...Object.fromEntries(pinned), ...labels };
+  const labels = claimLabels(reduced(pool), offered.labels);
+  const required = new Map([
+    ...choicesOf(reduced(pool), withCapacityType(offered)),
+    ...Object.entries(labels).map(([key, value]): [string, string[]] => [key, [value]]),
+  ]);
+  const requests = devicesOf(offered);
   const hashes = HASH_ANNOTATIONS.map((key) => [key, pool.metadata.annotations?.[key]]);
   const owner = { apiVersion: KARPENTER_API, kind: 'NodePool', name: pool.metadata.name, uid: pool.metadata.uid };
   return {
@@ -153,13 +100,16 @@ export function nodeClaimFor(
         [RESERVED]: name,
         [KARPENTER_OPT_OUT]: 'true',
       },
-      ownerReferences: [{ ...owner, blockOwnerDeletion: true }],
+      // Without blockOwnerDeletion, for which OpenShift would ask a right to the NodePool's finalizers.
+      ownerReferences: [owner],
     },
     spec: {
+      ...(spec.nodeClassRef.group === AUTO_MODE.classGroup && { terminationGracePeriod: AUTO_MODE.terminationGracePeriod }),
       ...spec,
+      ...(Object.keys(requests).length > 0 && { resources: { requests } }),
       requirements: [
-        ...spec.requirements.filter(({ key }) => own(required, key) === undefined),
-        ...Object.entries(required).map(([key, value]) => ({ key, operator: 'In', values: [value] })),
+        ...spec.requirements.filter(({ key }) => !required.has(key)),
+        ...Array.from(required, ([key, values]) => ({ key, operator: 'In', values })),
       ],
     },
   };
