@@ -2,7 +2,7 @@
 import { POLICIES, pathOf } from '../../src/kube/paths.js';
 import { InputError, messageOf } from '../../src/util/errors.js';
 import { ensureBinaries, SERVERS } from '../../test/control-plane/binaries.js';
-import { allowBuying } from '../../test/control-plane/operator.js';
+import { allow } from '../../test/control-plane/operator.js';
 import { hasEnded } from '../../test/control-plane/processes.js';
 import { policy } from '../../test/control-plane/workloads.js';
 import { ensureKarpenter } from '../../test/karpenter/binary.js';
@@ -68,7 +68,7 @@ export class StowageWithKarpenter {
   async start(bed, { types, zones }) {
     this.bed = bed;
     if (this.buys) {
-      await allowBuying(bed.plane);
+      await allow(bed.plane, 'buying');
       await bed.editPolicy({ offers: types.map((type) => offerOf(type, zones)) });
     }
     this.operator = await bed.startOperator({ args: this.buys ? ['--buy-nodes'] : [] });

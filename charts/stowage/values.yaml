@@ -39,6 +39,13 @@ buying:
   # The ConfigMaps in the release's namespace that policies may name as catalogues, whether or not buying is enabled.
   catalogues: [stowage-catalogue]
 
+# Switching the servers of parked nodes off and on, for the policies that have spec.powerControl.
+powerControl:
+  # Lets the operator put its power marks, labels and taints on Nodes, and read the Secrets below.
+  enabled: false
+  # The Secrets in the release's namespace that policies may name for their BMCs.
+  secrets: [bmc]
+
 # Runs the operator on its nodes' network, for an API server that cannot reach pods, as on EKS with an overlay network.
 # The namespace must allow privileged pods, and the nodes must have steering.port and metrics.port free.
 hostNetwork: false
@@ -47,7 +54,7 @@ admissionPolicy:
   # Confines the ServiceAccount's writes to our gate, nomination, cordon, annotations and NodeClaims.
   enabled: true
 
-# Gives node prices from OpenCost, and the peak use of pods. Thanos and Mimir work too.
+# Gives node prices from OpenCost, Karpenter's catalogue, and the peak use of pods. Thanos and Mimir work too.
 prometheus:
   # Such as http://prometheus-operated.monitoring:9090.
   url: ""
@@ -103,7 +110,8 @@ networkPolicy:
   # NetworkPolicy peers that may reach each port. Empty means anyone.
   metricsFrom: []
   steeringFrom: []
-  # Egress rules, which must cover the API server, and DNS and Prometheus if you use one. Empty leaves egress open.
+  # Egress rules, which must cover the API server, and DNS, Prometheus, Azure's prices and the BMCs if you use them.
+  # Empty leaves egress open.
   egress: []
 
 # One leads. The other answers the webhook and stands by. Two or more get a PodDisruptionBudget.

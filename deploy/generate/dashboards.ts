@@ -187,14 +187,27 @@ const SAVINGS_PANELS = [
   new RowBuilder('Power'),
   graph(
     'Power',
-    { '{{stage}}': totalBy('stage', 'power_watts') },
+    { '{{stage}}': totalBy('stage', 'power_watts'), saved: total('saved_watts') },
     {
-      description: 'Modelled from idle and peak watts and requested CPU.',
-      span: 24,
+      description: 'Modelled from idle and peak watts and requested CPU. Saved is what the servers that are off would draw.',
+      span: 10,
       unit: 'watt',
       noValue: 'No policy uses the Power model',
     },
   ),
+  stacked(
+    graph(
+      'Servers',
+      { '{{state}}': totalBy('state', 'servers') },
+      { description: 'A lost server did not stop or start in time.', span: 10, decimals: 0, noValue: 'No policy has power control' },
+    ),
+  ),
+  stat('Energy saved', total('saved_kilowatt_hours'), {
+    description: 'By the servers that were off, since the policy began.',
+    span: 4,
+    unit: 'kwatth',
+    noValue: 'None',
+  }).height(8),
 ];
 
 /** Other programs export the process metrics too; ours come from the targets that have stowage_leader. */

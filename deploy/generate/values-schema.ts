@@ -45,6 +45,7 @@ const values = section({
   crds: section({ install: z.boolean() }),
   steering: section({ enabled, port: unprivilegedPort }),
   buying: section({ enabled, nodePools: z.array(name), catalogues: z.array(name) }),
+  powerControl: section({ enabled, secrets: z.array(name) }),
   hostNetwork: z.boolean(),
   admissionPolicy: section({ enabled }),
   prometheus,

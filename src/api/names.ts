@@ -50,6 +50,15 @@ export const PRICE_PAID = 'stowage.dev/price-paid';
 /** The claim's name, on both while they wait for a drain's pods. It says that their do-not-disrupt annotation is ours. */
 export const RESERVED = 'stowage.dev/reserved';
 
+/** `off` or `on`: the state that is wanted of a node's server, for as long as Stowage is switching it. */
+export const POWER = 'stowage.dev/power';
+/** How far that has come, in JSON. */
+export const POWER_RECORD = 'stowage.dev/power-record';
+/** A taint on a node from its shutdown until it is told to start. */
+export const POWERED_OFF = 'stowage.dev/powered-off';
+/** Cluster API and OpenShift name a node's Machine in these. */
+export const MACHINE_ANNOTATIONS = ['cluster.x-k8s.io/machine', 'machine.openshift.io/machine'];
+
 export const STEERING_GATE = 'stowage.dev/steering';
 
 /** Stowage's own pods carry this label. */

@@ -6,12 +6,13 @@ export function addResetCommand(program: Command): void {
   program
     .command('reset')
     .description(
-      'suspend the policies in Apply mode, and give back every cordon, annotation, gate, detached pod and reserved NodeClaim of ours',
+      'suspend the policies in Apply mode, and give back every cordon, annotation, gate, detached pod, reserved NodeClaim and server that is off',
     )
     .option('--kubeconfig <file>', 'instead of KUBECONFIG or the ServiceAccount')
     .option('--context <name>', "instead of the kubeconfig's current context")
+    .option('--namespace <name>', "holds the Secret with the BMCs (default: the context's, and then stowage)")
     .option('--dry-run', 'only say what would change', false)
-    .action(async (options: Connection & { dryRun: boolean }) => {
+    .action(async (options: Connection & { dryRun: boolean; namespace?: string }) => {
       const { reset } = await import('../operator/reset.js');
       await reset(options, options.dryRun, (line) => process.stdout.write(`${printable(line)}\n`));
     });

@@ -5,7 +5,7 @@ import type { Node, Pod } from '../snapshot/types.js';
 import type { ApiObject, Call, KubeApi } from './api.js';
 import { unless } from './api-error.js';
 import { KARPENTER_API, NODE_CLAIMS, NODE_POOLS, type NodeClaim, type NodePool } from './karpenter.js';
-import { type Address, CONFIG_MAPS, EVENTS, NODES, PODS, pathOf } from './paths.js';
+import { type Address, CONFIG_MAPS, EVENTS, NODES, PODS, pathOf, SECRETS } from './paths.js';
 import type { Store } from './store.js';
 import type { PodIdentity } from './writer.js';
 
@@ -86,6 +86,10 @@ export class LiveReader {
 
   configMap(address: Address): Promise<ApiObject & { data?: Record<string, string> }> {
     return this.api.get(pathOf(CONFIG_MAPS, address));
+  }
+
+  secret(address: Address): Promise<ApiObject & { data?: Record<string, string> }> {
+    return this.api.get(pathOf(SECRETS, address));
   }
 
   /** Adds the pods, ReplicaSets and Deployments of a namespace to a store. */

@@ -17,6 +17,7 @@ import {
 import { type PolicyStatus, timestamp } from '../policy/status.js';
 import { holdOn } from '../snapshot/holds.js';
 import { own } from '../snapshot/labels.js';
+import { type PowerRecord, powerPatch } from '../snapshot/power.js';
 import type { ControllerRef, Node, Pod } from '../snapshot/types.js';
 import type { ApiObject, KubeApi } from './api.js';
 import { hasCode, unless } from './api-error.js';
@@ -69,6 +70,14 @@ export class ClusterWriter {
   uncordon(node: Node, keepUntil?: number): Promise<void> {
     const marks = keepUntil === undefined ? {} : { [KEEP_UNTIL]: timestamp(keepUntil) };
     return this.patchNode(node, marks, holdOn(node) && { unschedulable: null });
+  }
+
+  /** The record and all that goes with it are one write. With `parkedAt`, the time for which the node is parked starts afresh. */
+  async markPower(node: Node, record: PowerRecord | undefined, parkedAt?: number): Promise<void> {
+    const { metadata, spec } = powerPatch(node, record);
+    if (parkedAt !== undefined && HELD_SINCE in node.annotations) metadata.annotations[HELD_SINCE] = timestamp(parkedAt);
+    const patch = { metadata: { ...metadata, resourceVersion: node.resourceVersion }, spec };
+    await this.change(NODES, this.write('PATCH', pathOf(NODES, { name: node.name }), patch, MERGE_PATCH));
   }
 
   /** With a `resourceVersion`, it fails if the pod has changed in any way since it was read. */

@@ -8,7 +8,9 @@ import { ClusterWriter } from '../kube/writer.js';
 import { countsUse } from '../policy/policy.js';
 import { isRunning } from '../policy/stored.js';
 import { KarpenterProvider } from '../providers/karpenter/karpenter.js';
+import { redfishServers } from '../providers/power/server-list.js';
 import { PriceLists } from '../providers/prices/price-lists.js';
+import { isAsleep } from '../scheduling/servers.js';
 import { SNAPSHOT_KINDS } from '../snapshot/kinds.js';
 import { SYSTEM_CLOCK } from '../util/clock.js';
 import { messageOf } from '../util/errors.js';
@@ -59,7 +61,8 @@ export async function runOperator(options: OperatorOptions, signal: AbortSignal,
   const onWritten = cache.observe.bind(cache);
   const replicaWriter = new ClusterWriter({ api, onWritten });
   const election = new Election({ api, writer: replicaWriter, namespace, leaseSeconds, clock, log });
-  const writer = new ClusterWriter({ api, onWritten, mayWrite: () => election.isLeader && !signal.aborted });
+  const mayWrite = (): boolean => election.isLeader && !signal.aborted;
+  const writer = new ClusterWriter({ api, onWritten, mayWrite });
   const onLifted = (): void => metrics.overdueGates.inc();
   const sweeper = readOnly ? undefined : new GateSweeper({ cache, live, writer: replicaWriter, clock, log, onLifted });
   const steering =
@@ -106,6 +109,7 @@ export async function runOperator(options: OperatorOptions, signal: AbortSignal,
     localPlanner: new Planner(LOCAL_PLANNER),
     prices,
     priceLists,
+    bmcOf: redfishServers(live, namespace, clock, mayWrite),
     usage,
     nudge,
   };
@@ -128,6 +132,9 @@ export async function runOperator(options: OperatorOptions, signal: AbortSignal,
       [stranded, { state: 'stranded' }],
     ];
   });
+  metrics.gauge('stowage_node_powered_off', '1 for each node whose server Stowage has shut down, until it is back.', ['node'], () =>
+    cache.nodes.filter(isAsleep).map(({ name }) => [1, { node: name }]),
+  );
   metrics.gauge('stowage_prices_age_seconds', 'Time since OpenCost last gave prices, or since start-up.', [], () => [
     [prices && (clock.now() - (prices.fetchedAt ?? performance.timeOrigin)) / 1000],
   ]);

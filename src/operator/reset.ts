@@ -14,12 +14,19 @@ import { holdOn, markOn } from '../snapshot/holds.js';
 import { forEachDespiteErrors } from '../util/errors.js';
 import { giveBack, type Remedy, remedyFor } from './moves/detached.js';
 import { hasFailedNomination } from './moves/nominations.js';
+import { BmcError, type BmcFinder } from '../providers/power/bmc.js';
+import { redfishServers } from '../providers/power/server-list.js';
+import { SYSTEM_CLOCK } from '../util/clock.js';
+import { hasPowerRecord, revival } from './power/revival.js';
 import { freePod, hasOurGate } from './steering/gate-sweeper.js';
 import { isRegistered, register } from './steering/registration.js';
 
 /** Long enough for a running operator to see that its policies are suspended. */
 const SETTLE_MS = 1000;
 const MAX_SWEEPS = 20;
+const MAX_BMC_FAILURES = 5;
+/** Where the docs install the operator. */
+const USUAL_NAMESPACE = 'stowage';
 
 const REMEDIES: Record<Remedy, string> = {
   reattach: 'reattach',
@@ -29,15 +36,27 @@ const REMEDIES: Record<Remedy, string> = {
 };
 
 /** Gives back everything that Stowage holds, whether or not an operator is running. `say` hears of each change. */
-export async function reset(connection: Connection, dryRun: boolean, say: (line: string) => void): Promise<void> {
-  const api = new KubeApi(loadKubeConfig(connection));
+export async function reset(
+  options: Connection & { namespace?: string },
+  dryRun: boolean,
+  say: (line: string) => void,
+): Promise<void> {
+  const api = new KubeApi(loadKubeConfig(options));
+  const bmcOf = bmcsIn(api, options.namespace ? [options.namespace] : [api.contextNamespace ?? 'default', USUAL_NAMESPACE]);
+  const waits = new Set<string>();
+  let bmcFailures = 0;
   try {
-    for (let sweep = 0; sweep < MAX_SWEEPS; sweep++) {
-      const chores = await leftovers(api);
+    for (let sweeps = 0; sweeps < MAX_SWEEPS; ) {
+      const chores = await leftovers(api, bmcOf);
       if (chores.length === 0) return say('Stowage holds nothing.');
+      if (!chores.some(({ isWait }) => isWait)) sweeps++;
       // In an emergency, one write that is refused must not keep the rest from being given back.
-      await forEachDespiteErrors(chores, async ({ what, run }) => {
+      await forEachDespiteErrors(chores, async ({ what, run, isWait }) => {
+        if (isWait && waits.size === waits.add(what).size) return;
         if (dryRun || (await run().then(() => true, skipIfChanged))) say(dryRun ? `would ${what}` : what);
+      }).catch((error: unknown) => {
+        // A BMC often refuses a request and takes the next.
+        if (!(error instanceof BmcError) || ++bmcFailures > MAX_BMC_FAILURES) throw error;
       });
       if (dryRun) return;
       await sleep(SETTLE_MS);
@@ -54,13 +73,20 @@ function skipIfChanged(error: unknown): false {
   throw error;
 }
 
-async function leftovers(api: KubeApi): Promise<Leftover[]> {
+/** No Node says where the Secret is, or its kubelet could point to one of its own choosing. */
+function bmcsIn(api: KubeApi, namespaces: readonly string[]): BmcFinder {
+  const [first, second = first] = namespaces.map((namespace) => redfishServers(new LiveReader(api), namespace, SYSTEM_CLOCK));
+  return (secret, nodeName) => first(secret, nodeName).catch(() => second(secret, nodeName));
+}
+
+async function leftovers(api: KubeApi, bmcOf: BmcFinder): Promise<Leftover[]> {
   const writer = new ClusterWriter({ api });
   const live = new LiveReader(api);
   const policies = ((await unless([404], api.list(pathOf(POLICIES)))) ?? []).map(readStoredPolicy);
   const nodes = await live.nodes();
   const unbound = await live.unboundPods();
-  const marked = nodes.filter((node) => markOn(node) || KEEP_UNTIL in node.annotations);
+  const marked = nodes.filter((node) => !hasPowerRecord(node) && (markOn(node) || KEEP_UNTIL in node.annotations));
+  const revivals = nodes.filter(hasPowerRecord).map((node) => revival(node, writer, bmcOf, Date.now()));
   // An installation without steering may not read the webhook configuration, and has none.
   const hasWebhook = await unless([403], isRegistered(api));
   return [
@@ -78,6 +104,7 @@ async function leftovers(api: KubeApi): Promise<Leftover[]> {
       run: () => freePod({ live, writer }, pod, true),
     })),
     ...(await detachedPodChores(live, writer)),
+    ...(await Promise.all(revivals)),
     ...marked.map((node) => ({
       what: `${holdOn(node) ? 'uncordon' : 'unmark'} node ${node.name}`,
       run: () => writer.uncordon(node),

@@ -1,11 +1,12 @@
 import { HOSTNAME_LABEL, STEERING_GATE } from '../api/names.js';
 import { type Cause, hasReason } from '../api/reasons.js';
 import { allowancesOf } from '../policy/allowances.js';
-import { nameOf, podCause, roomCause } from '../scheduling/causes.js';
+import { nameOf, nodeCause, podCause, roomCause } from '../scheduling/causes.js';
 import { isDaemon } from '../scheduling/lifetimes.js';
 import type { Simulation } from '../scheduling/simulation.js';
 import { workloadKey } from '../scheduling/workloads.js';
 import { own } from '../snapshot/labels.js';
+import { isWaking } from '../snapshot/power.js';
 import type { Pod } from '../snapshot/types.js';
 import { append, groupBy } from '../util/collections.js';
 import { counted } from '../util/text.js';
@@ -64,7 +65,11 @@ class RoomFinder {
   private checksLeft = MAX_CHECKS;
 
   constructor(private readonly cluster: Cluster) {
-    this.simulation = cluster.simulate();
+    for (const host of cluster.hosts.filter(({ usable, state, node }) => usable && state === 'parked' && isWaking(node))) {
+      this.activate.add(host);
+      append(this.causes, host, nodeCause('NodeStarting', host, 'is being powered on.'));
+    }
+    this.simulation = cluster.simulate({ release: new Set(), activate: this.activate });
   }
 
   /** Fixes a pod on a host in every plan. A daemon takes room there, but keeps no node on. */
@@ -89,7 +94,7 @@ class RoomFinder {
     let classes = unheld.map((like) => this.place(like, tiers));
     const parked = hosts
       .filter((host) => host.usable && host.state === 'parked' && !host.purchase)
-      .sort((a, b) => a.price.hourly - b.price.hourly);
+      .sort((a, b) => this.costOfWaking(a) - this.costOfWaking(b));
     for (const { name } of parked) this.simulation.uncordon(name);
     // The open hosts get a second turn, since the pods placed so far may be the partners that a rule was missing.
     const retries = (like: Pod[]) => (this.cluster.index.rulesOf(like[0]).length > 0 ? tiers : []);
@@ -177,6 +182,10 @@ class RoomFinder {
     }
   }
 
+  private costOfWaking(host: Host): number {
+    return host.price.hourly + this.cluster.chargeFor(host);
+  }
+
   private free({ name, node }: Host, resource: string): number {
     return (own(node.allocatable, resource) ?? 0) - this.simulation.requestedAmount(name, resource);
   }
@@ -185,7 +194,7 @@ class RoomFinder {
   private tightestLast(pod: Pod, hosts: readonly Host[]): Host[] {
     this.checksLeft -= hosts.length;
     const needs = Object.entries(pod.requests);
-    const toWake = (host: Host) => (host.state === 'parked' && !this.activate.has(host) ? 1 + host.price.hourly : 0);
+    const toWake = (host: Host) => (host.state === 'parked' && !this.activate.has(host) ? 1 + this.costOfWaking(host) : 0);
     return hosts
       .filter((host) => needs.every(([resource, amount]) => amount <= this.free(host, resource)))
       .map((host) => ({ host, toWake: toWake(host), cpu: this.free(host, 'cpu') }))

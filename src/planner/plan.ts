@@ -1,5 +1,6 @@
 import { withDefaults } from '../policy/policy.js';
 import { availableAmong, offersFor } from '../scheduling/offers.js';
+import { withServersAwake } from '../scheduling/servers.js';
 import { planExpecting, planWithOffers } from './buying/buying.js';
 import { planAmong } from './plan-among.js';
 import { withReservations } from './reservations.js';
@@ -8,7 +9,9 @@ import type { FullPlan, PlanRequest } from './state/types.js';
 
 /** The cheapest verified plan found within the time limit, with a bound and reasons. `clock` gives milliseconds. */
 export async function planConsolidation(given: PlanRequest & SolverChoice, clock: () => number): Promise<FullPlan> {
-  const request = given.reserved ? { ...given, snapshot: withReservations(given.snapshot, given.reserved) } : given;
+  // Servers that are off count as parked nodes, which are the paper's inactive servers.
+  const awake = withServersAwake(given.snapshot);
+  const request = { ...given, snapshot: given.reserved ? withReservations(awake, given.reserved) : awake };
   const { snapshot, policy, catalogue, measuredPrices, unavailable, releasable } = request;
   const { name, spec } = withDefaults(policy);
   const offers = offersFor(spec, snapshot, catalogue, measuredPrices);

@@ -1,6 +1,7 @@
 import { powerOf } from '../scheduling/prices.js';
 import type { Movable } from '../scheduling/protection.js';
 import { totalRequests } from '../scheduling/requests.js';
+import { isOff } from '../scheduling/servers.js';
 import type { Simulation } from '../scheduling/simulation.js';
 import { groupBy, sumOf } from '../util/collections.js';
 import { explain } from './explain.js';
@@ -29,6 +30,7 @@ function summariseNodes(cluster: Cluster, after: Simulation): NodeSummary[] {
     state: host.state,
     hourlyCost: tidy(cluster.costNow(host)),
     ...(host.purchase && { state: 'outOfScope', bought: true }),
+    ...(isOff(host.node) && { poweredOff: true }),
     priceSource: host.price.source,
     spot: host.spot,
     allocatable: host.node.allocatable,
@@ -98,7 +100,7 @@ export function summarise(
     status: optimal ? 'optimal' : 'feasible',
     currentCost,
     plannedCost,
-    parkedCost: costNow(hosts.filter(({ state, purchase }) => state === 'parked' && !purchase)),
+    parkedCost: costNow(hosts.filter(({ state, purchase, node }) => state === 'parked' && !purchase && !isOff(node))),
     ...(cluster.spec.cost.commitments.length > 0 && { unusedCommitment: unused }),
     objective,
     lowerBound,

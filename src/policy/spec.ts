@@ -98,7 +98,9 @@ const cost = z.strictObject({
     .enum(['Price', 'Power'])
     .default('Price')
     .describe('Price charges each node by the hour. Power charges for electricity, from idle and peak watts.'),
-  perMigration: amount.default(0.0005).describe('The hourly saving that each move has to buy.'),
+  perMigration: amount
+    .optional()
+    .describe('The hourly saving that each move has to buy. Unless set, 0.0005, or under the Power model the price of a quarter of a watt.'),
   minSaving: amount.default(0).describe('A plan that saves less than this an hour is not carried out.'),
   prices: z.array(priceEntry).max(1000).default([]).describe('Node prices by label. The first match counts.'),
   commitments: z
@@ -124,6 +126,15 @@ const cost = z.strictObject({
     .prefault({})
     .describe('Settings of the Power model.'),
 });
+
+/** Each is about a five-hundredth of what a usual node costs. */
+const CHARGE_FOR_A_MOVE = { hourly: 0.0005, watts: 0.25 };
+
+function withChargeForMoves(given: z.output<typeof cost>) {
+  const { hourly, watts } = CHARGE_FOR_A_MOVE;
+  const usual = given.model === 'Power' ? (watts * given.power.pricePerKilowattHour) / 1000 : hourly;
+  return { ...given, perMigration: given.perMigration ?? usual };
+}
 
 function isValidSchedule(schedule: string, timezone: string): boolean {
   try {
@@ -209,6 +220,39 @@ const sparePods = z.strictObject({
   tolerations: z.array(toleration).max(32).optional().describe('The taints that their nodes may have.'),
 });
 
+const ONE_SWITCH = 'must have either redfish or external: true';
+const powerControl = z
+  .strictObject({
+    offAfter: duration.default('30m').describe('A node that has been parked this long is shut down.'),
+    redfish: z
+      .strictObject({ secret: objectNameSchema.describe("A Secret in the operator's namespace, whose servers.yaml lists the BMCs.") })
+      .optional()
+      .describe('Switch the servers through their BMCs.'),
+    external: z
+      .boolean()
+      .optional()
+      .describe('Leave the switching to your own script, which follows the annotation stowage.dev/power of each Node.'),
+    shutdownTimeout: atLeastOneSecond.default('10m').describe('How long a graceful shutdown may take.'),
+    forceOff: z.boolean().default(false).describe('Cut the power of a server whose shutdown takes longer.'),
+    bootTimeout: atLeastOneSecond
+      .default('15m')
+      .describe('A server that is not Ready with its daemons by then is reported and left out, and another is woken.'),
+    maxTransitions: positiveCount.default(10).describe('Servers that start at one time, and likewise servers that shut down.'),
+    maxCyclesPerDay: positiveCount.default(3).describe('Shutdowns of one server in any 24 hours.'),
+    maxOffTime: atLeastOneSecond
+      .default('168h')
+      .describe('A server that has been off this long is started, so that its kubelet renews its certificates.'),
+    assumeSafe: labelSelector
+      .optional()
+      .describe("Nodes that hold no storage replicas although a storage system's daemon runs there, and whose Machines are not remediated."),
+  })
+  .refine(({ redfish, external }) => Boolean(redfish) !== Boolean(external), ONE_SWITCH)
+  .meta(cel('has(self.redfish) != (has(self.external) && self.external)', ONE_SWITCH));
+
+export type PowerControl = z.output<typeof powerControl>;
+/** For the servers of a policy that is gone. */
+export const DEFAULT_POWER_CONTROL = powerControl.parse({ external: true });
+
 const fields = z.strictObject({
   mode: z
     .enum(['Recommend', 'Apply'])
@@ -291,7 +335,7 @@ const fields = z.strictObject({
     })
     .prefault({})
     .describe('Whether moves leave room for what pods are measured to use, where there are figures.'),
-  cost: cost.prefault({}).describe('What nodes and moves cost.'),
+  cost: cost.transform(withChargeForMoves).prefault({}).describe('What nodes and moves cost.'),
   offers: z
     .array(offerSchema)
     .max(1000)
@@ -369,6 +413,7 @@ const fields = z.strictObject({
     })
     .prefault({})
     .describe('What happens to emptied nodes.'),
+  powerControl: powerControl.optional().describe('Switches the servers of parked nodes off, and on again when they are needed.'),
 });
 
 const NO_APPROVAL = 'requireApproval needs cadence Periodic, since Continuous has no one plan to approve';
@@ -384,5 +429,13 @@ export const policySpecSchema = fields
     ),
   );
 
+export interface Watts {
+  idleWatts: number;
+  peakWatts: number;
+}
+
 /** A spec with every default filled in. */
-export type PolicySpec = z.output<typeof policySpecSchema>;
+export type PolicySpec = z.output<typeof policySpecSchema> & {
+  /** By node, from its BMC. The operator adds it. */
+  measuredWatts?: ReadonlyMap<string, Watts>;
+};

@@ -6,7 +6,7 @@ const time = z.iso.datetime({ offset: true });
 const count = z.int32().min(0);
 
 const condition = z.object({
-  type: z.string().describe('Ready, Draining, Steering, Prices, Usage or Offers.'),
+  type: z.string().describe('Ready, Draining, Steering, Prices, Usage, Offers or Power.'),
   status: z.enum(['True', 'False', 'Unknown']).describe('Whether the condition holds.'),
   reason: z.string().describe('Why, as a CamelCase code.'),
   message: z.string().describe('Why, as a sentence.'),
@@ -86,7 +86,7 @@ const cost = z.object({
   planned: z.number().describe('The same after the plan.'),
   lowerBound: z.number().describe('The planned cost less the most that any allowed plan could gain over this one.'),
   saving: z.number().describe('Current less planned.'),
-  parked: z.number().describe('Parked nodes. They are paid for until something removes them.'),
+  parked: z.number().describe('Parked nodes that are on. They are paid for until something removes them or switches them off.'),
   gapPercent: z.number().describe('How far from the best the plan can be, charges for moves included.'),
   estimated: z.boolean().describe('Some prices are estimates from rates.'),
   unusedCommitment: z.number().optional().describe('The part of current that pays for commitments which no node uses.'),
@@ -217,6 +217,33 @@ const outlay = z.object({
   removed: z.number().describe('The price of the emptied nodes that have been deleted since the drain began.'),
 });
 
+const reading = z.object({
+  load: z.number().describe('Requested over allocatable CPU.'),
+  watts: z.number().describe('What the server drew.'),
+});
+
+const server = z.object({
+  node: z.string().describe("The node's name."),
+  bootSeconds: z.number().optional().describe('How long its last start took.'),
+  shutdowns: z.array(time).optional().describe('When it was shut down in the last 24 hours.'),
+  excludedUntil: time.optional().describe('It was lost, and is not switched off again before then.'),
+  low: reading.optional().describe("Its BMC's reading at the lowest load so far."),
+  high: reading.optional().describe('The same at the highest load.'),
+});
+
+const power = z
+  .object({
+    on: count.describe('Servers that are on, or on their way down or up.'),
+    off: count.describe('Servers that Stowage has switched off.'),
+    lost: count.describe('Servers that did not stop or start in time.'),
+    savedWatts: z.number().describe('What the servers that are off would draw if they were idle.'),
+    savedHourlyCost: z.number().describe('What they would cost.'),
+    savedKilowattHours: z.number().describe('The energy that has been saved so far.'),
+    time: time.describe('When that sum was last brought up to date.'),
+    servers: z.array(server).describe('What has been learnt of each server.'),
+  })
+  .partial();
+
 export const policyStatusSchema = z.object({
   observedGeneration: z.number().optional().describe('The generation of the spec that this status describes.'),
   conditions: z
@@ -233,6 +260,7 @@ export const policyStatusSchema = z.object({
   commands: z.array(command).optional().describe("The drain's commands that have begun and not yet ended."),
   recentCommands: z.array(receipt).optional().describe('What each of the last 20 finished commands saved.'),
   savings: savings.optional().describe('Money saved, net of the time in which old and new nodes overlap.'),
+  power: power.optional().describe('The servers under power control.'),
   learned: learned.optional().describe('What the Continuous cadence has measured of the cluster.'),
   backoffs: z.array(backoff).optional().describe('The workloads and nodes whose moves have failed.'),
   goal: z
@@ -345,6 +373,8 @@ export type Outlay = z.infer<typeof outlay>;
 export type DrainRecord = z.infer<typeof drain>;
 export type CommandRecord = z.infer<typeof command>;
 export type NodeDrain = z.infer<typeof nodeDrain>;
+export type ServerRecord = z.infer<typeof server>;
+export type Reading = z.infer<typeof reading>;
 export type Savings = z.infer<typeof savings>;
 export type Learned = z.infer<typeof learned>;
 export type Backoff = z.infer<typeof backoff>;

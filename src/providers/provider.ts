@@ -31,6 +31,8 @@ export type Delivery = { state: 'unknown' | 'withdrawn' | 'started' } | { state:
 export interface Leftover {
   what: string;
   run: () => Promise<unknown>;
+  /** It takes its own time, which is limited. */
+  isWait?: true;
 }
 
 /** A source of new nodes. The operator decides what to buy and when, and knows nothing of how. */

@@ -180,7 +180,7 @@ export function summary({ plan, nodes, before }: Overview): string {
       ? `Proven optimal: no plan that ${rivals} is cheaper, counting the charge for each move${plan.buy?.length ? ' and purchase' : ''}.`
       : `Proven: no plan that ${rivals} is more than ${gapPercent(plan.gap)} cheaper.`,
   );
-  const parked = nodes.filter((node) => node.fate === 'parked');
+  const parked = nodes.filter((node) => node.fate === 'parked' && !node.poweredOff);
   if (parked.length > 0) {
     const cost = parked.reduce((sum, node) => sum + node.hourlyCost, 0);
     const estimated = parked.some((node) => node.estimated);

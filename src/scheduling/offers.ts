@@ -21,7 +21,7 @@ const POOL_LABELS = [
   'kops.k8s.io/instancegroup',
 ];
 /** Taints that say what state a node is in, not what kind it is. */
-const PASSING_TAINT = /^(node\.kubernetes\.io\/|DeletionCandidateOfClusterAutoscaler$)/;
+const PASSING_TAINT = /^(node\.kubernetes\.io\/|stowage\.dev\/|DeletionCandidateOfClusterAutoscaler$)/;
 export const ZONE_KEY = /zone(-id)?$/;
 
 export function lastingTaints({ taints }: Node): Taint[] {

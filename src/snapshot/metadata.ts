@@ -1,4 +1,4 @@
-import { API_GROUP, FIELD_MANAGER } from '../api/names.js';
+import { API_GROUP, FIELD_MANAGER, MACHINE_ANNOTATIONS } from '../api/names.js';
 import { type Faults, Field } from './field.js';
 import { Pool } from './sharing.js';
 import type { ControllerRef, Labels } from './types.js';
@@ -18,6 +18,7 @@ const ANNOTATION_PREFIXES = [
   'leaderworkerset.sigs.k8s.io/size',
   'argocd.argoproj.io/sync-options',
   'argocd.argoproj.io/compare-options',
+  ...MACHINE_ANNOTATIONS,
   'vpaUpdates',
   'vpaInPlaceUpdated',
 ];

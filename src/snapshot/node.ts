@@ -39,6 +39,8 @@ export function reduceNode(node: Opened): Node {
     cordonTakenOver: cordoned && ownsMarkButNotCordon(metadata),
     ready: isReady(node),
     deleting: isDeleting(node),
+    systemUuid: status.get('nodeInfo').get('systemUUID').text(),
+    bootId: status.get('nodeInfo').get('bootID').text(),
     declaredFeatures: status.get('declaredFeatures').texts(),
   };
 }
@@ -66,6 +68,8 @@ export function readTaint(field: Field): Taint {
     key: field.get('key').requiredText(),
     value: field.get('value').text(),
     effect: field.get('effect').requiredText(),
+    // It is only written back, so it is taken as it stands.
+    ...(typeof field.get('timeAdded').value === 'string' && { timeAdded: field.get('timeAdded').text() }),
   };
 }
 

@@ -30,6 +30,7 @@ export interface Taint {
   key: string;
   value?: string;
   effect: string;
+  timeAdded?: string;
 }
 
 export interface Toleration {
@@ -181,6 +182,8 @@ export interface Node {
   ready: boolean;
   deleting: boolean;
   declaredFeatures: readonly string[];
+  systemUuid?: string;
+  bootId?: string;
   /** On a node that has yet to be bought: the labels that it may have besides, with any value. */
   unknownLabels?: readonly string[];
   /** Names a field that could not be read. The node is then frozen: neither released nor a target. */

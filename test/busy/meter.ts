@@ -29,6 +29,10 @@ export class Meter {
     this.#pending.set(second, pods);
   }
 
+  billedUntil(second) {
+    return this.#bill.areaUntil(second);
+  }
+
   pendingUntil(second) {
     return this.#pending.areaUntil(second);
   }

@@ -15,15 +15,17 @@ const SEARCH_MS = 750;
 
 const isServing = (pod) => Boolean(pod) && !pod.metadata.deletionTimestamp && isReady(pod);
 
-class Player extends Scenario {
-  constructor(timeline, types, spec, trace) {
-    super([], spec, { buyNodes: true });
+export class Player extends Scenario {
+  /** With `servers`, the cluster has these `nodes` and no Karpenter. */
+  constructor(timeline, types, spec, trace, { servers, nodes = [] } = {}) {
+    super([], spec, { buyNodes: !servers });
     const { tickets } = this.cluster;
     this.cluster = Object.assign(new BusyCluster(this.clock, this.cluster.all('ConsolidationPolicy'), timeline), {
       tickets,
     });
-    this.karpenter = new ModelKarpenter(types, timeline);
-    this.karpenter.attach(this.cluster);
+    for (const node of nodes) this.cluster.put(node);
+    Object.assign(this, servers ? { servers } : { karpenter: new ModelKarpenter(types, timeline) });
+    (servers ?? this.karpenter).attach(this.cluster);
     this.failOver();
     Object.assign(this, { timeline, types, trace, meter: new Meter(timeline, types) });
   }
@@ -33,7 +35,11 @@ class Player extends Scenario {
   }
 
   get #nextEventAt() {
-    return Math.min(this.cluster.nextEventAt, this.karpenter.nextEventAt);
+    return Math.min(this.cluster.nextEventAt, this.karpenter?.nextEventAt ?? Number.POSITIVE_INFINITY);
+  }
+
+  billOf() {
+    return billOf(this.cluster.all('Node'), this.types);
   }
 
   /** Karpenter buys for all the pods, unless their nodes are given. No leader is about. */
@@ -58,7 +64,7 @@ class Player extends Scenario {
       const hasSearched = await this.pass();
       // The cluster answers the leader's writes at once.
       await this.advance(0);
-      meter.bill(this.#second, billOf(cluster.all('Node'), this.types));
+      meter.bill(this.#second, this.billOf());
       meter.pending(this.#second, cluster.unboundPods.length);
       for (const { name, reason, message } of this.events.slice(traced)) this.#say(`${reason} ${name}: ${message}`);
       traced = this.events.length;
@@ -74,15 +80,14 @@ class Player extends Scenario {
   }
 
   #say(text) {
-    const bill = () => billOf(this.cluster.all('Node'), this.types).toFixed(3);
     this.trace?.(
-      `${this.#second.toFixed(2)} s, bill ${bill()}, lifetime ${this.status.learned?.lifetimeSeconds} s: ${text}`,
+      `${this.#second.toFixed(2)} s, bill ${this.billOf().toFixed(3)}, lifetime ${this.status.learned?.lifetimeSeconds} s: ${text}`,
     );
   }
 
   #watch() {
     const { cluster, meter } = this;
-    meter.bill(0, billOf(cluster.all('Node'), this.types));
+    meter.bill(0, this.billOf());
     cluster.on('write', ({ verb, before }) => {
       if (verb === 'evict' && !before.metadata.deletionTimestamp) meter.evictions.push(this.#second);
     });

@@ -23,11 +23,11 @@ export async function installStowage(plane, root) {
   await until('policies are served', () => plane.client.list('ConsolidationPolicy'));
 }
 
-/** Adds the rights and the admission policies that the chart gives an installation that may buy. */
-export async function allowBuying(plane, root = ROOT) {
-  const chart = [join(root, 'charts/stowage'), '--namespace', NAMESPACE, '--set', 'buying.enabled=true'];
+/** Adds the rights and the admission policies that the chart gives an installation with `buying` or `powerControl`. */
+export async function allow(plane, feature, root = ROOT) {
+  const chart = [join(root, 'charts/stowage'), '--namespace', NAMESPACE, '--set', `${feature}.enabled=true`];
   const parts = ['rbac', 'admission-policies'].flatMap((name) => ['--show-only', `templates/${name}.yaml`]);
-  const file = join(plane.dir, 'buying.yaml');
+  const file = join(plane.dir, `${feature}.yaml`);
   writeFileSync(file, await plane.run('helm', ['template', 'stowage', ...chart, ...parts]));
   await plane.run('kubectl', ['apply', '--server-side', '--force-conflicts', '--filename', file]);
 }

@@ -1,6 +1,6 @@
 import { afterEach, describe, expect, it } from 'vitest';
 import { MIXES, nodeNames, wastefulCluster } from '../control-plane/clusters.js';
-import { allowBuying, manifestsOf, ROOT } from '../control-plane/operator.js';
+import { allow, manifestsOf, ROOT } from '../control-plane/operator.js';
 import { buildRelease, RELEASES } from '../control-plane/released.js';
 import { useTestbed } from '../control-plane/suite.js';
 import { harmDone, isDraining } from '../control-plane/witness.js';
@@ -126,7 +126,7 @@ describe('an upgrade from the last release, with Karpenter', () => {
     };
     const witness = await bed.deploy(cluster);
     karpenter = await Karpenter.start(bed.plane, { types: [SMALL] });
-    await allowBuying(bed.plane, bed.root);
+    await allow(bed.plane, 'buying', bed.root);
     // No replacement starts, and the fourth node to be bought waits for its daemon.
     bed.kubelets.isBroken = ({ metadata, spec }) =>
       metadata.labels.app !== 'agent' || spec.nodeName === karpenter.launched[3]?.metadata.name;
@@ -142,7 +142,7 @@ describe('an upgrade from the last release, with Karpenter', () => {
 
     const isCrd = ({ kind }) => kind === 'CustomResourceDefinition';
     await apply(bed, manifestsOf().filter(isCrd));
-    await allowBuying(bed.plane);
+    await allow(bed.plane, 'buying');
     await expectTakeover(bed, cluster, before, args);
     await bed.until('the parked nodes are removed', () => witness.cordoned.length === 0);
     await expect.poll(() => buyingLeftovers({ karpenter, witness, usesAll: true }), { timeout: 60_000 }).toEqual([]);

@@ -1,7 +1,7 @@
 // Faults of a drain that buys, with the real Karpenter. Its pool removes nothing, so that every leftover stays in sight.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { BOUGHT_FOR } from '../../src/api/names.js';
-import { allowBuying, NAMESPACE } from '../control-plane/operator.js';
+import { allow, NAMESPACE } from '../control-plane/operator.js';
 import { offerOf } from '../karpenter/instance-types.js';
 import { Karpenter } from '../karpenter/karpenter.js';
 import { NODE_CLASS, nodePool } from '../karpenter/objects.js';
@@ -52,9 +52,9 @@ function buying({ type = SMALL, policy, ...fault }) {
       const pool = nodePool({ consolidateAfter: 'Never' });
       run.karpenter = await Karpenter.start(plane, { pool, types: [SMALL], bootMs: run.random.pick([200, 2000]) });
       run.usesAll = type === SMALL && !fault.outcome;
-      await allowBuying(plane, run.bed.root);
+      await allow(plane, 'buying', run.bed.root);
     },
-    policy: { offers: [offerOf(type, undefined)], ...policy },
+    policy: { offers: [offerOf(type, undefined)], ...policy, buying: { assumeRemoved: {}, ...policy?.buying } },
     leftovers: buyingLeftovers,
     cleanUp: (run) => run.karpenter?.stop(),
     ...fault,

@@ -4,6 +4,7 @@ import { podSpec } from '../control-plane/workloads.js';
 import { BUSY_FAULTS } from './busy.js';
 import { BUYING_FAULTS } from './buying.js';
 import { FAILING_FAULTS } from './failing.js';
+import { POWER_FAULTS } from './power.js';
 import { STALLING_FAULTS } from './stalling.js';
 import { at, atAnyStep, STEPS } from './steps.js';
 import { SURGE_FAULTS } from './surge.js';
@@ -142,4 +143,5 @@ export const FAULTS = {
   ...STALLING_FAULTS,
   ...FAILING_FAULTS,
   ...BUYING_FAULTS,
+  ...POWER_FAULTS,
 };

@@ -21,12 +21,15 @@ function faultCluster(singles) {
   };
 }
 
+async function isIdle(bed) {
+  const { drain, evictions = [], conditions = [] } = await bed.status();
+  const hasNothingToDo = conditions.some(({ reason }) => ['NothingToRelease', 'NeedsSteering'].includes(reason));
+  return hasNothingToDo && !drain && evictions.length === 0;
+}
+
 const OUTCOMES = {
-  consolidated: async (bed, witness) => {
-    const { drain, evictions = [], conditions = [] } = await bed.status();
-    const isIdle = conditions.some(({ reason }) => ['NothingToRelease', 'NeedsSteering'].includes(reason));
-    return isIdle && !drain && evictions.length === 0 && witness.parked.length >= 2;
-  },
+  idle: isIdle,
+  consolidated: async (bed, witness) => (await isIdle(bed)) && witness.parked.length >= 2,
   undone: async (bed) => (await bed.condition('Draining')).reason === 'CoolingDown',
   ended: async (bed) => {
     const { lastDrainTime, drain } = await bed.status();
@@ -38,6 +41,7 @@ const OUTCOMES = {
 /** What has to hold once the operator has had its chance to recover. */
 export function leftovers(witness) {
   const isOwned = (cordoned) => isParked(cordoned) && witness.residentsOf(cordoned.metadata.name).length === 0;
+  const isDown = (name) => witness.parked.some((each) => each.metadata.name === name && !isReady(each));
   return [
     ...witness.pods.filter(isGated).map(({ metadata }) => `pod ${metadata.name} is still gated`),
     ...witness.pods.filter(isDetached).map(({ metadata }) => `pod ${metadata.name} is still detached`),
@@ -45,7 +49,7 @@ export function leftovers(witness) {
     ...witness.cordoned
       .filter((cordoned) => cordoned.metadata.name !== FOREIGN && !isOwned(cordoned))
       .map(({ metadata }) => `the cordon of ${metadata.name} has no owner`),
-    ...(witness.pods.every((pod) => isReady(pod) || pod.status.phase === 'Succeeded')
+    ...(witness.pods.every((pod) => isReady(pod) || pod.status.phase === 'Succeeded' || isDown(pod.spec.nodeName))
       ? []
       : ['some pods are not Ready']),
   ];
@@ -115,8 +119,8 @@ async function suffer(run, fault, cluster) {
   } catch (error) {
     run.violations.push(...(await allLeftovers()), error.message);
   }
-  // Karpenter evicts the daemons of a node whose claim is deleted.
-  const isOwnNode = (name) => cluster.nodes.some(({ metadata }) => metadata.name === name);
+  // Karpenter evicts the daemons of a node whose claim is deleted, and Kubernetes those of one that is out of service.
+  const isOwnNode = (name) => !run.rack && cluster.nodes.some(({ metadata }) => metadata.name === name);
   const evictions = witness.evictions.filter(({ app, node }) => app !== 'agent' || isOwnNode(node));
   run.violations.push(...harmDone({ evictions }, cluster.apps));
   const dark = [...witness.dark].filter((service) => !run.mayGoDark.has(service));

@@ -6,7 +6,7 @@ import { ManualClock } from '../support/manual-clock.js';
 import { node, pod, ZONE } from '../support/objects.js';
 import { Scenario } from './scenario.js';
 import { deployment, refusal } from './scripted-cluster.js';
-import { readyPool, ScriptedKarpenter, TYPE } from './scripted-karpenter.js';
+import { IN_POOL, readyPool, ScriptedKarpenter, TYPE } from './scripted-karpenter.js';
 
 const OFFER = {
   name: 'large',
@@ -24,7 +24,7 @@ const catalogueOf = (offer) => ({ types: { 'offers.yaml': JSON.stringify([offer]
 function pairs(count) {
   return Array.from({ length: count }, (_, index) => {
     const names = [`a${index}`, `b${index}`];
-    return [names.map((name) => node(name)), deployment(`app${index}`, names, { cpu: 3.5 })];
+    return [names.map((name) => node(name, { labels: IN_POOL })), deployment(`app${index}`, names, { cpu: 3.5 })];
   });
 }
 
@@ -442,5 +442,67 @@ describe('offers', () => {
     expect(run.condition('Offers')).toMatchObject({ status: 'False', reason: 'CatalogueInvalid' });
     expect(run.condition('Offers').message).toMatch(/offers\.yaml.*hourly/);
     expect(run.status.plan.buy).toMatchObject([{ offer: 'large' }]);
+  });
+});
+
+describe('beside a Karpenter that has its own mind', () => {
+  it('a new node stays reserved until its last pod has come', async () => {
+    const run = scenario();
+    await run.untilDrainEnds();
+    await run.wait(3);
+    const lastMove = run.cluster.writes.findLast(({ verb }) => verb === 'nominate').at;
+    expect(run.timeOf('releaseNode', run.written('releaseNode')[0])).toBeGreaterThan(lastMove);
+  });
+
+  it("a claim that cannot launch is deleted within seconds, with Karpenter's reason", async () => {
+    const run = await ordered();
+    const [claim] = run.karpenter.claims.values();
+    const launched = { type: 'Launched', status: 'Unknown', reason: 'Unauthorized', message: 'IAM says no.' };
+    claim.status = { conditions: [launched] };
+    run.karpenter.tick = () => {};
+    await run.until(() => run.written('deleteClaim').length > 0, 12);
+    expect(run.status.unavailableOffers[0].message).toContain('IAM says no.');
+  });
+
+  it('a lack of capacity closes one zone, for longer each time, and is named', async () => {
+    const karpenter = { warning: 'No capacity in x.', launchMs: 1e9 };
+    const run = await ordered({ spec: { offers: [{ ...OFFER, zones: ['x', 'y'] }], interval: '30m' }, karpenter });
+    const delays = [];
+    while (delays.length < 3) {
+      run.karpenter.claims.clear();
+      await run.wait(3);
+      const { zone, until, message } = run.status.unavailableOffers.at(-1);
+      delays.push([zone, Math.round((Date.parse(until) - run.clock.now()) / 3_600_000)]);
+      expect(message).toContain('No capacity in x.');
+      await run.until(() => run.karpenter.claims.size > 0, 7200);
+    }
+    expect(delays.map(([, hours]) => hours)).toEqual([1, 1, 2]);
+    expect(delays[1][0]).not.toBe(delays[0][0]);
+  });
+
+  it('a nomination of ours that has failed is cleared, and nobody else\'s', async () => {
+    const run = scenario({ spec: { offers: [] } });
+    const status = { nominatedNodeName: 'a0', conditions: [{ type: 'PodScheduled', status: 'False', reason: 'Unschedulable' }] };
+    for (const manager of ['stowage', 'kube-scheduler']) {
+      const stuck = pod(`${manager}-0`, undefined, { cpu: 9, status });
+      stuck.metadata.managedFields = [{ manager, fieldsV1: { 'f:status': { 'f:nominatedNodeName': {} } } }];
+      run.cluster.put(stuck);
+    }
+    await run.wait(2);
+    expect(run.cluster.cache.unboundPods.map(({ nominatedNodeName }) => nominatedNodeName)).toEqual([undefined, 'a0']);
+  });
+});
+
+describe('a price list', () => {
+  it('that is stale stops purchases and says so, and still prices the nodes', async () => {
+    const listing = { prices: [{ instanceType: 'old', spot: false, hourly: 0.2, available: false }], digest: '1', fault: 'It is stale.' };
+    const run = scenario({ spec: { buying: { catalogue: { source: 'Azure' } } }, priceLists: { listing: () => ({ ...listing }) } });
+    for (const { metadata } of run.cluster.all('Node'))
+      run.cluster.edit(metadata.name, 'Node', (each) => Object.assign(each.metadata, { annotations: {}, labels: { ...IN_POOL, [TYPE]: 'old' } }));
+    await run.wait(60);
+    expect(run.condition('Offers')).toMatchObject({ status: 'False', reason: 'PriceListStale', message: 'It is stale.' });
+    expect([run.written('createClaim'), run.status.cost]).toMatchObject([[], { current: 0.4, estimated: false }]);
+    listing.fault = undefined;
+    await run.until(() => run.karpenter.claims.size > 0, 5);
   });
 });

@@ -31,13 +31,13 @@ export class Scenario {
   #searches = [];
   #terms = 0;
 
-  constructor(objects, spec = {}, { steering = true, status, prices, karpenter, buyNodes } = {}) {
+  constructor(objects, spec = {}, { steering = true, status, prices, priceLists, karpenter, buyNodes, servers } = {}) {
     const metadata = { name: 'default', uid: 'policy', generation: 1, creationTimestamp: CREATED };
     const policy = { kind: 'ConsolidationPolicy', metadata, spec: { mode: 'Apply', ...spec }, status };
     this.cluster = new ScriptedCluster(this.clock, [...objects, policy]);
     this.steering = steering ? this.#steering() : undefined;
-    Object.assign(this, { prices, karpenter, buyNodes });
-    karpenter?.attach(this.cluster);
+    Object.assign(this, { prices, priceLists, karpenter, buyNodes, servers });
+    for (const addOn of [karpenter, servers]) addOn?.attach(this.cluster);
     this.failOver();
   }
 
@@ -64,6 +64,8 @@ export class Scenario {
       clock,
       steering,
       prices,
+      priceLists: this.priceLists,
+      bmcOf: this.servers?.bmcOf,
       provider,
       events,
       planner: { plan },

@@ -6,6 +6,8 @@ import { patch, request, requireMatch } from './scripted-writer.js';
 
 export const TYPE = 'node.kubernetes.io/instance-type';
 const OPT_OUT = 'karpenter.sh/do-not-disrupt';
+/** The labels of a node that Karpenter will remove once it is empty. */
+export const IN_POOL = { 'karpenter.sh/nodepool': 'default', 'karpenter.sh/initialized': 'true' };
 export const MARKS = ['stowage.dev/reserved', OPT_OUT];
 const isDaemon = ({ metadata }) => metadata.ownerReferences[0]?.kind === 'DaemonSet';
 const met = (...types) => types.map((type) => ({ type, status: 'True' }));
@@ -23,6 +25,8 @@ export class ScriptedKarpenter {
   pools = [readyPool()];
   claims = new Map();
   configMaps = {};
+  /** What the last Event about a claim says. */
+  warning;
   /** How many times NodePools or NodeClaims were read. */
   reads = 0;
   launchMs = 10_000;
@@ -54,6 +58,7 @@ export class ScriptedKarpenter {
     Object.assign(cluster.live, {
       nodePools: read(() => this.pools),
       boughtClaims: read(() => [...this.claims.values()]),
+      warningAbout: async () => this.warning,
       configMap: async ({ name }) => ({ metadata: { name }, data: this.configMaps[name] }),
     });
     Object.assign(cluster.writer, {
@@ -113,6 +118,7 @@ export class ScriptedKarpenter {
     const fresh = () =>
       node(`provisioned${this.#provisioned}`, {
         ...this.provisions,
+        labels: IN_POOL,
         metadata: { creationTimestamp: cluster.timestamp },
       });
     if (pods.some((pod) => isUnschedulable(pod) && loadOf(fresh(), [pod]) <= 1))

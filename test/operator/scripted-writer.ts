@@ -1,5 +1,6 @@
 import { ApiError } from '../../src/kube/api-error.js';
 import { holdOn } from '../../src/snapshot/holds.js';
+import { powerPatch } from '../../src/snapshot/power.js';
 import { budgetsOf, HASH } from './scripted-controllers.js';
 import { isReady } from './scripted-scheduler.js';
 
@@ -94,6 +95,13 @@ export function scriptedWriter(cluster) {
     uncordon: patchNode('uncordon', ({ spec }, seen, until) => {
       if (holdOn(seen)) spec.unschedulable = false;
       return until && { 'stowage.dev/keep-until': new Date(until).toISOString() };
+    }),
+    markPower: patch(cluster, 'markPower', 'Node', ({ metadata, spec }, seen, record, parkedAt) => {
+      const changes = powerPatch(seen, record);
+      if (parkedAt && 'stowage.dev/held-since' in metadata.annotations) changes.metadata.annotations['stowage.dev/held-since'] = cluster.timestamp;
+      for (const [field, values] of Object.entries(changes.metadata))
+        metadata[field] = Object.fromEntries(Object.entries({ ...metadata[field], ...values }).filter(([, value]) => value !== null));
+      Object.assign(spec, changes.spec);
     }),
     // Its answer is not the pod, so only the watch tells the cache.
     evict: ({ name, uid }, resourceVersion) =>

@@ -29,13 +29,17 @@ export function unfinished(world, faults) {
 }
 
 /** What a lasting fault keeps the operator from tidying is excused, and so is waiting for pods to stop. */
-function leftovers({ cluster, karpenter, policy }, isFaulty) {
+function leftovers({ cluster, karpenter, servers, policy }, isFaulty) {
   const [nodes, pods] = [cluster.all('Node'), cluster.all('Pod')];
   const isExcused = (node) => isStopping(cluster, node) || isFaulty(node, ['park', 'uncordon']);
   const draining = nodes.filter((node) => markOn(node, 'draining'));
   const { drain, commands, evictions } = draining.some(isExcused) ? {} : (policy.status ?? {});
   const each = (objects, state) => objects.map((object) => `${nameOf(object)} is still ${state}`);
   const isStranded = (pod) => isDetached(pod) && isLive(pod) && !isFaulty(pod, ['reattach', 'unmark']);
+  const isBetweenStates = (node) => {
+    const { state, wanted } = JSON.parse(markOn(node, 'power-record') ?? '{}');
+    return servers?.isOff(nameOf(node)) ? state !== 'off' || wanted || !markOn(node, 'parked') : state !== undefined;
+  };
   return [
     ...each(
       draining.filter((node) => !isExcused(node)),
@@ -50,6 +54,7 @@ function leftovers({ cluster, karpenter, policy }, isFaulty) {
       [...nodes, ...(karpenter?.claims.values() ?? [])].filter((object) => markOn(object, 'reserved')),
       'reserved',
     ),
+    ...each(nodes.filter(isBetweenStates), 'between on and off'),
     ...(drain || commands?.length || evictions?.length ? ['the status still has a drain, a command or a move'] : []),
   ];
 }

@@ -43,6 +43,9 @@ export class SafetyChecks {
       reattach: (write) => this.#checkReattach(write),
       cordon: (write) => this.#checkCordon(write),
       park: ({ name }) => this.#checkEmpty(name, 'parked'),
+      GracefulShutdown: (write) => this.#checkShutdown(write),
+      ForceOff: ({ name }) => report('force', `${name} was forced off`),
+      uncordon: ({ name }) => world.servers?.isOff(name) && report('off', `${name} was uncordoned while it was off`),
       deleteClaim: ({ name }) => this.#checkEmpty(`node-of-${name}`, 'given back'),
       createClaim: (write) => this.#checkOutlay(write),
     };
@@ -118,6 +121,11 @@ export class SafetyChecks {
   #checkEmpty(nodeName, deed) {
     const pods = podsOn(this.cluster, nodeName).filter(isLive);
     if (pods.length > 0) this.report('empty', `${nodeName} was ${deed} with ${pods.map(nameOf)} on it`);
+  }
+
+  #checkShutdown({ name, before }) {
+    this.#checkEmpty(name, 'shut down');
+    if (markOn(before, 'power') !== 'off') this.report('intent', `${name} was shut down, and that was not on record`);
   }
 
   #checkCordon({ name, before }) {

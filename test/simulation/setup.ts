@@ -1,5 +1,6 @@
 import { deployment, statefulSet } from '../operator/scripted-cluster.js';
-import { ScriptedKarpenter, TYPE } from '../operator/scripted-karpenter.js';
+import { IN_POOL, ScriptedKarpenter, TYPE } from '../operator/scripted-karpenter.js';
+import { ScriptedServers } from '../operator/scripted-servers.js';
 import { budget, node, pod } from '../support/objects.js';
 
 export const OPT_OUT = { 'stowage.dev/do-not-disrupt': 'true' };
@@ -63,7 +64,7 @@ function randomObjects(random) {
   const apps = Math.round(sizes.length * random.pick([0.6, 0.8, 1.2]));
   const daemons = random.chance(0.3) ? sizes : [];
   return [
-    sizes.map(({ name, ...size }) => node(name, { ...size, annotations: random.chance(0.04) ? OPT_OUT : undefined })),
+    sizes.map(({ name, ...size }) => node(name, { ...size, labels: IN_POOL, annotations: random.chance(0.04) ? OPT_OUT : undefined })),
     daemons.map(({ name }) => pod(`agent-${name}`, name, { kind: 'DaemonSet', cpu: 0.1 })),
     Array.from({ length: apps }, (_, index) => randomApp(random, `app${index}`, place)),
   ];
@@ -91,10 +92,13 @@ function randomMarket(random) {
 export function randomSetup(random, policy = {}) {
   const objects = randomObjects(random);
   const { offers, karpenter } = random.chance(0.25) ? randomMarket(random) : {};
+  const bootMs = !karpenter && random.chance(0.3) && random.pick([20_000, 180_000]);
+  const servers = bootMs ? Object.assign(new ScriptedServers(), { bootMs }) : undefined;
   const spec = {
     ...POLICY,
     profile: random.pick(['Conservative', 'Balanced', 'Balanced']),
     offers,
+    powerControl: servers && { offAfter: random.pick(['10s', '2m']), redfish: { secret: 'bmc' }, bootTimeout: '5m' },
     ...policy,
     limits: { concurrentDrains: 1 + random.below(3), ...policy.limits },
   };
@@ -110,5 +114,5 @@ export function randomSetup(random, policy = {}) {
     'ConsolidationPolicy',
   ];
   const lagMs = Object.fromEntries(kinds.map((kind) => [kind, random.pick(lags)]));
-  return { objects, spec, karpenter, steering: karpenter !== undefined || random.chance(0.8), startMs, lagMs };
+  return { objects, spec, karpenter, servers, steering: karpenter !== undefined || random.chance(0.8), startMs, lagMs };
 }

@@ -32,7 +32,7 @@ export async function simulate(seed, { policy = {}, print } = {}) {
   new SafetyChecks(world, report);
   new ProgressChecks(world, faults, report, STORM_MS);
   if (print) {
-    const { objects, karpenter, ...settings } = setup;
+    const { objects, karpenter, servers: _, ...settings } = setup;
     const { launchMs, removalMs, consolidateAfterMs, provisions } = karpenter ?? {};
     print(JSON.stringify({ ...settings, launchMs, removalMs, consolidateAfterMs, provisions }));
     for (const line of describeCluster(world.cluster)) print(line);

@@ -20,11 +20,11 @@ export class World extends EventEmitter {
   #hadPlanned = false;
   #sweep = () => {};
 
-  constructor({ objects, spec, karpenter, steering = true, startMs = 2000, lagMs = {} }) {
+  constructor({ objects, spec, karpenter, servers, steering = true, startMs = 2000, lagMs = {} }) {
     super();
-    this.scenario = new Scenario(objects, spec, { karpenter, steering, buyNodes: karpenter !== undefined });
+    this.scenario = new Scenario(objects, spec, { karpenter, servers, steering, buyNodes: karpenter !== undefined });
     const { cluster, clock } = this.scenario;
-    Object.assign(this, { cluster, clock, karpenter });
+    Object.assign(this, { cluster, clock, karpenter, servers });
     cluster.tick();
     Object.assign(cluster, { lagMs, startMs: () => startMs, steers: () => this.isSteering });
     if (steering) this.#startSweeper();

@@ -44,7 +44,7 @@ function withLots(seed) {
   const lots = range(problem.servers.length).slice(-2);
   const servers = problem.servers.map((each, s) =>
     lots.includes(s)
-      ? { ...each, runCost: each.runCost / 2, residents: [], off: true, mustStayOn: false, copies: 1 + random.below(2) }
+      ? { ...each, runCost: each.runCost / 8, residents: [], off: true, mustStayOn: false, copies: 1 + random.below(2) }
       : each,
   );
   const limit = { servers: lots, weights: lots.map(() => -1 - random.below(2)), least: -1 - random.below(3) };

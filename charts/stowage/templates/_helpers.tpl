@@ -47,6 +47,10 @@ labels:
 {{- if not .Values.steering.enabled }}{{ fail "buying.enabled needs steering.enabled" }}{{ end }}true{{ end -}}
 {{- end }}
 
+{{- define "stowage.powerControl" -}}
+{{- if and (.Values.powerControl).enabled (not .Values.readOnly) }}true{{ end -}}
+{{- end }}
+
 {{/* Takes the root context, a value's name and its port. */}}
 {{- define "stowage.port" -}}
 {{- $port := int (last .) -}}

@@ -103,8 +103,27 @@
       expression: |-
         'stowage.dev/reserved' in variables.before &&
         !('stowage.dev/reserved' in variables.after) && !('karpenter.sh/do-not-disrupt' in variables.after)
+    # So may those of a server that was switched off. They can be set only with powerControl.enabled, and on a parked node.
+    - name: switches
+      expression: |-
+        {{- if include "stowage.powerControl" . }}
+        'stowage.dev/power' in variables.before ||
+        ('stowage.dev/parked' in variables.before && 'stowage.dev/power-record' in variables.after)
+        {{- else }}
+        'stowage.dev/power' in variables.before && variables.after[?'stowage.dev/power'].orValue('on') == 'on'
+        {{- end }}
+    - name: shields
+      expression: |-
+        variables.switches ? ['node.kubernetes.io/exclude-disruption', 'remediation.medik8s.io/exclude-from-remediation'] : []
+    - name: otherTaints
+      expression: |-
+        [oldObject, object].map(node, node.spec.?taints.orValue([]).filter(taint, !variables.switches ||
+          !(taint.key == 'stowage.dev/powered-off' ||
+            (taint.key == 'node.kubernetes.io/out-of-service' && taint.?value.orValue('') == 'stowage'))))
     - name: ours
       expression: |-
+        (variables.switches ?
+          ['stowage.dev/power', 'stowage.dev/power-record', 'cluster-autoscaler.kubernetes.io/scale-down-disabled'] : []) +
         ['stowage.dev/draining', 'stowage.dev/parked', 'stowage.dev/held-since', 'stowage.dev/keep-until'] +
         (variables.releases ? ['stowage.dev/reserved', 'karpenter.sh/do-not-disrupt'] : [])
     - name: wasMarked
@@ -119,12 +138,14 @@
     - message: Stowage may change nothing in a node's metadata but its own annotations
       reason: Forbidden
       expression: |-
-        {{- include "stowage.changesOnly" (list "metadata" "annotations") | nindent 8 }} &&
+        {{- include "stowage.changesOnly" (list "metadata" "annotations" "labels") | nindent 8 }} &&
+        {{- include "stowage.sameExcept" (list "oldObject.metadata.?labels.orValue({})" "object.metadata.?labels.orValue({})" "variables.shields") | nindent 8 }} &&
         {{- include "stowage.sameExcept" (list "variables.before" "variables.after" "variables.ours") | nindent 8 }}
     - message: Stowage may change nothing in a node's spec but its cordon
       reason: Forbidden
       expression: |-
-        {{- include "stowage.changesOnly" (list "spec" "unschedulable") | nindent 8 }}
+        {{- include "stowage.changesOnly" (list "spec" "unschedulable" "taints") | nindent 8 }} &&
+        variables.otherTaints[0] == variables.otherTaints[1]
     - message: Stowage may not cordon a node without marking it
       reason: Forbidden
       expression: variables.wasCordoned || !variables.isCordoned || variables.isMarked

@@ -94,10 +94,6 @@ rules:
   - apiGroups: [karpenter.sh]
     resources: [nodeclaims]
     verbs: [create, patch, delete]
-  # Karpenter says only in an Event why it deleted a claim.
-  - apiGroups: [""]
-    resources: [events]
-    verbs: [list]
   {{- end }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
@@ -134,6 +130,12 @@ rules:
     resourceNames: {{ toJson . }}
     verbs: [get]
   {{- end }}
+  {{- if and (include "stowage.powerControl" .) (.Values.powerControl).secrets }}
+  - apiGroups: [""]
+    resources: [secrets]
+    resourceNames: {{ toJson .Values.powerControl.secrets }}
+    verbs: [get]
+  {{- end }}
   {{- if include "stowage.steering" . }}
   - apiGroups: [""]
     resources: [secrets]
@@ -157,3 +159,34 @@ subjects:
   - kind: ServiceAccount
     name: {{ $name }}
     namespace: {{ .Release.Namespace | quote }}
+{{- if include "stowage.buying" . }}
+---
+# Karpenter says only in an Event why it deleted a claim, and the Events of NodeClaims are in this namespace.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
+  name: {{ $clusterName }}-launches
+  namespace: default
+  labels:
+    {{- include "stowage.labels" . | nindent 4 }}
+rules:
+  - apiGroups: [""]
+    resources: [events]
+    verbs: [list]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  name: {{ $clusterName }}-launches
+  namespace: default
+  labels:
+    {{- include "stowage.labels" . | nindent 4 }}
+roleRef:
+  apiGroup: rbac.authorization.k8s.io
+  kind: Role
+  name: {{ $clusterName }}-launches
+subjects:
+  - kind: ServiceAccount
+    name: {{ $name }}
+    namespace: {{ .Release.Namespace | quote }}
+{{- end }}

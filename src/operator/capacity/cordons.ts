@@ -2,6 +2,8 @@ import { HELD_SINCE, KEEP_UNTIL } from '../../api/names.js';
 import { defaultPolicy } from '../../policy/policy.js';
 import { isActing, isRunning, type StoredPolicy } from '../../policy/stored.js';
 import { foreignWork } from '../../scheduling/nodes.js';
+import { isLost } from '../../scheduling/servers.js';
+import { powerRecordOn } from '../../snapshot/power.js';
 import { holdOn, markOn } from '../../snapshot/holds.js';
 import { matchesSelector } from '../../snapshot/labels.js';
 import type { Node } from '../../snapshot/types.js';
@@ -15,13 +17,19 @@ export interface Uncordoning {
   keepUntil?: number;
 }
 
-/** Removes our marks from a node, and its cordon if that is ours. */
+/** Removes our marks from a node, and its cordon if that is ours. A server that was switched off is only asked for. */
 export async function uncordon(
   { writer, events }: Uses<'writer' | 'events'>,
   node: Node,
   why: string,
   keepUntil?: number,
 ): Promise<void> {
+  const record = powerRecordOn(node);
+  if (record) {
+    if (record.wanted === 'use') return;
+    await writer.markPower(node, { ...record, wanted: 'use' });
+    return events.record({ kind: 'Node', name: node.name, uid: node.uid }, 'ServerWanted', why);
+  }
   await writer.uncordon(node, keepUntil);
   events.record({ kind: 'Node', name: node.name, uid: node.uid }, holdOn(node) ? 'Uncordoned' : 'CordonLifted', why);
 }
@@ -30,7 +38,7 @@ export function activate(
   context: Uses<'cache' | 'policy' | 'writer' | 'events'>,
   names: readonly string[],
 ): Promise<void> {
-  const parked = names.length > 0 ? heldNodes(context, 'parked').filter(({ name }) => names.includes(name)) : [];
+  const parked = names.length > 0 ? heldNodes(context, 'parked').filter((node) => names.includes(node.name) && !isLost(node)) : [];
   return forEachDespiteErrors(parked, (node) => uncordon(context, node, 'The plan needs it.'));
 }
 
@@ -60,7 +68,7 @@ export function whyUncordon(node: Node, holder: StoredPolicy | undefined, now: n
 
   const parkedMs = now - Date.parse(node.annotations[HELD_SINCE] ?? '');
   const overdue = parking.uncordonAfter && parkedMs >= durationMs(parking.uncordonAfter);
-  if (!overdue || !node.ready || foreignWork(node)) return undefined;
+  if (!overdue || !node.ready || foreignWork(node) || powerRecordOn(node)) return undefined;
   return { why: `Nobody removed it within ${parking.uncordonAfter}.`, keepUntil };
 }
 

@@ -2,8 +2,6 @@ import { BOUGHT_FOR } from '../../api/names.js';
 import type { Store } from '../../kube/store.js';
 import { type PolicyStatus, type Purchase, timestamp } from '../../policy/status.js';
 import { type NodeProvider, orderOf } from '../../providers/provider.js';
-import { daemonsOf, runsOn } from '../../scheduling/daemons.js';
-import { foreignWork } from '../../scheduling/nodes.js';
 import type { Node, Snapshot } from '../../snapshot/types.js';
 import { durationMs } from '../../util/duration.js';
 import { forEachDespiteErrors } from '../../util/errors.js';
@@ -14,6 +12,7 @@ import type { CounterValues } from '../telemetry/metrics.js';
 import { backOffOffer, correctOffer } from './offer-record.js';
 import type { OfferingCache } from './offerings.js';
 import { hasPods } from './outlay.js';
+import { whyNotReady } from './readiness.js';
 
 export type ProvisionerParts = SteeringParts | 'cache' | 'policy' | 'draft' | 'report';
 type Context = Uses<ProvisionerParts>;
@@ -177,20 +176,4 @@ export class Provisioner {
     editDrain(status, ({ purchases }) => ({ purchases: purchases?.filter((other) => other !== purchase) }));
     if (result) draft.onSaved(() => report.count('purchases', result));
   }
-}
-
-function whyNotReady(cache: Store, node: Node | undefined): string | undefined {
-  if (!node?.ready) return 'Its node is not Ready.';
-  return foreignWork(node)?.message ?? missingDaemon(cache, node);
-}
-
-/** A DaemonSet that is Ready nowhere else need not be Ready here, or it would spoil every purchase. */
-function missingDaemon(cache: Store, node: Node): string | undefined {
-  const missing = daemonsOf(cache.snapshotWith({ pods: [] }), []).find((daemon) => {
-    if (!runsOn(daemon, node)) return false;
-    const pods = cache.replicasOf(daemon.controller?.uid ?? '');
-    const own = pods.find(({ nodeName }) => nodeName === node.name);
-    return !own || (!own.ready && (pods.length === 1 || pods.some(({ ready }) => ready)));
-  });
-  return missing && `Its node has no Ready pod of DaemonSet ${missing.namespace}/${missing.name}.`;
 }

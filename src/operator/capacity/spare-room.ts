@@ -5,11 +5,13 @@ import type { NewNode } from '../../scheduling/new-nodes.js';
 import { foreignWork } from '../../scheduling/nodes.js';
 import { totalRequests } from '../../scheduling/requests.js';
 import { beyond, isMet, isNothing, type Room, type Spare, shorter, spareOf } from '../../scheduling/spare.js';
+import { awake } from '../../scheduling/servers.js';
+import { isWaking } from '../../snapshot/power.js';
 import type { Node, Pod, Resources } from '../../snapshot/types.js';
 import { cached, firstOf, groupBy } from '../../util/collections.js';
 import { podsOf } from '../moves/move.js';
 import { replacementAmong } from '../moves/replacements.js';
-import { allMovesInFlight, type Uses } from '../record/context.js';
+import { allMovesInFlight, heldNodes, type Uses } from '../record/context.js';
 
 export type SpareParts = 'cache' | 'spec' | 'policy' | 'ownerOf' | 'status';
 type Context = Uses<SpareParts>;
@@ -49,7 +51,7 @@ export class SpareRoom {
     const roomOn = (node: Node, residents: readonly Pod[]): Room => {
       const requests = cached(totals, residents, () => totalRequests(residents.filter((pod) => !pod.terminating)));
       const coming = arrivals.get(node.name);
-      return { node, requested: coming ? totalRequests([{ requests }, ...podsOf(cache, coming)]) : requests };
+      return { node: awake(node), requested: coming ? totalRequests([{ requests }, ...podsOf(cache, coming)]) : requests };
     };
     return beyond(this.wanted, [
       ...nodes.map((node) => roomOn(node, cache.podsOn(node.name))),
@@ -59,12 +61,12 @@ export class SpareRoom {
 
   /** The first of the held nodes that would make up for room that is short, and who asks for that room. */
   nodeToWake(held: readonly Node[]): { node: Node; why: string } | undefined {
-    const lacking = this.beyond(this.open, []);
+    const lacking = this.beyond([...this.open, ...heldNodes(this.context).filter(isWaking)], []);
     if (isMet(lacking)) return undefined;
     const { cache } = this.context;
     return firstOf(held, (node) => {
       const requested = totalRequests(cache.podsOn(node.name).filter((pod) => !pod.terminating));
-      const subject = shorter(lacking, beyond(lacking, [{ node, requested }]));
+      const subject = shorter(lacking, beyond(lacking, [{ node: awake(node), requested }]));
       return subject === undefined ? undefined : { node, why: `${subject} needs spare room.` };
     });
   }

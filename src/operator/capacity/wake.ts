@@ -5,6 +5,8 @@ import { nameOf } from '../../scheduling/causes.js';
 import { isDaemon } from '../../scheduling/lifetimes.js';
 import { foreignWork } from '../../scheduling/nodes.js';
 import { totalRequests } from '../../scheduling/requests.js';
+import { awake, isLost, withServersAwake } from '../../scheduling/servers.js';
+import { isWaking, powerRecordOn } from '../../snapshot/power.js';
 import { holdOn } from '../../snapshot/holds.js';
 import { amountOf } from '../../snapshot/resources.js';
 import type { Node, Pod } from '../../snapshot/types.js';
@@ -81,7 +83,7 @@ export class Waker {
     const forPods = this.forPendingPods(context, patienceMs);
     if (forPods.length > 0 || context.now - this.spareCheckedAt < RECHECK_MS) return forPods;
     this.spareCheckedAt = context.now;
-    const found = SpareRoom.of(context)?.nodeToWake(wakeable(context));
+    const found = SpareRoom.of(context)?.nodeToWake(wakeable(context).filter((node) => !isWaking(node)));
     return found ? [found] : [];
   }
 
@@ -99,8 +101,8 @@ export class Waker {
     if (held.length === 0) return [];
 
     const shapes = this.takeShapes(context, byKey);
-    const snapshot = sliceOf(cache, { arriving: shapes.flatMap(({ pods }) => pods), anywhere: true });
-    const needed = [...nodesNeeded(snapshot, shapes, held)].slice(0, MAX_WAKES);
+    const snapshot = withServersAwake(sliceOf(cache, { arriving: shapes.flatMap(({ pods }) => pods), anywhere: true }));
+    const needed = [...nodesNeeded(snapshot, shapes, held)].filter(([node]) => !isWaking(node)).slice(0, MAX_WAKES);
     return needed.map(([node, pod]) => ({ node, why: `Pod ${nameOf(pod)} needs room.` }));
   }
 
@@ -183,12 +185,20 @@ function sparedFor(
     Object.entries(wanted).every(([resource, amount]) => amount < WORTH_WAKING * amountOf(allocatable, resource));
 }
 
-/** A draining node is paid for anyway, so it comes before the cheapest parked one. */
+/**
+ * The quickest first, and then the cheapest. A draining node is paid for anyway, and so is a server that is starting. Among
+ * those that are off, the one that has been so longest goes first, which spreads the wear.
+ */
 function wakeable(context: Uses<'cache' | 'policy' | 'priceOf'>): Node[] {
-  const costOf = (node: Node): number => (holdOn(node)?.state === 'draining' ? 0 : context.priceOf(node));
+  const rankOf = (node: Node): number[] => {
+    const record = powerRecordOn(node);
+    if (!record) return [0, holdOn(node)?.state === 'draining' ? 0 : context.priceOf(node), 0];
+    const delay = isWaking(node) ? 1 : 2 + ['starting', 'off', 'stopping'].indexOf(record.state);
+    return [delay, context.priceOf(node), Date.parse(record.since)];
+  };
   return heldNodes(context)
-    .filter((node) => node.ready && !foreignWork(node))
-    .map((node) => ({ node, cost: costOf(node) }))
-    .sort((a, b) => a.cost - b.cost)
+    .filter((node) => awake(node).ready && !foreignWork(awake(node)) && !isLost(node))
+    .map((node) => ({ node, rank: rankOf(node) }))
+    .sort(({ rank: a }, { rank: b }) => a[0] - b[0] || a[1] - b[1] || a[2] - b[2])
     .map(({ node }) => node);
 }

@@ -3,6 +3,7 @@ import type { Reservations } from '../../planner/state/types.js';
 import type { CommandRecord, NodeDrain, Purchase } from '../../policy/status.js';
 import { isDaemon } from '../../scheduling/lifetimes.js';
 import { holdOn, markOn } from '../../snapshot/holds.js';
+import { isWaking } from '../../snapshot/power.js';
 import { cached, sumOf } from '../../util/collections.js';
 import { rounded } from '../../util/text.js';
 import type { OfferingCache } from '../capacity/offerings.js';
@@ -25,6 +26,7 @@ export interface Shortfall {
   unordered: Purchase[];
   launching: Purchase[];
   parked: string[];
+  booting: string[];
 }
 
 /** For each node being drained, the next is cordoned too, so that no pod lands on it at the last moment. */
@@ -104,20 +106,23 @@ export class Ledger {
   readiness({ id }: CommandRecord): Readiness {
     const command = this.agenda.get(id);
     if (!command || this.mode === 'paused') return 'unplanned';
-    const { unordered, launching, parked } = this.shortfallOf(command);
+    const { unordered, launching, parked, booting } = this.shortfallOf(command);
     if (unordered.length + parked.length > 0) return this.mayAcquire(command) ? 'unsupplied' : 'deferred';
-    if (launching.length > 0) return 'launching';
+    if (launching.length + booting.length > 0) return 'launching';
     return this.isNext(command) ? 'ready' : 'following';
   }
 
   shortfallOf(command: PlannedCommand): Shortfall {
+    const { cache } = this.context;
+    const isBooting = (name: string): boolean => [cache.node(name) ?? []].flat().some(isWaking);
     return cached(this.shortfalls, command, () => {
       const targets = [...new Set([...this.agenda.open(command.moves).map(({ to }) => to), ...command.buy])];
       const awaited = targets.flatMap((name) => this.purchases.get(name) ?? []).filter(({ node }) => !node);
       return {
         unordered: awaited.filter(({ claim }) => !claim),
         launching: awaited.filter(({ claim }) => claim),
-        parked: command.activate.filter((name) => this.context.cache.node(name)?.cordoned),
+        parked: command.activate.filter((name) => cache.node(name)?.cordoned && !isBooting(name)),
+        booting: [...targets, ...command.activate].filter(isBooting),
       };
     });
   }

@@ -1,4 +1,5 @@
 import type { Purchase } from '../../policy/status.js';
+import { isLost } from '../../scheduling/servers.js';
 import { shorter } from '../../scheduling/spare.js';
 import { holdOn } from '../../snapshot/holds.js';
 import type { Node } from '../../snapshot/types.js';
@@ -34,7 +35,7 @@ function whyShortOfSpare(
   const leaving = nodesNamed(command.release).filter((node) => holdOn(node)?.state !== 'parked');
   const without = room.beyond([...staying, ...leaving], others);
   const after = (purchases: readonly Purchase[]): string | undefined => {
-    const nodes = [...new Set([...staying, ...nodesNamed(command.activate)])];
+    const nodes = [...new Set([...staying, ...nodesNamed(command.activate).filter((node) => !isLost(node))])];
     const bought = purchases.flatMap((purchase) => offerings.nodeFor(purchase) ?? []);
     return shorter(room.beyond(nodes, [...others, ...agenda.open(command.moves)], bought), without);
   };

@@ -1,5 +1,7 @@
 import { type NewNode, withNewNodes } from '../../scheduling/new-nodes.js';
-import type { Pod, Snapshot } from '../../snapshot/types.js';
+import { isLost, withServersAwake } from '../../scheduling/servers.js';
+import { isWaking } from '../../snapshot/power.js';
+import type { Node, Pod, Snapshot } from '../../snapshot/types.js';
 import { activeBackoffs } from '../record/backoffs.js';
 import { allMovesInFlight, isSteering, type SteeringParts, type Uses } from '../record/context.js';
 import type { Situation } from './checks.js';
@@ -36,10 +38,10 @@ export function withCapacity(
   bought: readonly NewNode[],
   activated: readonly string[],
 ): Situation {
-  const nodes = situation.snapshot.nodes.map((node) =>
-    activated.includes(node.name) ? { ...node, cordoned: false } : node,
-  );
-  return { ...situation, snapshot: withNewNodes({ ...situation.snapshot, nodes }, bought) };
+  const opens = (node: Node): boolean => (activated.includes(node.name) && !isLost(node)) || isWaking(node);
+  const snapshot = withServersAwake(situation.snapshot, opens);
+  const nodes = snapshot.nodes.map((node) => (opens(node) ? { ...node, cordoned: false } : node));
+  return { ...situation, snapshot: withNewNodes({ ...snapshot, nodes }, bought) };
 }
 
 /** The snapshot with some nodes, their pods and the replicas of one pod as the API server has them now. */

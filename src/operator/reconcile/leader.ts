@@ -5,6 +5,7 @@ import { forEachDespiteErrors } from '../../util/errors.js';
 import { tidyNodes } from '../capacity/cordons.js';
 import { tidyPods } from '../moves/detached.js';
 import { tidyNominations } from '../moves/nominations.js';
+import { Switchboard } from '../power/switchboard.js';
 import { purchasesOf } from '../record/drain-record.js';
 import type { PolicyView } from '../telemetry/metrics.js';
 import { type ControllerTools, PolicyController } from './policy-controller.js';
@@ -12,12 +13,15 @@ import { type ControllerTools, PolicyController } from './policy-controller.js';
 /** One term of leadership. It remembers nothing of an earlier one, since another leader may have acted in between. */
 export class Leader {
   private readonly controllers = new Map<string, { name: string; controller: PolicyController }>();
+  private readonly switchboard: Switchboard;
   private ticketHolders: string | undefined;
 
   constructor(
     private readonly tools: ControllerTools,
     readonly term: number,
-  ) {}
+  ) {
+    this.switchboard = new Switchboard(tools);
+  }
 
   get isDraining(): boolean {
     return this.tools.cache.policies.some(hasDrainUnderWay);
@@ -45,7 +49,7 @@ export class Leader {
         if (policy && cache.staleKinds.length === 0) await controller.reconcile(policy, ownerOf);
       }),
       () => this.revokeSpentTickets(),
-      ...[() => tidyPods(this.tools), () => tidyNominations(this.tools), () => this.cancelUnwantedOrders()].map(
+      ...[() => tidyPods(this.tools), () => tidyNominations(this.tools), () => this.cancelUnwantedOrders(), () => this.switchboard.advance()].map(
         (tidy) => async () => (readOnly || cache.staleKinds.length > 0 ? undefined : tidy()),
       ),
     ];
@@ -67,7 +71,7 @@ export class Leader {
       if (!cache.policies.some((policy) => policy.uid === uid)) this.forget(uid);
     for (const { uid, name } of cache.policies) {
       if (this.controllers.has(uid)) continue;
-      this.controllers.set(uid, { name, controller: new PolicyController(this.tools) });
+      this.controllers.set(uid, { name, controller: new PolicyController(this.tools, this.switchboard) });
       metrics.addPolicy(name);
     }
   }

@@ -1,4 +1,5 @@
 import type { Plan } from '../../planner/state/types.js';
+import { isWaking } from '../../snapshot/power.js';
 import { activate } from '../capacity/cordons.js';
 import type { OfferingCache } from '../capacity/offerings.js';
 import { activatedOutright } from '../commands/agenda.js';
@@ -70,7 +71,8 @@ export class PeriodicCadence implements Cadence {
     const { plans } = this;
     const result = plans.latest;
     if (!result || !plans.isCurrent) return PLANNING;
-    if (result.plan.release.length === 0 && result.plan.activate.length > 0) {
+    const isNew = (name: string): boolean => ![context.cache.node(name) ?? []].flat().some(isWaking);
+    if (result.plan.release.length === 0 && result.plan.activate.some(isNew)) {
       await activate(context, result.plan.activate);
       plans.outdate();
       return PLANNING;

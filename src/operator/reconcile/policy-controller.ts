@@ -9,6 +9,12 @@ import type { NodeProvider } from '../../providers/provider.js';
 import { isVirtual } from '../../scheduling/node-kinds.js';
 import { foreignWork } from '../../scheduling/nodes.js';
 import { priceOf, unusedCommitment } from '../../scheduling/prices.js';
+import type { BmcFinder } from '../../providers/power/bmc.js';
+import { isOff } from '../../scheduling/servers.js';
+import { powerFigures } from '../power/energy.js';
+import { PowerManager } from '../power/power-manager.js';
+import type { Switchboard } from '../power/switchboard.js';
+import { withMeasuredWatts } from '../power/watts.js';
 import { holdOn } from '../../snapshot/holds.js';
 import type { Node } from '../../snapshot/types.js';
 import { messageOf } from '../../util/errors.js';
@@ -30,6 +36,7 @@ import { Executor } from './executor.js';
 export interface ControllerTools extends Tools, PlanningTools {
   readOnly: boolean;
   provider: NodeProvider;
+  bmcOf: BmcFinder;
   priceLists?: Pick<PriceLists, 'listing'>;
   /** The operator's own, which holds the catalogues. */
   namespace?: string;
@@ -49,9 +56,14 @@ const NO_FIGURES: Figures = {
 export class PolicyController {
   private readonly plans: PeriodicPlanner;
   private readonly offerings: OfferingCache;
+  private readonly power: PowerManager;
   private executor: Executor | undefined;
 
-  constructor(private readonly tools: ControllerTools) {
+  constructor(
+    private readonly tools: ControllerTools,
+    switchboard: Switchboard,
+  ) {
+    this.power = new PowerManager(tools, switchboard);
     this.offerings = new OfferingCache(tools.provider, tools.namespace, tools.priceLists);
     this.plans = new PeriodicPlanner(tools, this.offerings);
   }
@@ -67,7 +79,7 @@ export class PolicyController {
 
   async reconcile(policy: StoredPolicy, ownerOf: ReadonlyMap<string, string>): Promise<void> {
     const { tools, offerings } = this;
-    const { spec } = policy;
+    const spec = policy.spec && withMeasuredWatts(policy.spec, policy.status);
     const now = tools.clock.now();
     const draft = new StatusDraft(policy, tools.writer);
     const report = new Reporter(policy, tools);
@@ -86,6 +98,7 @@ export class PolicyController {
       draft.condition('Prices', pricesState(context), now);
       draft.condition('Usage', countsUse(spec) ? usageState(tools) : undefined, now);
       draft.condition('Offers', offerings.state(context), now);
+      draft.condition('Power', this.power.state(context), now);
       Object.assign(status, this.plans.figures, this.figuresOf(context));
       const isEstimate = spec.mode !== 'Apply' || tools.readOnly;
       status.savings = accrued(
@@ -97,7 +110,10 @@ export class PolicyController {
     };
     try {
       await offerings.refresh(context);
+      this.power.observe(context);
       draft.condition('Draining', await this.advance(context), now);
+      // After the wakes, so that no server is shut down that Pending pods are about to get.
+      if (this.executor) await this.power.act(context);
     } catch (error) {
       const holds = status.drain !== undefined;
       if (isRefusal(error))
@@ -135,8 +151,10 @@ export class PolicyController {
       ? falseBecause('InvalidSpec', fault)
       : falseBecause('Suspended', 'Unset spec.suspend to go on.');
     for (const type of ['Ready', 'Draining', 'Steering'] as const) draft.condition(type, state, now);
-    for (const type of ['Prices', 'Usage', 'Offers'] as const) draft.condition(type, undefined, now);
-    const { savings } = draft.value;
+    for (const type of ['Prices', 'Usage', 'Offers', 'Power'] as const) draft.condition(type, undefined, now);
+    const { savings, power } = draft.value;
+    // Its servers are on their way back.
+    draft.value.power = power && { servers: power.servers, savedKilowattHours: power.savedKilowattHours };
     Object.assign(draft.value, NO_FIGURES, { savings: savings && accrued(savings, 0, savings.estimated, now) });
   }
 
@@ -149,11 +167,11 @@ export class PolicyController {
     this.plans.outdate();
   }
 
-  private figuresOf(context: Uses<'cache' | 'policy' | 'spec' | 'ownerOf' | 'status' | 'priceOf'>): Figures {
+  private figuresOf(context: Uses<'cache' | 'policy' | 'spec' | 'ownerOf' | 'status' | 'priceOf' | 'now'>): Figures {
     const { cache, policy, spec, ownerOf, status, priceOf: price } = context;
     const exists = (name: string): boolean => cache.node(name) !== undefined;
     const held = heldNodes(context)
-      .map((node) => ({ node: node.name, parked: holdOn(node)?.state === 'parked', hourlyCost: rounded(price(node)) }))
+      .map((node) => ({ node: node.name, parked: holdOn(node)?.state === 'parked', hourlyCost: isOff(node) ? 0 : rounded(price(node)) }))
       .sort((a, b) => (a.node < b.node ? -1 : 1));
     const governed = cache.nodes.filter(({ name }) => ownerOf.get(name) === policy.name);
     const others = governed
@@ -167,6 +185,7 @@ export class PolicyController {
     return {
       ...removals(status, others, exists),
       outlay: currentOutlay(context),
+      power: powerFigures(context, governed),
       held: held.length > 0 ? held.map(({ node, hourlyCost }) => ({ node, hourlyCost })) : undefined,
       ...(this.plan ? liveFigures(this.plan, held, on, unused) : inheritedFigures(status, held)),
     };

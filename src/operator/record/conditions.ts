@@ -36,6 +36,7 @@ export interface ConditionReasons {
     | 'GateStuck'
     | 'LandingRateLow';
   Prices: 'PricesCurrent' | 'NoPrices' | 'PricesStale';
+  Power: 'Controlling' | 'ServersKeptOn' | 'SwitchFailing' | 'ServerLost';
   Usage: 'UsageCurrent' | 'NoUsage' | 'UsageStale';
   Offers:
     | 'Buying'

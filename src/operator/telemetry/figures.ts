@@ -11,7 +11,7 @@ const WARNINGS_IN_STATUS = 10;
 /** The fields of the status that follow from the others and from the latest plan. */
 export type Figures = Pick<
   PolicyStatus,
-  'plan' | 'cost' | 'nodes' | 'nextPlanTime' | 'held' | 'removed' | 'unrecovered' | 'outlay'
+  'plan' | 'cost' | 'nodes' | 'nextPlanTime' | 'held' | 'removed' | 'unrecovered' | 'outlay' | 'power'
 >;
 
 export interface HeldNode {

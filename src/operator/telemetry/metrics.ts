@@ -206,6 +206,22 @@ const POLICY_GAUGES: PolicyGauge[] = [
     read: ({ plan }) => Object.entries(plan?.watts ?? {}).map(([stage, watts]) => [watts, { stage }]),
   },
   {
+    name: 'stowage_servers',
+    help: 'Servers under power control, by state.',
+    labels: ['state'],
+    read: ({ status }) => (['on', 'off', 'lost'] as const).map((state) => [status.power?.[state], { state }]),
+  },
+  {
+    name: 'stowage_saved_watts',
+    help: 'What the servers that are off would draw if they were idle.',
+    read: ({ status }) => [[status.power?.savedWatts]],
+  },
+  {
+    name: 'stowage_saved_kilowatt_hours',
+    help: 'The energy that switching servers off has saved so far. It survives restarts.',
+    read: ({ status }) => [[status.power?.savedKilowattHours]],
+  },
+  {
     name: 'stowage_blocker_hourly_cost',
     help: 'Cost of the nodes that each of the ten costliest blockers keeps.',
     labels: ['reason', 'subject'],

@@ -9,10 +9,10 @@ const REFRESH_MS = 300_000;
 
 /** What the policy takes off the bill now. A purchase counts against that from its order, and so does its overlap.
  * Commitment that goes unused is no saving. */
-export function hourlySaving({ removed, unrecovered, drain, cost }: PolicyStatus): number {
+export function hourlySaving({ removed, unrecovered, drain, cost, power }: PolicyStatus): number {
   const ordered = sumOf(drain?.purchases ?? [], ({ claim, used, hourlyCost }) => (claim && !used ? hourlyCost : 0));
   const gone = Math.max(0, (removed?.hourlyCost ?? 0) - (cost?.unusedCommitment ?? 0));
-  return gone - (unrecovered?.hourlyCost ?? 0) - ordered;
+  return gone + (power?.savedHourlyCost ?? 0) - (unrecovered?.hourlyCost ?? 0) - ordered;
 }
 
 /** The buckets end with the one that `from` is in, and are returned ending with the one that `to` is in. */

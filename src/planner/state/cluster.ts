@@ -6,6 +6,7 @@ import { chargedCpu } from '../../scheduling/requests.js';
 import type { Condition, PodRule } from '../../scheduling/rules/rule.js';
 import { Simulation } from '../../scheduling/simulation.js';
 import type { SnapshotIndex } from '../../scheduling/snapshot-index.js';
+import { isWaking, powerRecordOn } from '../../snapshot/power.js';
 import { amountOf } from '../../snapshot/resources.js';
 import type { Pod } from '../../snapshot/types.js';
 import { cached, compareText, firstOf, sumOf } from '../../util/collections.js';
@@ -183,9 +184,11 @@ export class Cluster {
     );
   }
 
-  /** What the objective charges for switching a host on, besides its price. */
-  chargeFor({ purchase }: Host): number {
-    return purchase ? this.spec.buying.perPurchase + this.survey.overlapShare * purchase.hourlyCost : 0;
+  /** What the objective charges for switching a host on, besides its price. A server has an hour to repay its boot. */
+  chargeFor({ purchase, node, price, state }: Host): number {
+    if (purchase) return this.spec.buying.perPurchase + this.survey.overlapShare * purchase.hourlyCost;
+    const bootSeconds = state === 'parked' && !isWaking(node) ? (powerRecordOn(node)?.bootSeconds ?? 0) : 0;
+    return (price.hourly * bootSeconds) / 3600;
   }
 
   objectiveOf(draft: Draft): number {

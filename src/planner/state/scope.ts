@@ -6,6 +6,8 @@ import { isSpot, isVirtual, reservationLabel, runsControlPlane } from '../../sch
 import { foreignWork, nodeOptOut } from '../../scheduling/nodes.js';
 import { type Price, priceOf } from '../../scheduling/prices.js';
 import type { Movable, Role } from '../../scheduling/protection.js';
+import { isAsleep, isLost } from '../../scheduling/servers.js';
+import { isWaking } from '../../snapshot/power.js';
 import type { Spare } from '../../scheduling/spare.js';
 import { holdOn, markOn } from '../../snapshot/holds.js';
 import { matchesSelector } from '../../snapshot/labels.js';
@@ -151,9 +153,9 @@ function standingOf(node: Node, pods: readonly Pod[], request: Request, sorted: 
   const { movable, causes } = sorted;
   const state = holdOn(node)?.state ?? 'active';
   const isParked = state === 'parked';
-  const staysParked = isParked && request.releasable && !request.activatable?.has(node.name);
-  const usable = node.ready && !frozen && !foreignWork(node) && !staysParked;
-  const refilled = isParked && usable && movable.size > 0 && ownCauses.length + causes.length === 0;
+  const staysParked = isParked && request.releasable && !request.activatable?.has(node.name) && !isWaking(node);
+  const usable = node.ready && !frozen && !foreignWork(node) && !staysParked && !isLost(node);
+  const refilled = isParked && usable && !isAsleep(node) && movable.size > 0 && ownCauses.length + causes.length === 0;
   if (isParked && !refilled) return { ...UNTOUCHED, state, usable };
   return {
     state: refilled ? 'draining' : state,

@@ -138,6 +138,8 @@ export interface NodeSummary {
   state: NodeState;
   /** The plan buys it. It does not exist before, so its state is `outOfScope`. */
   bought?: true;
+  /** It is parked, and Stowage has switched its server off. */
+  poweredOff?: true;
   hourlyCost: number;
   priceSource: PriceSource;
   spot: boolean;
@@ -173,7 +175,7 @@ export interface Plan {
   /** Hourly, over the nodes in scope that are not parked. */
   currentCost: number;
   plannedCost: number;
-  /** Hourly, over the parked nodes: what removing them saves. */
+  /** Hourly, over the parked nodes that are on: what removing them saves. */
   parkedCost: number;
   /** With commitments: the parts of `currentCost` and `plannedCost` that no node uses. */
   unusedCommitment?: { current: number; planned: number };
