@@ -333,6 +333,77 @@ spec:
                       type: integer
                       minimum: 0
                       maximum: 99
+                spare:
+                  description: Room that stays free on the nodes that stay, as a whole. CapacityBuffers add to it.
+                  type: object
+                  properties:
+                    cpuPercent:
+                      default: 0
+                      description: Percent of their allocatable CPU.
+                      type: integer
+                      minimum: 0
+                      maximum: 99
+                    memoryPercent:
+                      default: 0
+                      description: Percent of their allocatable memory.
+                      type: integer
+                      minimum: 0
+                      maximum: 99
+                    pods:
+                      default: []
+                      description: Pods that must fit too. They may use that share.
+                      maxItems: 100
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          count:
+                            default: 1
+                            description: How many such pods must fit at once.
+                            type: integer
+                            minimum: 0
+                            maximum: 10000
+                          requests:
+                            type: object
+                            additionalProperties:
+                              x-kubernetes-int-or-string: true
+                            description: What one of them requests.
+                          nodeSelector:
+                            description: Labels that their nodes must have.
+                            type: object
+                            additionalProperties:
+                              type: string
+                              maxLength: 63
+                          tolerations:
+                            description: The taints that their nodes may have.
+                            maxItems: 32
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                key:
+                                  description: The key of the taint. Without one, Exists tolerates every taint.
+                                  type: string
+                                  maxLength: 317
+                                operator:
+                                  description: Equal unless set.
+                                  type: string
+                                  enum:
+                                    - Equal
+                                    - Exists
+                                value:
+                                  description: The value of the taint.
+                                  type: string
+                                  maxLength: 63
+                                effect:
+                                  description: Every effect unless set.
+                                  type: string
+                                  enum:
+                                    - NoSchedule
+                                    - PreferNoSchedule
+                                    - NoExecute
+                        required:
+                          - requests
                 usage:
                   description: Whether moves leave room for what pods are measured to use, where there are figures.
                   type: object
@@ -358,8 +429,8 @@ spec:
                         - Price
                         - Power
                     perMigration:
-                      default: 0.0005
-                      description: The hourly saving that each move has to buy.
+                      description: The hourly saving that each move has to buy. Unless set, 0.0005, or under the Power model the price of a
+                        quarter of a watt.
                       type: number
                       minimum: 0
                       maximum: 1000000000
@@ -389,6 +460,27 @@ spec:
                             minimum: 0
                             maximum: 1000000000
                             description: The price of one such node for an hour.
+                        required:
+                          - hourly
+                    commitments:
+                      description: Savings plans and reservations. A node draws on the first that matches it.
+                      maxItems: 100
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          matchLabels:
+                            default: {}
+                            description: Node labels that must all be present. Empty matches every node.
+                            type: object
+                            additionalProperties:
+                              type: string
+                              maxLength: 63
+                          hourly:
+                            type: number
+                            minimum: 0
+                            maximum: 1000000000
+                            description: The matching nodes together cost at least this an hour, at the prices that they have here.
                         required:
                           - hourly
                     rates:
@@ -529,7 +621,8 @@ spec:
                         type: object
                         additionalProperties:
                           x-kubernetes-int-or-string: true
-                        description: What such a node has for pods, daemons included. It needs cpu and memory; pods is 110 unless set.
+                        description: What such a node has for pods, daemons included. It needs cpu and memory. Unless set, pods and
+                          ephemeral-storage follow the nodes of its pool.
                       capacity:
                         description: What such a node counts for against its NodePool's limits, where that is more than allocatable.
                         type: object
@@ -562,6 +655,55 @@ spec:
                       type: integer
                       minimum: 0
                       maximum: 2147483647
+                    maxSpotTypePercent:
+                      description: Purchases take no instance type above this share of the spot nodes, or above the largest share that one
+                        has.
+                      type: integer
+                      minimum: 1
+                      maximum: 100
+                    assumeRemoved:
+                      description: Nodes that something other than Karpenter removes once they are parked, so that purchases may replace them.
+                      type: object
+                      properties:
+                        matchLabels:
+                          description: Labels that must all be present.
+                          type: object
+                          additionalProperties:
+                            type: string
+                            maxLength: 63
+                        matchExpressions:
+                          description: Requirements that must all hold.
+                          maxItems: 32
+                          type: array
+                          items:
+                            type: object
+                            properties:
+                              key:
+                                type: string
+                                minLength: 1
+                                maxLength: 317
+                                description: The label key.
+                              operator:
+                                type: string
+                                enum:
+                                  - In
+                                  - NotIn
+                                  - Exists
+                                  - DoesNotExist
+                                description: How the label relates to the values.
+                              values:
+                                description: The values for In and NotIn.
+                                maxItems: 256
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 63
+                            required:
+                              - key
+                              - operator
+                            x-kubernetes-validations:
+                              - rule: (self.operator in ['In', 'NotIn']) == (has(self.values) && size(self.values) > 0)
+                                message: In and NotIn need values; Exists and DoesNotExist take none
                     existingTypes:
                       default: false
                       description: Offer more nodes of each instance type that the policy selects, in the zones where it runs.
@@ -570,13 +712,20 @@ spec:
                       description: A list of further offers. The command line takes it from --offers.
                       type: object
                       properties:
+                        source:
+                          description: "Where to get offers and the prices of present nodes: Karpenter's own metrics on AWS, or Azure's retail
+                            prices."
+                          type: string
+                          enum:
+                            - Karpenter
+                            - Azure
                         configMap:
                           description: A ConfigMap in the operator's namespace whose entries list offers, in CSV or YAML.
                           type: string
                           maxLength: 253
                           pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                         nodePool:
-                          description: The Karpenter NodePool for the offers that name none.
+                          description: The Karpenter NodePool for the offers that name none. A source uses every NodePool unless this is set.
                           type: string
                           maxLength: 253
                           pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
@@ -750,6 +899,120 @@ spec:
                       type: string
                       maxLength: 32
                       pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                powerControl:
+                  description: Switches the servers of parked nodes off, and on again when they are needed.
+                  type: object
+                  properties:
+                    offAfter:
+                      default: 30m
+                      description: A node that has been parked this long is shut down.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                    redfish:
+                      description: Switch the servers through their BMCs.
+                      type: object
+                      properties:
+                        secret:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          description: A Secret in the operator's namespace, whose servers.yaml lists the BMCs.
+                      required:
+                        - secret
+                    external:
+                      description: Leave the switching to your own script, which follows the annotation stowage.dev/power of each Node.
+                      type: boolean
+                    shutdownTimeout:
+                      default: 10m
+                      description: How long a graceful shutdown may take.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('1s')
+                          message: must be at least 1s
+                    forceOff:
+                      default: false
+                      description: Cut the power of a server whose shutdown takes longer.
+                      type: boolean
+                    bootTimeout:
+                      default: 15m
+                      description: A server that is not Ready with its daemons by then is reported and left out, and another is woken.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('1s')
+                          message: must be at least 1s
+                    maxTransitions:
+                      default: 10
+                      description: Servers that start at one time, and likewise servers that shut down.
+                      type: integer
+                      minimum: 1
+                      maximum: 2147483647
+                    maxCyclesPerDay:
+                      default: 3
+                      description: Shutdowns of one server in any 24 hours.
+                      type: integer
+                      minimum: 1
+                      maximum: 2147483647
+                    maxOffTime:
+                      default: 168h
+                      description: A server that has been off this long is started, so that its kubelet renews its certificates.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('1s')
+                          message: must be at least 1s
+                    assumeSafe:
+                      description: Nodes that hold no storage replicas although a storage system's daemon runs there, and whose Machines are
+                        not remediated.
+                      type: object
+                      properties:
+                        matchLabels:
+                          description: Labels that must all be present.
+                          type: object
+                          additionalProperties:
+                            type: string
+                            maxLength: 63
+                        matchExpressions:
+                          description: Requirements that must all hold.
+                          maxItems: 32
+                          type: array
+                          items:
+                            type: object
+                            properties:
+                              key:
+                                type: string
+                                minLength: 1
+                                maxLength: 317
+                                description: The label key.
+                              operator:
+                                type: string
+                                enum:
+                                  - In
+                                  - NotIn
+                                  - Exists
+                                  - DoesNotExist
+                                description: How the label relates to the values.
+                              values:
+                                description: The values for In and NotIn.
+                                maxItems: 256
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 63
+                            required:
+                              - key
+                              - operator
+                            x-kubernetes-validations:
+                              - rule: (self.operator in ['In', 'NotIn']) == (has(self.values) && size(self.values) > 0)
+                                message: In and NotIn need values; Exists and DoesNotExist take none
+                  x-kubernetes-validations:
+                    - rule: has(self.redfish) != (has(self.external) && self.external)
+                      message: "must have either redfish or external: true"
               x-kubernetes-validations:
                 - rule: "!has(self.cadence) || self.cadence == 'Periodic' || !has(self.requireApproval) || !self.requireApproval"
                   message: requireApproval needs cadence Periodic, since Continuous has no one plan to approve
@@ -768,7 +1031,7 @@ spec:
                     properties:
                       type:
                         type: string
-                        description: Ready, Draining, Steering, Prices, Usage or Offers.
+                        description: Ready, Draining, Steering, Prices, Usage, Offers or Power.
                       status:
                         type: string
                         enum:
@@ -845,13 +1108,16 @@ spec:
                       description: Current less planned.
                     parked:
                       type: number
-                      description: Parked nodes. They are paid for until something removes them.
+                      description: Parked nodes that are on. They are paid for until something removes them or switches them off.
                     gapPercent:
                       type: number
                       description: How far from the best the plan can be, charges for moves included.
                     estimated:
                       type: boolean
                       description: Some prices are estimates from rates.
+                    unusedCommitment:
+                      description: The part of current that pays for commitments which no node uses.
+                      type: number
                   required:
                     - current
                     - planned
@@ -1089,7 +1355,7 @@ spec:
                       items:
                         type: string
                     purchases:
-                      description: The nodes that it is to buy, or has bought and not yet put a pod on.
+                      description: The nodes that it is to buy, or has bought and still has pods for.
                       type: array
                       items:
                         type: object
@@ -1122,6 +1388,9 @@ spec:
                           node:
                             description: Its node, once that is initialised and has its daemons.
                             type: string
+                          used:
+                            description: Its node has taken a pod.
+                            type: boolean
                         required:
                           - name
                           - offer
@@ -1335,6 +1604,88 @@ spec:
                     - time
                     - hours
                     - days
+                power:
+                  description: The servers under power control.
+                  type: object
+                  properties:
+                    on:
+                      type: integer
+                      minimum: 0
+                      maximum: 2147483647
+                      description: Servers that are on, or on their way down or up.
+                    off:
+                      type: integer
+                      minimum: 0
+                      maximum: 2147483647
+                      description: Servers that Stowage has switched off.
+                    lost:
+                      type: integer
+                      minimum: 0
+                      maximum: 2147483647
+                      description: Servers that did not stop or start in time.
+                    savedWatts:
+                      type: number
+                      description: What the servers that are off would draw if they were idle.
+                    savedHourlyCost:
+                      type: number
+                      description: What they would cost.
+                    savedKilowattHours:
+                      type: number
+                      description: The energy that has been saved so far.
+                    time:
+                      type: string
+                      format: date-time
+                      description: When that sum was last brought up to date.
+                    servers:
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          node:
+                            type: string
+                            description: The node's name.
+                          bootSeconds:
+                            description: How long its last start took.
+                            type: number
+                          shutdowns:
+                            description: When it was shut down in the last 24 hours.
+                            type: array
+                            items:
+                              type: string
+                              format: date-time
+                          excludedUntil:
+                            description: It was lost, and is not switched off again before then.
+                            type: string
+                            format: date-time
+                          low:
+                            description: Its BMC's reading at the lowest load so far.
+                            type: object
+                            properties:
+                              load:
+                                type: number
+                                description: Requested over allocatable CPU.
+                              watts:
+                                type: number
+                                description: What the server drew.
+                            required:
+                              - load
+                              - watts
+                          high:
+                            description: The same at the highest load.
+                            type: object
+                            properties:
+                              load:
+                                type: number
+                                description: Requested over allocatable CPU.
+                              watts:
+                                type: number
+                                description: What the server drew.
+                            required:
+                              - load
+                              - watts
+                        required:
+                          - node
+                      description: What has been learnt of each server.
                 learned:
                   description: What the Continuous cadence has measured of the cluster.
                   type: object
@@ -1428,7 +1779,7 @@ spec:
                     - hourlyCost
                     - time
                 unavailableOffers:
-                  description: Offers that back off because a purchase failed.
+                  description: Offers that back off because a purchase failed, or that did so in the last day.
                   type: array
                   items:
                     type: object
@@ -1436,6 +1787,14 @@ spec:
                       offer:
                         type: string
                         description: The offer's name.
+                      zone:
+                        description: Set if it can still be bought in other zones.
+                        type: string
+                      failures:
+                        description: How many times in a row it has failed. Each doubles the delay.
+                        type: integer
+                        minimum: 0
+                        maximum: 2147483647
                       until:
                         type: string
                         format: date-time
@@ -1447,6 +1806,28 @@ spec:
                       - offer
                       - until
                       - message
+                correctedOffers:
+                  description: Offers whose first node was smaller than they said.
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      offer:
+                        type: string
+                        description: The offer's name.
+                      allocatable:
+                        type: object
+                        additionalProperties:
+                          type: string
+                        description: What its node had, where that was less.
+                      until:
+                        type: string
+                        format: date-time
+                        description: When the correction is forgotten.
+                    required:
+                      - offer
+                      - allocatable
+                      - until
                 outlay:
                   description: What a drain's purchases add to the hourly bill. It outlasts the drain while removals are owed.
                   type: object

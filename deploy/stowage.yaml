@@ -214,6 +214,52 @@ spec:
               buying:
                 description: Where further offers come from, and what limits purchases.
                 properties:
+                  assumeRemoved:
+                    description: Nodes that something other than Karpenter removes once
+                      they are parked, so that purchases may replace them.
+                    properties:
+                      matchExpressions:
+                        description: Requirements that must all hold.
+                        items:
+                          properties:
+                            key:
+                              description: The label key.
+                              maxLength: 317
+                              minLength: 1
+                              type: string
+                            operator:
+                              description: How the label relates to the values.
+                              enum:
+                              - In
+                              - NotIn
+                              - Exists
+                              - DoesNotExist
+                              type: string
+                            values:
+                              description: The values for In and NotIn.
+                              items:
+                                maxLength: 63
+                                type: string
+                              maxItems: 256
+                              type: array
+                          required:
+                          - key
+                          - operator
+                          type: object
+                          x-kubernetes-validations:
+                          - message: In and NotIn need values; Exists and DoesNotExist
+                              take none
+                            rule: (self.operator in ['In', 'NotIn']) == (has(self.values)
+                              && size(self.values) > 0)
+                        maxItems: 32
+                        type: array
+                      matchLabels:
+                        additionalProperties:
+                          maxLength: 63
+                          type: string
+                        description: Labels that must all be present.
+                        type: object
+                    type: object
                   catalogue:
                     description: A list of further offers. The command line takes it
                       from --offers.
@@ -226,9 +272,17 @@ spec:
                         type: string
                       nodePool:
                         description: The Karpenter NodePool for the offers that name
-                          none.
+                          none. A source uses every NodePool unless this is set.
                         maxLength: 253
                         pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                        type: string
+                      source:
+                        description: 'Where to get offers and the prices of present
+                          nodes: Karpenter''s own metrics on AWS, or Azure''s retail
+                          prices.'
+                        enum:
+                        - Karpenter
+                        - Azure
                         type: string
                       zones:
                         description: The zones for the offers that name none.
@@ -258,6 +312,12 @@ spec:
                     description: Nodes that one plan, and so one drain, may buy.
                     maximum: 2147483647
                     minimum: 0
+                    type: integer
+                  maxSpotTypePercent:
+                    description: Purchases take no instance type above this share of
+                      the spot nodes, or above the largest share that one has.
+                    maximum: 100
+                    minimum: 1
                     type: integer
                   perPurchase:
                     default: 0.005
@@ -295,6 +355,30 @@ spec:
                 default: {}
                 description: What nodes and moves cost.
                 properties:
+                  commitments:
+                    description: Savings plans and reservations. A node draws on the
+                      first that matches it.
+                    items:
+                      properties:
+                        hourly:
+                          description: The matching nodes together cost at least this
+                            an hour, at the prices that they have here.
+                          maximum: 1000000000
+                          minimum: 0
+                          type: number
+                        matchLabels:
+                          additionalProperties:
+                            maxLength: 63
+                            type: string
+                          default: {}
+                          description: Node labels that must all be present. Empty matches
+                            every node.
+                          type: object
+                      required:
+                      - hourly
+                      type: object
+                    maxItems: 100
+                    type: array
                   minSaving:
                     default: 0
                     description: A plan that saves less than this an hour is not carried
@@ -311,8 +395,9 @@ spec:
                     - Power
                     type: string
                   perMigration:
-                    default: 0.0005
-                    description: The hourly saving that each move has to buy.
+                    description: The hourly saving that each move has to buy. Unless
+                      set, 0.0005, or under the Power model the price of a quarter of
+                      a watt.
                     maximum: 1000000000
                     minimum: 0
                     type: number
@@ -695,7 +780,8 @@ spec:
                       additionalProperties:
                         x-kubernetes-int-or-string: true
                       description: What such a node has for pods, daemons included.
-                        It needs cpu and memory; pods is 110 unless set.
+                        It needs cpu and memory. Unless set, pods and ephemeral-storage
+                        follow the nodes of its pool.
                       type: object
                     capacity:
                       additionalProperties:
@@ -792,6 +878,128 @@ spec:
                     - message: must be at least 1s
                       rule: duration(self) >= duration('1s')
                 type: object
+              powerControl:
+                description: Switches the servers of parked nodes off, and on again
+                  when they are needed.
+                properties:
+                  assumeSafe:
+                    description: Nodes that hold no storage replicas although a storage
+                      system's daemon runs there, and whose Machines are not remediated.
+                    properties:
+                      matchExpressions:
+                        description: Requirements that must all hold.
+                        items:
+                          properties:
+                            key:
+                              description: The label key.
+                              maxLength: 317
+                              minLength: 1
+                              type: string
+                            operator:
+                              description: How the label relates to the values.
+                              enum:
+                              - In
+                              - NotIn
+                              - Exists
+                              - DoesNotExist
+                              type: string
+                            values:
+                              description: The values for In and NotIn.
+                              items:
+                                maxLength: 63
+                                type: string
+                              maxItems: 256
+                              type: array
+                          required:
+                          - key
+                          - operator
+                          type: object
+                          x-kubernetes-validations:
+                          - message: In and NotIn need values; Exists and DoesNotExist
+                              take none
+                            rule: (self.operator in ['In', 'NotIn']) == (has(self.values)
+                              && size(self.values) > 0)
+                        maxItems: 32
+                        type: array
+                      matchLabels:
+                        additionalProperties:
+                          maxLength: 63
+                          type: string
+                        description: Labels that must all be present.
+                        type: object
+                    type: object
+                  bootTimeout:
+                    default: 15m
+                    description: A server that is not Ready with its daemons by then
+                      is reported and left out, and another is woken.
+                    maxLength: 32
+                    pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be at least 1s
+                      rule: duration(self) >= duration('1s')
+                  external:
+                    description: Leave the switching to your own script, which follows
+                      the annotation stowage.dev/power of each Node.
+                    type: boolean
+                  forceOff:
+                    default: false
+                    description: Cut the power of a server whose shutdown takes longer.
+                    type: boolean
+                  maxCyclesPerDay:
+                    default: 3
+                    description: Shutdowns of one server in any 24 hours.
+                    maximum: 2147483647
+                    minimum: 1
+                    type: integer
+                  maxOffTime:
+                    default: 168h
+                    description: A server that has been off this long is started, so
+                      that its kubelet renews its certificates.
+                    maxLength: 32
+                    pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be at least 1s
+                      rule: duration(self) >= duration('1s')
+                  maxTransitions:
+                    default: 10
+                    description: Servers that start at one time, and likewise servers
+                      that shut down.
+                    maximum: 2147483647
+                    minimum: 1
+                    type: integer
+                  offAfter:
+                    default: 30m
+                    description: A node that has been parked this long is shut down.
+                    maxLength: 32
+                    pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                    type: string
+                  redfish:
+                    description: Switch the servers through their BMCs.
+                    properties:
+                      secret:
+                        description: A Secret in the operator's namespace, whose servers.yaml
+                          lists the BMCs.
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                        type: string
+                    required:
+                    - secret
+                    type: object
+                  shutdownTimeout:
+                    default: 10m
+                    description: How long a graceful shutdown may take.
+                    maxLength: 32
+                    pattern: ^([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+$
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be at least 1s
+                      rule: duration(self) >= duration('1s')
+                type: object
+                x-kubernetes-validations:
+                - message: 'must have either redfish or external: true'
+                  rule: has(self.redfish) != (has(self.external) && self.external)
               preferences:
                 default: BestEffort
                 description: BestEffort keeps soft scheduling preferences, and keeps
@@ -815,6 +1023,79 @@ spec:
                 description: In Apply mode, a plan waits until the annotation stowage.dev/approved-plan
                   holds its id.
                 type: boolean
+              spare:
+                description: Room that stays free on the nodes that stay, as a whole.
+                  CapacityBuffers add to it.
+                properties:
+                  cpuPercent:
+                    default: 0
+                    description: Percent of their allocatable CPU.
+                    maximum: 99
+                    minimum: 0
+                    type: integer
+                  memoryPercent:
+                    default: 0
+                    description: Percent of their allocatable memory.
+                    maximum: 99
+                    minimum: 0
+                    type: integer
+                  pods:
+                    default: []
+                    description: Pods that must fit too. They may use that share.
+                    items:
+                      properties:
+                        count:
+                          default: 1
+                          description: How many such pods must fit at once.
+                          maximum: 10000
+                          minimum: 0
+                          type: integer
+                        nodeSelector:
+                          additionalProperties:
+                            maxLength: 63
+                            type: string
+                          description: Labels that their nodes must have.
+                          type: object
+                        requests:
+                          additionalProperties:
+                            x-kubernetes-int-or-string: true
+                          description: What one of them requests.
+                          type: object
+                        tolerations:
+                          description: The taints that their nodes may have.
+                          items:
+                            properties:
+                              effect:
+                                description: Every effect unless set.
+                                enum:
+                                - NoSchedule
+                                - PreferNoSchedule
+                                - NoExecute
+                                type: string
+                              key:
+                                description: The key of the taint. Without one, Exists
+                                  tolerates every taint.
+                                maxLength: 317
+                                type: string
+                              operator:
+                                description: Equal unless set.
+                                enum:
+                                - Equal
+                                - Exists
+                                type: string
+                              value:
+                                description: The value of the taint.
+                                maxLength: 63
+                                type: string
+                            type: object
+                          maxItems: 32
+                          type: array
+                      required:
+                      - requests
+                      type: object
+                    maxItems: 100
+                    type: array
+                type: object
               surge:
                 description: How long both pods of a surge serve. A workload's minReadySeconds
                   counts instead if it is longer.
@@ -1062,7 +1343,8 @@ spec:
                       - Unknown
                       type: string
                     type:
-                      description: Ready, Draining, Steering, Prices, Usage or Offers.
+                      description: Ready, Draining, Steering, Prices, Usage, Offers
+                        or Power.
                       type: string
                   required:
                   - type
@@ -1093,6 +1375,28 @@ spec:
                 - reason
                 - message
                 type: object
+              correctedOffers:
+                description: Offers whose first node was smaller than they said.
+                items:
+                  properties:
+                    allocatable:
+                      additionalProperties:
+                        type: string
+                      description: What its node had, where that was less.
+                      type: object
+                    offer:
+                      description: The offer's name.
+                      type: string
+                    until:
+                      description: When the correction is forgotten.
+                      format: date-time
+                      type: string
+                  required:
+                  - offer
+                  - allocatable
+                  - until
+                  type: object
+                type: array
               cost:
                 description: Hourly costs.
                 properties:
@@ -1111,14 +1415,18 @@ spec:
                       could gain over this one.
                     type: number
                   parked:
-                    description: Parked nodes. They are paid for until something removes
-                      them.
+                    description: Parked nodes that are on. They are paid for until something
+                      removes them or switches them off.
                     type: number
                   planned:
                     description: The same after the plan.
                     type: number
                   saving:
                     description: Current less planned.
+                    type: number
+                  unusedCommitment:
+                    description: The part of current that pays for commitments which
+                      no node uses.
                     type: number
                 required:
                 - current
@@ -1167,8 +1475,8 @@ spec:
                     description: The plan being carried out.
                     type: string
                   purchases:
-                    description: The nodes that it is to buy, or has bought and not
-                      yet put a pod on.
+                    description: The nodes that it is to buy, or has bought and still
+                      has pods for.
                     items:
                       properties:
                         claim:
@@ -1199,6 +1507,9 @@ spec:
                           description: When the NodeClaim was first asked for.
                           format: date-time
                           type: string
+                        used:
+                          description: Its node has taken a pod.
+                          type: boolean
                         zone:
                           description: The zone to buy it in.
                           type: string
@@ -1671,6 +1982,90 @@ spec:
                 - warnings
                 - solveSeconds
                 type: object
+              power:
+                description: The servers under power control.
+                properties:
+                  "false":
+                    description: Servers that Stowage has switched off.
+                    maximum: 2147483647
+                    minimum: 0
+                    type: integer
+                  lost:
+                    description: Servers that did not stop or start in time.
+                    maximum: 2147483647
+                    minimum: 0
+                    type: integer
+                  savedHourlyCost:
+                    description: What they would cost.
+                    type: number
+                  savedKilowattHours:
+                    description: The energy that has been saved so far.
+                    type: number
+                  savedWatts:
+                    description: What the servers that are off would draw if they were
+                      idle.
+                    type: number
+                  servers:
+                    description: What has been learnt of each server.
+                    items:
+                      properties:
+                        bootSeconds:
+                          description: How long its last start took.
+                          type: number
+                        excludedUntil:
+                          description: It was lost, and is not switched off again before
+                            then.
+                          format: date-time
+                          type: string
+                        high:
+                          description: The same at the highest load.
+                          properties:
+                            load:
+                              description: Requested over allocatable CPU.
+                              type: number
+                            watts:
+                              description: What the server drew.
+                              type: number
+                          required:
+                          - load
+                          - watts
+                          type: object
+                        low:
+                          description: Its BMC's reading at the lowest load so far.
+                          properties:
+                            load:
+                              description: Requested over allocatable CPU.
+                              type: number
+                            watts:
+                              description: What the server drew.
+                              type: number
+                          required:
+                          - load
+                          - watts
+                          type: object
+                        node:
+                          description: The node's name.
+                          type: string
+                        shutdowns:
+                          description: When it was shut down in the last 24 hours.
+                          items:
+                            format: date-time
+                            type: string
+                          type: array
+                      required:
+                      - node
+                      type: object
+                    type: array
+                  time:
+                    description: When that sum was last brought up to date.
+                    format: date-time
+                    type: string
+                  "true":
+                    description: Servers that are on, or on their way down or up.
+                    maximum: 2147483647
+                    minimum: 0
+                    type: integer
+                type: object
               recentCommands:
                 description: What each of the last 20 finished commands saved.
                 items:
@@ -1818,9 +2213,16 @@ spec:
                 - recent
                 type: object
               unavailableOffers:
-                description: Offers that back off because a purchase failed.
+                description: Offers that back off because a purchase failed, or that
+                  did so in the last day.
                 items:
                   properties:
+                    failures:
+                      description: How many times in a row it has failed. Each doubles
+                        the delay.
+                      maximum: 2147483647
+                      minimum: 0
+                      type: integer
                     message:
                       description: What went wrong.
                       type: string
@@ -1830,6 +2232,9 @@ spec:
                     until:
                       description: When it may be bought again.
                       format: date-time
+                      type: string
+                    zone:
+                      description: Set if it can still be bought in other zones.
                       type: string
                   required:
                   - offer
@@ -1903,6 +2308,17 @@ rules:
     verbs: [list, watch]
   - apiGroups: [autoscaling.k8s.io]
     resources: [verticalpodautoscalers]
+    verbs: [list, watch]
+  # Room that an autoscaler keeps for pods to come.
+  - apiGroups: [autoscaling.x-k8s.io]
+    resources: [capacitybuffers]
+    verbs: [list, watch]
+  - apiGroups: [""]
+    resources: [podtemplates]
+    verbs: [list, watch]
+  # What Karpenter would launch, and which nodes it will remove or replace.
+  - apiGroups: [karpenter.sh]
+    resources: [nodeclaims, nodepools]
     verbs: [list, watch]
   - apiGroups: [stowage.dev]
     resources: [consolidationpolicies]
@@ -2315,8 +2731,22 @@ spec:
       expression: |-
         'stowage.dev/reserved' in variables.before &&
         !('stowage.dev/reserved' in variables.after) && !('karpenter.sh/do-not-disrupt' in variables.after)
+    # So may those of a server that was switched off. They can be set only with powerControl.enabled, and on a parked node.
+    - name: switches
+      expression: |-
+        'stowage.dev/power' in variables.before && variables.after[?'stowage.dev/power'].orValue('on') == 'on'
+    - name: shields
+      expression: |-
+        variables.switches ? ['node.kubernetes.io/exclude-disruption', 'remediation.medik8s.io/exclude-from-remediation'] : []
+    - name: otherTaints
+      expression: |-
+        [oldObject, object].map(node, node.spec.?taints.orValue([]).filter(taint, !variables.switches ||
+          !(taint.key == 'stowage.dev/powered-off' ||
+            (taint.key == 'node.kubernetes.io/out-of-service' && taint.?value.orValue('') == 'stowage'))))
     - name: ours
       expression: |-
+        (variables.switches ?
+          ['stowage.dev/power', 'stowage.dev/power-record', 'cluster-autoscaler.kubernetes.io/scale-down-disabled'] : []) +
         ['stowage.dev/draining', 'stowage.dev/parked', 'stowage.dev/held-since', 'stowage.dev/keep-until'] +
         (variables.releases ? ['stowage.dev/reserved', 'karpenter.sh/do-not-disrupt'] : [])
     - name: wasMarked
@@ -2331,18 +2761,22 @@ spec:
     - message: Stowage may change nothing in a node's metadata but its own annotations
       reason: Forbidden
       expression: |-
-        dyn(oldObject.metadata).all(k, k in ["annotations","generation","managedFields","resourceVersion"] || k in dyn(object.metadata)) &&
-        dyn(object.metadata).all(k, k in ["annotations","generation","managedFields","resourceVersion"] ||
+        dyn(oldObject.metadata).all(k, k in ["annotations","labels","generation","managedFields","resourceVersion"] || k in dyn(object.metadata)) &&
+        dyn(object.metadata).all(k, k in ["annotations","labels","generation","managedFields","resourceVersion"] ||
           (k in dyn(oldObject.metadata) && dyn(oldObject.metadata)[k] == dyn(object.metadata)[k])) &&
+        dyn(oldObject.metadata.?labels.orValue({})).all(k, k in variables.shields || k in dyn(object.metadata.?labels.orValue({}))) &&
+        dyn(object.metadata.?labels.orValue({})).all(k, k in variables.shields ||
+          (k in dyn(oldObject.metadata.?labels.orValue({})) && dyn(oldObject.metadata.?labels.orValue({}))[k] == dyn(object.metadata.?labels.orValue({}))[k])) &&
         dyn(variables.before).all(k, k in variables.ours || k in dyn(variables.after)) &&
         dyn(variables.after).all(k, k in variables.ours ||
           (k in dyn(variables.before) && dyn(variables.before)[k] == dyn(variables.after)[k]))
     - message: Stowage may change nothing in a node's spec but its cordon
       reason: Forbidden
       expression: |-
-        dyn(oldObject.spec).all(k, k in ["unschedulable"] || k in dyn(object.spec)) &&
-        dyn(object.spec).all(k, k in ["unschedulable"] ||
-          (k in dyn(oldObject.spec) && dyn(oldObject.spec)[k] == dyn(object.spec)[k]))
+        dyn(oldObject.spec).all(k, k in ["unschedulable","taints"] || k in dyn(object.spec)) &&
+        dyn(object.spec).all(k, k in ["unschedulable","taints"] ||
+          (k in dyn(oldObject.spec) && dyn(oldObject.spec)[k] == dyn(object.spec)[k])) &&
+        variables.otherTaints[0] == variables.otherTaints[1]
     - message: Stowage may not cordon a node without marking it
       reason: Forbidden
       expression: variables.wasCordoned || !variables.isCordoned || variables.isMarked

@@ -35,7 +35,8 @@ function timelineFor(servers, seed) {
   const make = (services) => generateDays({ seed, services, days: 1 });
   const first = make(10 * servers);
   const [{ room }] = withRoom([SERVER], first);
-  const fits = (_, at) => RESOURCES.every((name) => demandOf(first.services.slice(0, at + 1), name) <= PEAK_SHARE * servers * room[name]);
+  const fits = (_, at) =>
+    RESOURCES.every((name) => demandOf(first.services.slice(0, at + 1), name) <= PEAK_SHARE * servers * room[name]);
   const timeline = make(first.services.filter(fits).length);
   return { room, timeline: { ...timeline, services: timeline.services.map(({ pinned: _, ...service }) => service) } };
 }
@@ -52,7 +53,12 @@ const spec = specFor([SERVER], {
 });
 const servers = Object.assign(new ScriptedServers(), { bootMs: BOOT_MS });
 const nodes = Array.from({ length: options.servers }, (_, at) =>
-  node(`server-${at}`, { cost: null, zone: ZONES[at % ZONES.length], allocatable: SERVER.allocatable, labels: { [TYPE_LABEL]: SERVER.name } }),
+  node(`server-${at}`, {
+    cost: null,
+    zone: ZONES[at % ZONES.length],
+    allocatable: SERVER.allocatable,
+    labels: { [TYPE_LABEL]: SERVER.name },
+  }),
 );
 const player = new Player(timeline, [SERVER], spec, options.trace ? console.log : undefined, { servers, nodes });
 player.billOf = () => options.servers - servers.off.length;
@@ -60,11 +66,12 @@ await player.build();
 await player.play();
 
 const { meter, cluster } = player;
-const stretches = stretchesOf(timeline);
+const stretches = [...stretchesOf(timeline)];
 const daemonCpu = 1000 * Number(SERVER.allocatable.cpu) - room.cpu;
 const perMillicore = (WATTS.peakWatts - WATTS.idleWatts) / (room.cpu + daemonCpu);
 const loadJoules = sumOf(stretches, ({ seconds, services }) => seconds * perMillicore * demandOf(services, 'cpu'));
-const kilowattHours = (serverSeconds) => (loadJoules + serverSeconds * (WATTS.idleWatts + perMillicore * daemonCpu)) / 3.6e6;
+const kilowattHours = (serverSeconds) =>
+  (loadJoules + serverSeconds * (WATTS.idleWatts + perMillicore * daemonCpu)) / 3.6e6;
 const fewest = ({ services }) => Math.max(...RESOURCES.map((name) => Math.ceil(demandOf(services, name) / room[name])));
 const energy = {
   'Always on': kilowattHours(options.servers * DAY_SECONDS),
@@ -74,8 +81,13 @@ const energy = {
 const [, own, bound] = Object.values(energy);
 const cycles = cluster.writes.filter(({ verb }) => verb === 'GracefulShutdown').length;
 const pods = demandOf(timeline.services, 'pods');
-console.log(`${counted(options.servers, 'server')}, ${counted(timeline.services.length, 'service')}, ${counted(pods, 'pod')} at the peak`);
-for (const [name, amount] of Object.entries(energy)) console.log(`${name}: ${decimal(amount, 1)} kWh, ${decimal(100 * (amount / bound - 1), 1)}% over the bound`);
-console.log(`${counted(cycles, 'shutdown')}, ${counted(meter.evictions.length, 'move')}, ${counted(meter.dark.size, 'dark service')}`);
+console.log(
+  `${counted(options.servers, 'server')}, ${counted(timeline.services.length, 'service')}, ${counted(pods, 'pod')} at the peak`,
+);
+for (const [name, amount] of Object.entries(energy))
+  console.log(`${name}: ${decimal(amount, 1)} kWh, ${decimal(100 * (amount / bound - 1), 1)}% over the bound`);
+console.log(
+  `${counted(cycles, 'shutdown')}, ${counted(meter.evictions.length, 'move')}, ${counted(meter.dark.size, 'dark service')}`,
+);
 console.log(`${decimal(meter.pendingUntil(DAY_SECONDS))} Pending pod-seconds`);
 process.exitCode = Number(own > (1 + TARGET) * bound);

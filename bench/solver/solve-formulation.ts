@@ -1,7 +1,7 @@
 // Usage: solve-formulation.ts FORMULATION FILE SECONDS. Prints a result like that of `stowage solve`, less the solution.
 import { readFileSync } from 'node:fs';
-import { Deadline } from '../../src/util/deadline.js';
 import { loadHighs, solveMip } from '../../src/solver/lp/highs.js';
+import { Deadline } from '../../src/util/deadline.js';
 import { FORMULATIONS, type Formulation } from './formulations.js';
 
 const [formulation, file, seconds] = process.argv.slice(2);

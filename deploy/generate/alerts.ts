@@ -76,7 +76,8 @@ const ALERTS: Alert[] = [
     for: '5m',
     severity: 'warning',
     summary: 'A server did not stop or start in time.',
-    description: 'Policy {{ $labels.policy }} leaves it out until it is Ready again. Its Power condition names the node.',
+    description:
+      'Policy {{ $labels.policy }} leaves it out until it is Ready again. Its Power condition names the node.',
   },
   {
     alert: 'StowagePricesStale',

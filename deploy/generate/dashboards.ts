@@ -189,7 +189,8 @@ const SAVINGS_PANELS = [
     'Power',
     { '{{stage}}': totalBy('stage', 'power_watts'), saved: total('saved_watts') },
     {
-      description: 'Modelled from idle and peak watts and requested CPU. Saved is what the servers that are off would draw.',
+      description:
+        'Modelled from idle and peak watts and requested CPU. Saved is what the servers that are off would draw.',
       span: 10,
       unit: 'watt',
       noValue: 'No policy uses the Power model',
@@ -199,7 +200,12 @@ const SAVINGS_PANELS = [
     graph(
       'Servers',
       { '{{state}}': totalBy('state', 'servers') },
-      { description: 'A lost server did not stop or start in time.', span: 10, decimals: 0, noValue: 'No policy has power control' },
+      {
+        description: 'A lost server did not stop or start in time.',
+        span: 10,
+        decimals: 0,
+        noValue: 'No policy has power control',
+      },
     ),
   ),
   stat('Energy saved', total('saved_kilowatt_hours'), {

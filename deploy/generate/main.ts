@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ensureBinaries } from '../../test/control-plane/binaries.js';
-import { FROM_TOOLS, FROM_SOURCE } from './files.js';
+import { FROM_SOURCE, FROM_TOOLS } from './files.js';
 import { ROOT } from './manifests.js';
 
 await ensureBinaries(['helm']);

@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
 import { PLAN_ALGORITHMS, type PlanAlgorithm } from '../api/algorithms.js';
-import { PROFILES, type Profile } from '../api/profiles.js';
 import { PRICE_LISTS, type PriceListName } from '../api/price-lists.js';
+import { PROFILES, type Profile } from '../api/profiles.js';
 import type { PrometheusOptions } from '../operator/prometheus/options.js';
 import { parseSeconds } from './options.js';
 import { withSourceOptions } from './source-options.js';
@@ -47,7 +47,11 @@ export function withPlanOptions(command: Command, formats: string[]): Command {
       parseSeconds,
     )
     .option('--offers <file>', 'nodes that could be bought, as a price list in CSV or a list in YAML')
-    .addOption(new Option('--offers-from <source>', "a price list, in place of the policy's buying.catalogue.source").choices(PRICE_LISTS))
+    .addOption(
+      new Option('--offers-from <source>', "a price list, in place of the policy's buying.catalogue.source").choices(
+        PRICE_LISTS,
+      ),
+    )
     .option('--previous <file>', 'an earlier plan in JSON, which is kept unless a better one is found')
     .addOption(new Option('-o, --output <format>', 'the output format').choices(formats).default(formats[0]));
   return withSourceOptions(command, "reads Karpenter's catalogue in this Prometheus");

@@ -1,24 +1,24 @@
 import { availableParallelism } from 'node:os';
+import type { PriceListName } from '../api/price-lists.js';
 import { type ClusterInput, readClusterFiles } from '../input/files.js';
 import { whyPartial } from '../input/gaps.js';
 import { choosePolicy, readPolicyFile } from '../input/policies.js';
 import { readPreviousPlan } from '../input/previous.js';
 import { planConsolidation } from '../planner/plan.js';
 import type { Plan } from '../planner/state/types.js';
-import type { Snapshot } from '../snapshot/types.js';
-import { consolidateOnTwoCores } from '../solver/two-cores.js';
-import { durationMs } from '../util/duration.js';
-import { InputError } from '../util/errors.js';
-import { counted, someOf } from '../util/text.js';
-import type { PriceListName } from '../api/price-lists.js';
 import type { Offer } from '../policy/offer.js';
 import type { PolicySpec } from '../policy/spec.js';
 import type { PriceLists } from '../providers/prices/price-lists.js';
 import { listedOffers } from '../scheduling/listed-offers.js';
+import type { Snapshot } from '../snapshot/types.js';
+import { consolidateOnTwoCores } from '../solver/two-cores.js';
 import { SYSTEM_CLOCK } from '../util/clock.js';
-import { prometheusOf } from './source-options.js';
+import { durationMs } from '../util/duration.js';
+import { InputError } from '../util/errors.js';
+import { counted, someOf } from '../util/text.js';
 import { limitHeapGrowth } from './heap.js';
 import type { PlanOptions } from './plan-options.js';
+import { prometheusOf } from './source-options.js';
 
 const FREE_READING_SECONDS = 7;
 
@@ -97,7 +97,9 @@ async function readPriceList(
   const lists = new (await import('../providers/prices/price-lists.js')).PriceLists(sources, SYSTEM_CLOCK);
   await lists.refresh(source, snapshot.nodes, new AbortController().signal);
   const { prices, fault } = lists.listing(source);
-  return fault ? { offers: [], warnings: [fault], isUsable: false } : { ...listedOffers(prices, snapshot, spec), isUsable: true };
+  return fault
+    ? { offers: [], warnings: [fault], isUsable: false }
+    : { ...listedOffers(prices, snapshot, spec), isUsable: true };
 }
 
 async function readInput({ filename, kubeconfig, context }: PlanOptions): Promise<ClusterInput> {

@@ -60,7 +60,10 @@ export function addRunCommand(program: Command): void {
     )
     .option('--steering-listen <host:port>', 'serves the webhook, which turns steering on', parseAddress)
     .option('--steering-url <url>', 'registers the webhook here, for running outside the cluster', parseHttpsUrl);
-  withSourceOptions(command, "reads OpenCost's prices, Karpenter's catalogue and the peak use of pods in this Prometheus")
+  withSourceOptions(
+    command,
+    "reads OpenCost's prices, Karpenter's catalogue and the peak use of pods in this Prometheus",
+  )
     .option('--no-opencost', 'asks Prometheus for no prices')
     .addOption(
       new Option('--usage-window <duration>', "how far back Prometheus is asked for a pod's peak; 0 for not at all")

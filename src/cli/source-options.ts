@@ -28,7 +28,11 @@ export function withSourceOptions(command: Command, purpose: string): Command {
     .option('--prometheus-ca-file <file>', "verifies Prometheus's certificate", parseReadableFile)
     .option('--prometheus-header <name:value>', 'is sent with each query; repeatable', repeated)
     .option('--prometheus-header-file <name=file>', 'a header whose value is in a file; repeatable', repeated)
-    .option('--prometheus-selector <label=value>', "picks this cluster's series in a shared server; repeatable", repeated)
+    .option(
+      '--prometheus-selector <label=value>',
+      "picks this cluster's series in a shared server; repeatable",
+      repeated,
+    )
     .option('--azure-prices-url <url>', "a mirror of Azure's retail price API", parseUrl);
 }
 

@@ -8,6 +8,16 @@ export interface ClusterAccess {
   live: Pick<LiveReader, 'node' | 'pod' | 'podsOn' | 'podsLike' | 'unboundPods' | 'configMap'>;
   writer: Pick<
     ClusterWriter,
-    'cordon' | 'park' | 'uncordon' | 'markPower' | 'evict' | 'nominate' | 'liftGate' | 'detach' | 'reattach' | 'unmark' | 'saveStatus'
+    | 'cordon'
+    | 'park'
+    | 'uncordon'
+    | 'markPower'
+    | 'evict'
+    | 'nominate'
+    | 'liftGate'
+    | 'detach'
+    | 'reattach'
+    | 'unmark'
+    | 'saveStatus'
   >;
 }

@@ -80,7 +80,10 @@ export class LiveReader {
   async warningAbout(claim: string): Promise<string | undefined> {
     const fieldSelector = `involvedObject.kind=NodeClaim,involvedObject.name=${claim},type=Warning`;
     const call = { query: { fieldSelector }, timeoutMs: TIMEOUT_MS };
-    const events = await this.api.list<ApiObject & { message?: string }>(pathOf(EVENTS, { namespace: 'default' }), call);
+    const events = await this.api.list<ApiObject & { message?: string }>(
+      pathOf(EVENTS, { namespace: 'default' }),
+      call,
+    );
     return events.at(-1)?.message;
   }
 

@@ -75,7 +75,8 @@ export class ClusterWriter {
   /** The record and all that goes with it are one write. With `parkedAt`, the time for which the node is parked starts afresh. */
   async markPower(node: Node, record: PowerRecord | undefined, parkedAt?: number): Promise<void> {
     const { metadata, spec } = powerPatch(node, record);
-    if (parkedAt !== undefined && HELD_SINCE in node.annotations) metadata.annotations[HELD_SINCE] = timestamp(parkedAt);
+    if (parkedAt !== undefined && HELD_SINCE in node.annotations)
+      metadata.annotations[HELD_SINCE] = timestamp(parkedAt);
     const patch = { metadata: { ...metadata, resourceVersion: node.resourceVersion }, spec };
     await this.change(NODES, this.write('PATCH', pathOf(NODES, { name: node.name }), patch, MERGE_PATCH));
   }

@@ -91,7 +91,9 @@ export async function runOperator(options: OperatorOptions, signal: AbortSignal,
 
   const priceLists = new PriceLists({ prometheus, azurePricesUrl: options.azurePricesUrl }, clock);
   const wantedLists = () => ({
-    names: new Set(cache.policies.flatMap((policy) => (isRunning(policy) && policy.spec?.buying.catalogue?.source) || [])),
+    names: new Set(
+      cache.policies.flatMap((policy) => (isRunning(policy) && policy.spec?.buying.catalogue?.source) || []),
+    ),
     nodes: cache.nodes,
   });
 
@@ -132,8 +134,11 @@ export async function runOperator(options: OperatorOptions, signal: AbortSignal,
       [stranded, { state: 'stranded' }],
     ];
   });
-  metrics.gauge('stowage_node_powered_off', '1 for each node whose server Stowage has shut down, until it is back.', ['node'], () =>
-    cache.nodes.filter(isAsleep).map(({ name }) => [1, { node: name }]),
+  metrics.gauge(
+    'stowage_node_powered_off',
+    '1 for each node whose server Stowage has shut down, until it is back.',
+    ['node'],
+    () => cache.nodes.filter(isAsleep).map(({ name }) => [1, { node: name }]),
   );
   metrics.gauge('stowage_prices_age_seconds', 'Time since OpenCost last gave prices, or since start-up.', [], () => [
     [prices && (clock.now() - (prices.fetchedAt ?? performance.timeOrigin)) / 1000],

@@ -9,14 +9,14 @@ import { Store } from '../kube/store.js';
 import { ClusterWriter } from '../kube/writer.js';
 import { isActing, readStoredPolicy } from '../policy/stored.js';
 import { reservations } from '../providers/karpenter/claims.js';
+import { BmcError, type BmcFinder } from '../providers/power/bmc.js';
+import { redfishServers } from '../providers/power/server-list.js';
 import type { Leftover } from '../providers/provider.js';
 import { holdOn, markOn } from '../snapshot/holds.js';
+import { SYSTEM_CLOCK } from '../util/clock.js';
 import { forEachDespiteErrors } from '../util/errors.js';
 import { giveBack, type Remedy, remedyFor } from './moves/detached.js';
 import { hasFailedNomination } from './moves/nominations.js';
-import { BmcError, type BmcFinder } from '../providers/power/bmc.js';
-import { redfishServers } from '../providers/power/server-list.js';
-import { SYSTEM_CLOCK } from '../util/clock.js';
 import { hasPowerRecord, revival } from './power/revival.js';
 import { freePod, hasOurGate } from './steering/gate-sweeper.js';
 import { isRegistered, register } from './steering/registration.js';
@@ -42,7 +42,10 @@ export async function reset(
   say: (line: string) => void,
 ): Promise<void> {
   const api = new KubeApi(loadKubeConfig(options));
-  const bmcOf = bmcsIn(api, options.namespace ? [options.namespace] : [api.contextNamespace ?? 'default', USUAL_NAMESPACE]);
+  const bmcOf = bmcsIn(
+    api,
+    options.namespace ? [options.namespace] : [api.contextNamespace ?? 'default', USUAL_NAMESPACE],
+  );
   const waits = new Set<string>();
   let bmcFailures = 0;
   try {
@@ -75,7 +78,9 @@ function skipIfChanged(error: unknown): false {
 
 /** No Node says where the Secret is, or its kubelet could point to one of its own choosing. */
 function bmcsIn(api: KubeApi, namespaces: readonly string[]): BmcFinder {
-  const [first, second = first] = namespaces.map((namespace) => redfishServers(new LiveReader(api), namespace, SYSTEM_CLOCK));
+  const [first, second = first] = namespaces.map((namespace) =>
+    redfishServers(new LiveReader(api), namespace, SYSTEM_CLOCK),
+  );
   return (secret, nodeName) => first(secret, nodeName).catch(() => second(secret, nodeName));
 }
 

@@ -1,7 +1,7 @@
 import { ZONE_LABEL } from '../api/names.js';
-import { own } from '../snapshot/labels.js';
 import { POD_RULE_KINDS } from '../scheduling/rules/index.js';
 import type { Simulation } from '../scheduling/simulation.js';
+import { own } from '../snapshot/labels.js';
 import type { Pod } from '../snapshot/types.js';
 import { groupBy } from '../util/collections.js';
 import { type Area, inArea } from './mapping/restrictions.js';
@@ -137,7 +137,12 @@ function bySource(cluster: Cluster, moves: readonly Migration[]): Migration[][] 
 /** An autoscaler would remove a purchase that only a quota needs, so it gets a pod that can be spared elsewhere. */
 function withEveryPurchaseUsed(cluster: Cluster, draft: Draft, simulation: Simulation): readonly Migration[] {
   const moves = [...draft.moves];
-  const arrivals = new Map(Array.from(groupBy(moves, ({ to }) => to), ([to, { length }]) => [to, length]));
+  const arrivals = new Map(
+    Array.from(
+      groupBy(moves, ({ to }) => to),
+      ([to, { length }]) => [to, length],
+    ),
+  );
   for (const host of purchasesOf(draft)) {
     if (arrivals.has(host) || !cluster.quotas.some(({ weights }) => (weights.get(host) ?? 0) > 0)) continue;
     const canChange = (move: Migration) =>
@@ -167,7 +172,9 @@ export function order(
   const simulation = cluster.simulate(draft);
   const isSafe = fitsInTheEnd ? fitsAnywhereIn(cluster, draft) : undefined;
   const moves = new Sequence<Migration>(cluster, draft, simulation, confinements, isSafe);
-  const tangled = untilStuck(bySource(cluster, withEveryPurchaseUsed(cluster, draft, simulation)), (group) => moves.takeTogether(group));
+  const tangled = untilStuck(bySource(cluster, withEveryPurchaseUsed(cluster, draft, simulation)), (group) =>
+    moves.takeTogether(group),
+  );
   const stuckMoves = moves.takeSingly(tangled.flat());
   const placements = new Sequence<Step>(cluster, draft, simulation, confinements);
   const stuck = [...stuckMoves, ...placements.takeSingly(draft.placements)];

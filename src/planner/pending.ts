@@ -65,7 +65,9 @@ class RoomFinder {
   private checksLeft = MAX_CHECKS;
 
   constructor(private readonly cluster: Cluster) {
-    for (const host of cluster.hosts.filter(({ usable, state, node }) => usable && state === 'parked' && isWaking(node))) {
+    for (const host of cluster.hosts.filter(
+      ({ usable, state, node }) => usable && state === 'parked' && isWaking(node),
+    )) {
       this.activate.add(host);
       append(this.causes, host, nodeCause('NodeStarting', host, 'is being powered on.'));
     }
@@ -194,7 +196,8 @@ class RoomFinder {
   private tightestLast(pod: Pod, hosts: readonly Host[]): Host[] {
     this.checksLeft -= hosts.length;
     const needs = Object.entries(pod.requests);
-    const toWake = (host: Host) => (host.state === 'parked' && !this.activate.has(host) ? 1 + this.costOfWaking(host) : 0);
+    const toWake = (host: Host) =>
+      host.state === 'parked' && !this.activate.has(host) ? 1 + this.costOfWaking(host) : 0;
     return hosts
       .filter((host) => needs.every(([resource, amount]) => amount <= this.free(host, resource)))
       .map((host) => ({ host, toWake: toWake(host), cpu: this.free(host, 'cpu') }))

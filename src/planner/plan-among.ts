@@ -1,4 +1,5 @@
 import type { Consolidation } from '../solver/consolidate.js';
+import { Deadline } from '../util/deadline.js';
 import { intoCommands } from './commands/commands.js';
 import { Targets } from './mapping/targets.js';
 import { admitPending } from './pending.js';
@@ -27,6 +28,9 @@ const POLISH = { share: 0.05, mostSeconds: 2 };
 const SMALL_CLUSTER = { pods: 2000, polishSeconds: 0.5 };
 /** A second search may take this much longer than the first did. */
 const SECOND_SEARCH_SLACK_SECONDS = 1;
+
+/** A large plan that buys leaves the rest of its time for making its commands small. */
+const BEFORE_GATHERING = 0.6;
 
 type Question = Pick<SearchRequest, 'cluster' | 'targets' | 'baseline'>;
 
@@ -107,7 +111,7 @@ export async function planAmong(
     [narrower, ...starts, ...more].flatMap((plan) => (plan && revive(cluster, plan, baseline)) ?? []);
   const estimate = async (others: typeof groups) => {
     for (const group of others) {
-      const deadline = elapsed() + otherSeconds;
+      const endsAt = elapsed() + otherSeconds;
       const question = ask(group.survey);
       const seeds = seedsFor(question);
       const isLate = !hasTimeForOthers || elapsed() + otherSeconds / 2 > timeLimitSeconds;
@@ -115,7 +119,7 @@ export async function planAmong(
         ...question,
         seeds,
         enough: isLate && !isSmall(question.cluster) ? Infinity : undefined,
-        timeLimitSeconds: Math.max(0, deadline - elapsed()),
+        timeLimitSeconds: Math.max(0, endsAt - elapsed()),
         clock,
       });
       record(group.names, question, draft);
@@ -131,11 +135,12 @@ export async function planAmong(
     incumbent,
     seeds: seedsFor(own, solved?.plans),
     enough: solved?.objective,
-    timeLimitSeconds: ownSeconds,
+    timeLimitSeconds: solved && !isSmall(own.cluster) ? ownSeconds * BEFORE_GATHERING : ownSeconds,
     solver: given.solver,
     clock,
   });
-  const { draft, commands } = intoCommands({ ...own, incumbent }, result.draft);
+  const deadline = isSmall(own.cluster) ? Deadline.never() : Deadline.after(timeLimitSeconds - elapsed(), clock);
+  const { draft, commands } = intoCommands({ ...own, incumbent, deadline }, result.draft);
   // What untangling has cost is not the price of keeping replicas apart.
   const found = isCheaper(own.cluster.objectiveOf(result.draft), own.cluster.objectiveOf(draft)) ? draft : result.found;
   record(groups[position].names, own, draft);

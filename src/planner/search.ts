@@ -76,7 +76,15 @@ class PlanSearch {
 
   /** Solves, repairs what the verifier rejects, and solves again around it while time lasts. */
   async run(): Promise<void> {
-    const { cluster, targets, baseline, clock, timeLimitSeconds: seconds, solver = consolidate, passesAfter = 0 } = this.request;
+    const {
+      cluster,
+      targets,
+      baseline,
+      clock,
+      timeLimitSeconds: seconds,
+      solver = consolidate,
+      passesAfter = 0,
+    } = this.request;
     const { algorithm } = cluster.spec;
     const restrictions = new Restrictions();
     const { result } = this;

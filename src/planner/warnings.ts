@@ -1,11 +1,10 @@
 import { NODE_POOL_LABEL } from '../api/names.js';
-import { baselineOf, typeOf } from '../scheduling/machines/machines.js';
-import { own } from '../snapshot/labels.js';
-import { isOn } from './state/scope.js';
 import { nameOf } from '../scheduling/causes.js';
 import { isDaemon } from '../scheduling/lifetimes.js';
+import { baselineOf, typeOf } from '../scheduling/machines/machines.js';
 import type { Simulation } from '../scheduling/simulation.js';
 import { templateOf } from '../scheduling/spare.js';
+import { own } from '../snapshot/labels.js';
 import { UNKNOWN_NODE } from '../snapshot/pod.js';
 import { amountOf } from '../snapshot/resources.js';
 import type { Pod, Reduced, Snapshot } from '../snapshot/types.js';
@@ -14,6 +13,7 @@ import { counted, someOf } from '../util/text.js';
 import { SpreadScore } from './polish/spread-score.js';
 import type { Cluster } from './state/cluster.js';
 import { type Draft, isCheaper } from './state/draft.js';
+import { isOn } from './state/scope.js';
 import type { StackedWorkload } from './state/types.js';
 
 const MAX_NAMES = 10;
@@ -167,7 +167,7 @@ export function warningsAbout(
       (list) => `Cannot list objects of these kinds, so the plan ignores them: ${list}.`,
     ),
     ...about(
-      (snapshot.buffers ?? []).filter((buffer) => !templateOf(buffer, snapshot)).map(nameOf),
+      (snapshot.buffers ?? []).filter((buffer) => !buffer.unreadable && !templateOf(buffer, snapshot)).map(nameOf),
       (list) => `No spare room is kept for these CapacityBuffers, whose pod templates are missing: ${list}.`,
     ),
     ...cluster.survey.warnings,

@@ -53,7 +53,9 @@ export const offerSchema = z.strictObject({
         context.addIssue({ code: 'custom', path: [name], message: 'must be set, and above zero' });
       }
     })
-    .describe('What such a node has for pods, daemons included. It needs cpu and memory. Unless set, pods and ephemeral-storage follow the nodes of its pool.'),
+    .describe(
+      'What such a node has for pods, daemons included. It needs cpu and memory. Unless set, pods and ephemeral-storage follow the nodes of its pool.',
+    ),
   capacity: resources
     .optional()
     .describe("What such a node counts for against its NodePool's limits, where that is more than allocatable."),

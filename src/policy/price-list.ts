@@ -100,7 +100,9 @@ function entryOf(columns: readonly string[], record: readonly string[], line: nu
   const place = `line ${line}`;
   const cellOf = (column: string) => record[columns.indexOf(column)];
   const capacityType = cellOf('capacity_type')?.toLowerCase();
-  const name = [cellOf('instance_type'), capacityType !== 'on-demand' && capacityType, cellOf('zone')].filter(Boolean).join('-');
+  const name = [cellOf('instance_type'), capacityType !== 'on-demand' && capacityType, cellOf('zone')]
+    .filter(Boolean)
+    .join('-');
   if (!cellOf('name') && !cellOf('instance_type')) throw new InputError(`${place}: has no instance_type or name`);
   const value: Record<string, unknown> = { name, allocatable: {} };
   for (const [position, column] of columns.entries()) {
@@ -119,7 +121,10 @@ function entryOf(columns: readonly string[], record: readonly string[], line: nu
 
 function columnName(heading: string): string {
   if (heading.includes(':')) return heading;
-  return heading.toLowerCase().replace(/\s*\(.*\)$/, '').replaceAll(' ', '_');
+  return heading
+    .toLowerCase()
+    .replace(/\s*\(.*\)$/, '')
+    .replaceAll(' ', '_');
 }
 
 /** The first line that names some of the required columns, with what separates them. */
@@ -172,6 +177,8 @@ function requireOneCurrency(columns: readonly string[], rows: readonly { record:
     const { currency = first } = splitCurrency(record[position]);
     first ??= currency;
     if (currency !== first)
-      throw new InputError(`line ${info.lines}, column ${columns[position]}: ${quote(record[position])} is not in ${first}, as the other prices are`);
+      throw new InputError(
+        `line ${info.lines}, column ${columns[position]}: ${quote(record[position])} is not in ${first}, as the other prices are`,
+      );
   }
 }

@@ -100,7 +100,9 @@ const cost = z.strictObject({
     .describe('Price charges each node by the hour. Power charges for electricity, from idle and peak watts.'),
   perMigration: amount
     .optional()
-    .describe('The hourly saving that each move has to buy. Unless set, 0.0005, or under the Power model the price of a quarter of a watt.'),
+    .describe(
+      'The hourly saving that each move has to buy. Unless set, 0.0005, or under the Power model the price of a quarter of a watt.',
+    ),
   minSaving: amount.default(0).describe('A plan that saves less than this an hour is not carried out.'),
   prices: z.array(priceEntry).max(1000).default([]).describe('Node prices by label. The first match counts.'),
   commitments: z
@@ -172,10 +174,14 @@ const buying = z.strictObject({
     .min(1)
     .max(100)
     .default(50)
-    .describe('Purchases take no instance type above this share of the spot nodes, or above the largest share that one has.'),
+    .describe(
+      'Purchases take no instance type above this share of the spot nodes, or above the largest share that one has.',
+    ),
   assumeRemoved: labelSelector
     .optional()
-    .describe('Nodes that something other than Karpenter removes once they are parked, so that purchases may replace them.'),
+    .describe(
+      'Nodes that something other than Karpenter removes once they are parked, so that purchases may replace them.',
+    ),
   existingTypes: z
     .boolean()
     .default(false)
@@ -191,7 +197,11 @@ const buying = z.strictObject({
       configMap: objectNameSchema
         .optional()
         .describe("A ConfigMap in the operator's namespace whose entries list offers, in CSV or YAML."),
-      nodePool: objectNameSchema.optional().describe('The Karpenter NodePool for the offers that name none. A source uses every NodePool unless this is set.'),
+      nodePool: objectNameSchema
+        .optional()
+        .describe(
+          'The Karpenter NodePool for the offers that name none. A source uses every NodePool unless this is set.',
+        ),
       zones: zonesSchema.optional().describe('The zones for the offers that name none.'),
     })
     .optional()
@@ -225,7 +235,9 @@ const powerControl = z
   .strictObject({
     offAfter: duration.default('30m').describe('A node that has been parked this long is shut down.'),
     redfish: z
-      .strictObject({ secret: objectNameSchema.describe("A Secret in the operator's namespace, whose servers.yaml lists the BMCs.") })
+      .strictObject({
+        secret: objectNameSchema.describe("A Secret in the operator's namespace, whose servers.yaml lists the BMCs."),
+      })
       .optional()
       .describe('Switch the servers through their BMCs.'),
     external: z
@@ -237,14 +249,18 @@ const powerControl = z
     bootTimeout: atLeastOneSecond
       .default('15m')
       .describe('A server that is not Ready with its daemons by then is reported and left out, and another is woken.'),
-    maxTransitions: positiveCount.default(10).describe('Servers that start at one time, and likewise servers that shut down.'),
+    maxTransitions: positiveCount
+      .default(10)
+      .describe('Servers that start at one time, and likewise servers that shut down.'),
     maxCyclesPerDay: positiveCount.default(3).describe('Shutdowns of one server in any 24 hours.'),
     maxOffTime: atLeastOneSecond
       .default('168h')
       .describe('A server that has been off this long is started, so that its kubelet renews its certificates.'),
     assumeSafe: labelSelector
       .optional()
-      .describe("Nodes that hold no storage replicas although a storage system's daemon runs there, and whose Machines are not remediated."),
+      .describe(
+        "Nodes that hold no storage replicas although a storage system's daemon runs there, and whose Machines are not remediated.",
+      ),
   })
   .refine(({ redfish, external }) => Boolean(redfish) !== Boolean(external), ONE_SWITCH)
   .meta(cel('has(self.redfish) != (has(self.external) && self.external)', ONE_SWITCH));
@@ -413,7 +429,9 @@ const fields = z.strictObject({
     })
     .prefault({})
     .describe('What happens to emptied nodes.'),
-  powerControl: powerControl.optional().describe('Switches the servers of parked nodes off, and on again when they are needed.'),
+  powerControl: powerControl
+    .optional()
+    .describe('Switches the servers of parked nodes off, and on again when they are needed.'),
 });
 
 const NO_APPROVAL = 'requireApproval needs cadence Periodic, since Continuous has no one plan to approve';

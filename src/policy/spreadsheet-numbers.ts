@@ -3,7 +3,8 @@
 export type DecimalMark = ',' | '.';
 
 /** A sign in a legacy code page has been decoded as U+FFFD. */
-const CURRENCY = /^(?:[A-Z]{0,2}[\p{Sc}\ufffd]|[A-Z]{3}(?![A-Za-z])|kr\.?|zł)|(?:[A-Z]{0,2}[\p{Sc}\ufffd]|[A-Z]{3}|kr\.?|zł)$/u;
+const CURRENCY =
+  /^(?:[A-Z]{0,2}[\p{Sc}\ufffd]|[A-Z]{3}(?![A-Za-z])|kr\.?|zł)|(?:[A-Z]{0,2}[\p{Sc}\ufffd]|[A-Z]{3}|kr\.?|zł)$/u;
 const SPACES = /[\s'\u2019]/g;
 /** One mark before three digits, which may part the thousands or begin the decimals. */
 const EITHER_WAY = /^[1-9]\d{0,2}([.,])\d{3}$/;
@@ -12,7 +13,10 @@ const PLAIN = /^(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?$/i;
 
 export function splitCurrency(cell: string): { amount: string; currency?: string } {
   const [currency] = CURRENCY.exec(cell) ?? [];
-  return { amount: cell.replace(CURRENCY, '').trim(), currency: currency?.replace(/^(US)?\$$/, 'USD').replace('€', 'EUR') };
+  return {
+    amount: cell.replace(CURRENCY, '').trim(),
+    currency: currency?.replace(/^(US)?\$$/, 'USD').replace('€', 'EUR'),
+  };
 }
 
 /** The mark that all those of the numbers have which can be read only one way. Without any, it is unknown. */

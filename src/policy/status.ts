@@ -86,7 +86,9 @@ const cost = z.object({
   planned: z.number().describe('The same after the plan.'),
   lowerBound: z.number().describe('The planned cost less the most that any allowed plan could gain over this one.'),
   saving: z.number().describe('Current less planned.'),
-  parked: z.number().describe('Parked nodes that are on. They are paid for until something removes them or switches them off.'),
+  parked: z
+    .number()
+    .describe('Parked nodes that are on. They are paid for until something removes them or switches them off.'),
   gapPercent: z.number().describe('How far from the best the plan can be, charges for moves included.'),
   estimated: z.boolean().describe('Some prices are estimates from rates.'),
   unusedCommitment: z.number().optional().describe('The part of current that pays for commitments which no node uses.'),

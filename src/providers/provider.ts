@@ -25,7 +25,8 @@ export interface Inventory {
 }
 
 /** An order that is `failing` has met an error, and is still being tried. */
-export type Delivery = { state: 'unknown' | 'withdrawn' | 'started' } | { state: 'starting' | 'failing'; obstacle: string };
+export type Delivery =
+  { state: 'unknown' | 'withdrawn' | 'started' } | { state: 'starting' | 'failing'; obstacle: string };
 
 /** Something that a provider holds for Stowage, and how to give it back. */
 export interface Leftover {

@@ -65,4 +65,3 @@ function termsOf({ scheduling: { nodeSelector, nodeAffinity = [] } }: Daemon): R
     ...nodeAffinity.flatMap(({ matchExpressions = [] }) => matchExpressions),
   ];
 }
-

@@ -29,7 +29,8 @@ type Sizes = Pick<Offer, 'allocatable' | 'capacity'>;
 
 const MIB = 2 ** 20;
 /** The pool decides these, or the claim does, whichever machine is launched. */
-const POOL_WIDE = /^(karpenter\.sh\/|kubernetes\.azure\.com\/(?!sku-))|zone|region|tenancy|placement-scope|windows-build/;
+const POOL_WIDE =
+  /^(karpenter\.sh\/|kubernetes\.azure\.com\/(?!sku-))|zone|region|tenancy|placement-scope|windows-build/;
 
 /** Works out what the nodes of one pool have for pods. */
 class Sizer {
@@ -46,7 +47,10 @@ class Sizer {
       const expected = size && machineOf(typeOf(node))?.allocatable(size, node.allocatable.pods);
       if (!expected) continue;
       shortfall.cpu = Math.max(shortfall.cpu, expected.cpu - node.allocatable.cpu);
-      shortfall.memoryMiB = Math.max(shortfall.memoryMiB, Math.ceil(expected.memoryMiB - node.allocatable.memory / MIB));
+      shortfall.memoryMiB = Math.max(
+        shortfall.memoryMiB,
+        Math.ceil(expected.memoryMiB - node.allocatable.memory / MIB),
+      );
     }
   }
 
@@ -61,7 +65,9 @@ class Sizer {
     if (!size || !machine?.isPlain) return undefined;
     const usual = machine.allocatable(size, this.traits.podLimit(type));
     const [cpu, memoryMiB] = [usual.cpu - this.shortfall.cpu, usual.memoryMiB - this.shortfall.memoryMiB];
-    return cpu > 0 && memoryMiB > 0 ? { allocatable: { cpu: `${cpu}m`, memory: `${memoryMiB}Mi` }, capacity } : undefined;
+    return cpu > 0 && memoryMiB > 0
+      ? { allocatable: { cpu: `${cpu}m`, memory: `${memoryMiB}Mi` }, capacity }
+      : undefined;
   }
 }
 
@@ -77,7 +83,9 @@ function labelsOf({ instanceType, spot }: ListedPrice): Offer['labels'] {
 
 /** The prices by offer: one for each spot zone, since those change apart, and one for all zones on demand. */
 function byOffer(prices: readonly ListedPrice[]): Map<string, ListedPrice[]> {
-  return groupBy(prices, ({ instanceType, spot, zone }) => [instanceType, spot && 'spot', spot && zone].filter(Boolean).join('-'));
+  return groupBy(prices, ({ instanceType, spot, zone }) =>
+    [instanceType, spot && 'spot', spot && zone].filter(Boolean).join('-'),
+  );
 }
 
 /** The prices of the present nodes, whether or not more of their kind can be had. */
@@ -106,7 +114,9 @@ export function listedOffers(
   const sizes = new Map(prices.map(({ instanceType, size }) => [instanceType, size ?? machineOf(instanceType)?.size]));
   const dynamic = (snapshot.nodePools ?? []).filter(({ isStatic }) => !isStatic).map(({ name }) => name);
   const poolNames = catalogue?.nodePool || dynamic.length === 0 ? [catalogue?.nodePool] : dynamic.sort();
-  const wanted = prices.filter(({ available, zone }) => available && (!zone || catalogue?.zones?.includes(zone) !== false));
+  const wanted = prices.filter(
+    ({ available, zone }) => available && (!zone || catalogue?.zones?.includes(zone) !== false),
+  );
   const [unsized, unknownKeys] = [new Set<string>(), new Set<string>()];
 
   const offers = poolNames.flatMap((nodePool) => {
@@ -140,7 +150,10 @@ export function listedOffers(
     unknownKeys.size > 0 &&
       `Some NodePools are offered only the instance types that they have, since the price list does not tell these labels that they require: ${someOf([...unknownKeys])}.`,
   ];
-  return { offers: [...offers, ...presentPrices(prices, snapshot.nodes)], warnings: warnings.filter((each) => each !== false) };
+  return {
+    offers: [...offers, ...presentPrices(prices, snapshot.nodes)],
+    warnings: warnings.filter((each) => each !== false),
+  };
 }
 
 /** A plain machine has no labels for devices. */

@@ -70,7 +70,9 @@ export class MoveLimits {
     this.limitedResources = Object.entries(limits).flatMap(([resource, limit]) => (limit ? resource : []));
     this.spotNodes = new Set(spec.allow.onDemandToSpot ? [] : nodes.filter(isSpot));
     const whyLeaving = (node: Node) =>
-      isDeletionCandidate(node) ? 'it has the taint DeletionCandidateOfClusterAutoscaler' : whyShortLived(snapshot, node, now);
+      isDeletionCandidate(node)
+        ? 'it has the taint DeletionCandidateOfClusterAutoscaler'
+        : whyShortLived(snapshot, node, now);
     this.leaving = new Map(nodes.flatMap((node) => [whyLeaving(node) ?? []].flat().map((why) => [node.name, why])));
     for (const label of PLATFORM_LABELS) {
       const valueOn = new Map(nodes.map((node) => [node.name, own(node.labels, label)]));
@@ -105,13 +107,18 @@ export class MoveLimits {
 
   /** Why the pod's arrival would take the node past the policy's headroom, or past what its pods are measured to use. */
   whyTooFull(simulation: Simulation, pod: Pod, node: Node): Cause | undefined {
-    return this.whyOverRequested(simulation, pod, node) ?? this.whyOverused(simulation, pod, node) ?? this.whyOverBaseline(simulation, pod, node);
+    return (
+      this.whyOverRequested(simulation, pod, node) ??
+      this.whyOverused(simulation, pod, node) ??
+      this.whyOverBaseline(simulation, pod, node)
+    );
   }
 
   private whyOverBaseline(simulation: Simulation, pod: Pod, node: Node): Cause | undefined {
     const usedBy = (each: Pod) => this.use.cpuOf(each);
     const baseline = usedBy(pod) > 0 ? baselineOf(node) : undefined;
-    if (baseline === undefined || sumOf(simulation.podsOn(node.name), usedBy) + usedBy(pod) <= baseline) return undefined;
+    if (baseline === undefined || sumOf(simulation.podsOn(node.name), usedBy) + usedBy(pod) <= baseline)
+      return undefined;
     const fault = `With pod ${nameOf(pod)}, node ${node.name} would use more CPU than a burstable ${typeOf(node)} sustains.`;
     return cause('MeasuredUse', `Instance type ${typeOf(node)}`, `${fault} Use types that are not burstable.`);
   }

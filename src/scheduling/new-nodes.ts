@@ -129,9 +129,15 @@ function allocatableOf(offer: Offer, traits: PoolTraits): Resources {
   const twins = traits.twinsOf(typeOf(offer));
   const peers = twins.length > 0 ? twins : traits.peers;
   const disk = peers.length > 0 && leastOn(peers, DISK);
-  const stated = { pods: traits.podLimit(typeOf(offer)), ...(disk && { [DISK]: disk }), ...resourcesOf(offer.allocatable) };
+  const stated = {
+    pods: traits.podLimit(typeOf(offer)),
+    ...(disk && { [DISK]: disk }),
+    ...resourcesOf(offer.allocatable),
+  };
   const corrected = (resource: string, amount: number) => Math.min(amount, leastOn(twins, resource) || amount);
-  return Object.fromEntries(Object.entries(stated).map(([resource, amount]) => [resource, corrected(resource, amount)]));
+  return Object.fromEntries(
+    Object.entries(stated).map(([resource, amount]) => [resource, corrected(resource, amount)]),
+  );
 }
 
 /** The CSI drivers that all of some nodes run, each with its lowest limit. */

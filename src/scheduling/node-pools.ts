@@ -99,6 +99,7 @@ export function whyShortLived({ nodeClaims }: Snapshot, { name }: Node, now: num
   if (!claim) return undefined;
   const { drifted, createdAt, lifetimeMs } = claim;
   if (drifted) return `NodeClaim ${claim.name} has drifted`;
-  const isExpiring = lifetimeMs && createdAt + lifetimeMs - now < Math.min(EXPIRING.share * lifetimeMs, EXPIRING.mostMs);
+  const isExpiring =
+    lifetimeMs && createdAt + lifetimeMs - now < Math.min(EXPIRING.share * lifetimeMs, EXPIRING.mostMs);
   return isExpiring ? `NodeClaim ${claim.name} is about to expire` : undefined;
 }

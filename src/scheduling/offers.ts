@@ -68,7 +68,9 @@ function existingTypes(nodes: readonly Node[], spec: PolicySpec, prices?: Readon
     return [pool, own(node.labels, INSTANCE_TYPE_LABEL), isSpot(node) && 'spot'].filter(Boolean).join('-');
   };
   const isPriced = (node: Node) => !['estimate', 'power'].includes(priceOf(node, spec, prices).source);
-  const models = nodes.filter((node) => own(node.labels, INSTANCE_TYPE_LABEL) && !reservationLabel(node) && isPriced(node));
+  const models = nodes.filter(
+    (node) => own(node.labels, INSTANCE_TYPE_LABEL) && !reservationLabel(node) && isPriced(node),
+  );
   return [...groupBy(models, nameOf)].flatMap(([name, ofType]) =>
     [...groupBy(ofType, (node) => lastingTaints(node).map(describeTaint).sort().join()).values()].map(
       (like, position) => ({
@@ -98,10 +100,16 @@ export function offersFor(
   const usualZones = zonesOf(nodes);
   const rows = catalogue.map((row) => ({
     ...row,
-    ...(!row.pricesOnly && { zones: row.zones ?? buying.catalogue?.zones, nodePool: row.nodePool ?? buying.catalogue?.nodePool }),
+    ...(!row.pricesOnly && {
+      zones: row.zones ?? buying.catalogue?.zones,
+      nodePool: row.nodePool ?? buying.catalogue?.nodePool,
+    }),
   }));
   const listed = [...offers, ...rows];
-  const all = [...listed, ...(buying.existingTypes ? existingTypes(nodes, { ...spec, offers: listed }, measuredPrices) : [])];
+  const all = [
+    ...listed,
+    ...(buying.existingTypes ? existingTypes(nodes, { ...spec, offers: listed }, measuredPrices) : []),
+  ];
   return [...groupBy(all, ({ name }) => name).values()].map(([offer]) => {
     const zone = own(offer.labels ?? {}, ZONE_LABEL);
     const zones = offer.zones?.length ? [...new Set(offer.zones)] : zone ? [zone] : usualZones;

@@ -90,7 +90,9 @@ export class PoolTraits {
     const machine = machineOf(type);
     const named = (machine?.labelDomains ?? [])
       .filter((domain) => this.keys.domains.has(domain))
-      .flatMap((domain) => Object.entries(machine?.labels(size) ?? {}).map(([key, value]) => [`${domain}/${key}`, value]));
+      .flatMap((domain) =>
+        Object.entries(machine?.labels(size) ?? {}).map(([key, value]) => [`${domain}/${key}`, value]),
+      );
     return {
       ...this.inherited,
       ...Object.fromEntries(named),

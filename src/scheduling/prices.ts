@@ -36,7 +36,9 @@ function annotatedAmount(node: Node, key: string): number | undefined {
 
 /** Watts from the node's annotations, then the policy's table, then its BMC, then its size. Load is requested over allocatable CPU. */
 export function powerOf(node: Node, spec: PolicySpec): Power {
-  const entry = spec.cost.power.servers.find(({ matchLabels }) => hasLabels(node.labels, matchLabels)) ?? spec.measuredWatts?.get(node.name);
+  const entry =
+    spec.cost.power.servers.find(({ matchLabels }) => hasLabels(node.labels, matchLabels)) ??
+    spec.measuredWatts?.get(node.name);
   const idle = annotatedAmount(node, IDLE_WATTS) ?? entry?.idleWatts;
   const peak = annotatedAmount(node, PEAK_WATTS) ?? entry?.peakWatts;
   const cpus = (node.capacity.cpu ?? 0) / 1000;

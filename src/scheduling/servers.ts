@@ -34,21 +34,33 @@ export function isLost(node: Node): boolean {
 /** The node once its server has started, which leaves it cordoned. */
 export function awake(node: Node): Node {
   if (!isAsleep(node)) return node;
-  return { ...node, ready: true, taints: node.taints.filter((taint) => !isPowerTaint(taint) && !DOWN_TAINT.test(taint.key)) };
+  return {
+    ...node,
+    ready: true,
+    taints: node.taints.filter((taint) => !isPowerTaint(taint) && !DOWN_TAINT.test(taint.key)),
+  };
 }
 
 /** The snapshot in which the sleeping servers, or some of them, have started and have their daemons again. */
 export function withServersAwake(snapshot: Snapshot, isMeant: (node: Node) => boolean = () => true): Snapshot {
-  const woken = new Map(snapshot.nodes.flatMap((node) => (isAsleep(node) && isMeant(node) ? [[node.name, awake(node)]] : [])));
+  const woken = new Map(
+    snapshot.nodes.flatMap((node) => (isAsleep(node) && isMeant(node) ? [[node.name, awake(node)]] : [])),
+  );
   if (woken.size === 0) return snapshot;
   const pods = snapshot.pods.filter((pod) => !(pod.terminating && woken.has(pod.nodeName ?? '')));
   const podsOn = groupBy(pods, ({ nodeName }) => nodeName);
   const daemons = daemonsOf(snapshot, []).filter(({ controller }) => controller?.kind === 'DaemonSet');
   const returning = [...woken.values()].flatMap((node) => {
     const present = new Set(podsOn.get(node.name)?.map(({ controller }) => controller?.uid));
-    return daemons.filter((daemon) => !present.has(daemon.controller?.uid) && runsOn(daemon, node)).map((daemon) => daemonPod(daemon, node));
+    return daemons
+      .filter((daemon) => !present.has(daemon.controller?.uid) && runsOn(daemon, node))
+      .map((daemon) => daemonPod(daemon, node));
   });
-  return { ...snapshot, nodes: snapshot.nodes.map((node) => woken.get(node.name) ?? node), pods: [...pods, ...returning] };
+  return {
+    ...snapshot,
+    nodes: snapshot.nodes.map((node) => woken.get(node.name) ?? node),
+    pods: [...pods, ...returning],
+  };
 }
 
 /** Why a parked node with these pods must not be switched off, as the end of a sentence about it. */
@@ -67,7 +79,12 @@ export function whyStaysOn(
   const local = snapshot.volumes.find(({ name, nodeAffinity, local: isLocal }) => {
     if (!nodeAffinity || !claimed.has(name) || !matchesTerms(node, nodeAffinity)) return false;
     const isOwnKey = ({ key }: { key: string }) => !/zone|region/.test(key);
-    return isLocal || nodeAffinity.some(({ matchExpressions = [], matchFields }) => matchFields?.length || matchExpressions.some(isOwnKey));
+    return (
+      isLocal ||
+      nodeAffinity.some(
+        ({ matchExpressions = [], matchFields }) => matchFields?.length || matchExpressions.some(isOwnKey),
+      )
+    );
   });
   if (local) return `holds the volume ${local.name}, which is in use`;
   const user = pods.find(({ volumes }) => volumes.some((volume) => 'claimName' in volume));
@@ -78,5 +95,7 @@ export function whyStaysOn(
   const storage = pods.find(({ name }) => STORAGE_DAEMON.test(name));
   if (storage) return `may hold storage replicas, since it runs pod ${nameOf(storage)}; if it has none, ${remedy}`;
   const isMachine = MACHINE_ANNOTATIONS.some((key) => Object.hasOwn(node.annotations, key));
-  return isMachine ? `belongs to a Machine, whose health check would replace it; once that skips it, ${remedy}` : undefined;
+  return isMachine
+    ? `belongs to a Machine, whose health check would replace it; once that skips it, ${remedy}`
+    : undefined;
 }

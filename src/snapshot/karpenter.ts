@@ -1,6 +1,6 @@
 import { NODE_POOL_LABEL } from '../api/names.js';
 import { durationMs } from '../util/duration.js';
-import type { Field } from './field.js';
+import type { Faults, Field } from './field.js';
 import { conditionOf, createdAt, isTrue, type Opened } from './metadata.js';
 import { readTaint } from './node.js';
 import type { KarpenterClaim, KarpenterPool } from './types.js';
@@ -44,10 +44,11 @@ export function reduceNodePool({ name, spec }: Opened): KarpenterPool {
 }
 
 /** Undefined for a claim that has no node yet. */
-export function reduceNodeClaim(claim: Opened): KarpenterClaim | undefined {
+export function reduceNodeClaim(claim: Opened, faults: Faults): KarpenterClaim | undefined {
   const { name, spec, status } = claim;
-  const nodeName = status.get('nodeName').text();
+  const nodeName = status.get('nodeName').text() ?? '';
   const lifetimeMs = durationMs(spec.get('expireAfter').text() ?? '') || undefined;
   const drifted = isTrue(conditionOf(status, 'Drifted'));
-  return nodeName === undefined ? undefined : { name, nodeName, drifted, createdAt: createdAt(claim), lifetimeMs };
+  const matters = nodeName !== '' || faults.first !== undefined;
+  return matters ? { name, nodeName, drifted, createdAt: createdAt(claim), lifetimeMs } : undefined;
 }

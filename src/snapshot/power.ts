@@ -17,7 +17,11 @@ const SHIELD_KEYS = Object.keys(SHIELDS) as Shield[];
 
 const MARK: Taint = { key: POWERED_OFF, effect: 'NoSchedule' };
 /** It takes the daemons off the node, where each would count against its rollout's maxUnavailable. */
-export const OUT_OF_SERVICE: Taint = { key: 'node.kubernetes.io/out-of-service', value: 'stowage', effect: 'NoExecute' };
+export const OUT_OF_SERVICE: Taint = {
+  key: 'node.kubernetes.io/out-of-service',
+  value: 'stowage',
+  effect: 'NoExecute',
+};
 
 const recordSchema = z.object({
   /** A server is `lost` if it did not stop or start in time. */
@@ -81,11 +85,17 @@ export function powerPatch(
   const isOwed = isUnheard || (!record && !node.ready && before?.secret === undefined && POWER in node.annotations);
   const metadata: { labels: Changes; annotations: Changes } = {
     labels: {},
-    annotations: { [POWER]: isDown ? 'off' : record || isOwed ? 'on' : null, [POWER_RECORD]: record ? JSON.stringify(record) : null },
+    annotations: {
+      [POWER]: isDown ? 'off' : record || isOwed ? 'on' : null,
+      [POWER_RECORD]: record ? JSON.stringify(record) : null,
+    },
   };
   for (const key of (record ?? before)?.added ?? [])
     metadata[SHIELDS[key]][key] = record && record.state !== 'lost' ? 'true' : null;
   const others = node.taints.filter((taint) => !isPowerTaint(taint));
   const isOutOfService = record?.state === 'off' && !others.some(({ key }) => key === OUT_OF_SERVICE.key);
-  return { metadata, spec: { taints: [...others, ...(isDown ? [MARK] : []), ...(isOutOfService ? [OUT_OF_SERVICE] : [])] } };
+  return {
+    metadata,
+    spec: { taints: [...others, ...(isDown ? [MARK] : []), ...(isOutOfService ? [OUT_OF_SERVICE] : [])] },
+  };
 }

@@ -14,7 +14,7 @@ export type * from './problem.js';
 /** When residents may move, the share of the time that first goes to plans in which they do not. */
 const STAYING_SHARE = 0.5;
 /** The share of the time for choosing the copies of lots, and for the bound on all the others. */
-const LOTS_SHARE = 0.3;
+const LOTS_SHARE = 0.55;
 const TOLERANCE = 1e-9;
 
 /**
@@ -27,7 +27,12 @@ export async function consolidate(problem: Problem, options: ConsolidateOptions)
   if (plain === problem.servers.length) return solve(problem, options, deadline);
 
   const known = costOfBest(withCopies(problem, []), options.starts);
-  const { copyOf, bound, boundBeyond, guidanceAt } = shortlist(problem, known, await loadHighs(), deadline.share(LOTS_SHARE));
+  const { copyOf, bound, boundBeyond, guidanceAt } = shortlist(
+    problem,
+    known,
+    await loadHighs(),
+    deadline.share(LOTS_SHARE),
+  );
   const starts = options.starts.map((start) => ({
     ...start,
     active: [...start.active.slice(0, plain), ...copyOf.map(() => false)],
@@ -52,7 +57,12 @@ function costOfBest(problem: Problem, starts: readonly Assignment[]): number {
 }
 
 /** For a problem without lots. */
-async function solve(problem: Problem, options: ConsolidateOptions, deadline: Deadline, guidanceAt?: Shortlist['guidanceAt']): Promise<Consolidation> {
+async function solve(
+  problem: Problem,
+  options: ConsolidateOptions,
+  deadline: Deadline,
+  guidanceAt?: Shortlist['guidanceAt'],
+): Promise<Consolidation> {
   const { starts, algorithm = 'auto', isSecond } = options;
   const statistics = { levels: 0, cuts: 0 };
   const search = async (model: Model, until: Deadline, known?: Layout): Promise<Incumbent> => {

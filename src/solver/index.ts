@@ -1,5 +1,5 @@
-export { InputError } from '../util/errors.js';
 export { type Clock, Deadline } from '../util/deadline.js';
+export { InputError } from '../util/errors.js';
 export { type Evaluation, evaluate } from './instance/evaluate.js';
 export { type GenerateOptions, generateInstance } from './instance/generate.js';
 export * from './instance/instance.js';

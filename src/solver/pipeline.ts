@@ -1,8 +1,8 @@
+import { Deadline } from '../util/deadline.js';
 import { classify } from './bounds/classes.js';
 import { relaxToPatterns } from './bounds/patterns.js';
 import { pooledCover, relaxToPools } from './bounds/pooled.js';
 import { relaxToVolume } from './bounds/relaxation.js';
-import { Deadline } from '../util/deadline.js';
 import { suitsPatterns } from './exact/branch-and-price/space.js';
 import { Tree } from './exact/branch-and-price/tree.js';
 import { solveNeighbourhood } from './exact/neighbourhood.js';
@@ -125,7 +125,8 @@ export class Pipeline {
       const brief = { ...search, deadline: until.share(SHARES.neighbourhood) };
       solveNeighbourhood(brief, placement, { ...guidance, random }, (part, maxNodes) => this.solvePart(part, maxNodes));
     });
-    if (this.mayExchange) this.exchange({ ...search, deadline: this.size <= LARGE ? Deadline.never() : deadline }, random);
+    if (this.mayExchange)
+      this.exchange({ ...search, deadline: this.size <= LARGE ? Deadline.never() : deadline }, random);
     if (this.algorithm === 'auto') this.runAuto(search, local);
     else this.runNamed(search, local);
     this.inTurn(() => local.anneal(deadline.share(model.problem.finalOnly ? 1 : SHARES.annealing), Infinity));

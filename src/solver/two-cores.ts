@@ -1,6 +1,6 @@
+import { CUT_SHORT_SHARE } from '../util/deadline.js';
 import { Supervisor } from '../util/worker.js';
 import { consolidate, withBound } from './consolidate.js';
-import { CUT_SHORT_SHARE } from '../util/deadline.js';
 import { SMALL } from './pipeline.js';
 import type { Assignment, ConsolidateOptions, Consolidation, Problem } from './problem.js';
 

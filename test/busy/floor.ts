@@ -1,7 +1,7 @@
-import { Deadline } from '../../src/util/deadline.js';
 import { loadHighs, solveLp } from '../../src/solver/lp/highs.js';
 import { Program } from '../../src/solver/lp/program.js';
 import { sumOf } from '../../src/util/collections.js';
+import { Deadline } from '../../src/util/deadline.js';
 import { RESOURCES, requestsOf, withRoom } from './room.js';
 import { stretchesOf } from './timeline.js';
 

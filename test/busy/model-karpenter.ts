@@ -53,8 +53,16 @@ export class ModelKarpenter extends ScriptedKarpenter {
   adopt(nodes) {
     for (const { type, zone, pods } of nodes) {
       const name = `node-${this.#bought++}`;
-      this.#launch(name, this.types.find((each) => each.name === type), { zone, residents: [], uids: new Set() });
-      for (const service of pods) this.cluster.bind(this.cluster.podsOf(service).find(({ spec }) => !spec.nodeName), name);
+      this.#launch(
+        name,
+        this.types.find((each) => each.name === type),
+        { zone, residents: [], uids: new Set() },
+      );
+      for (const service of pods)
+        this.cluster.bind(
+          this.cluster.podsOf(service).find(({ spec }) => !spec.nodeName),
+          name,
+        );
     }
   }
 

@@ -145,3 +145,18 @@ tests:
             exp_annotations:
               summary: A pod is outside its ReplicaSet.
               description: A surge has ended, but its old pod could neither be given back nor evicted. No rollout reaches it.
+
+  - name: a server is lost from minute 10
+    interval: 1m
+    input_series:
+      - { series: 'stowage_servers{policy="racks",state="off"}', values: 4x30 }
+      - { series: 'stowage_servers{policy="racks",state="lost"}', values: 0x9 1x20 }
+    alert_rule_test:
+      - { alertname: StowageServerLost, eval_time: 14m }
+      - alertname: StowageServerLost
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: warning, policy: racks }
+            exp_annotations:
+              summary: A server did not stop or start in time.
+              description: Policy racks leaves it out until it is Ready again. Its Power condition names the node.

@@ -13,8 +13,13 @@ import { nodePool } from '../karpenter/objects.js';
 const bed = useTestbed();
 
 it("makes claims that the AWS provider's own CRDs take", async () => {
-  const crds = ['nodepools', 'nodeclaims'].map((plural) => awsProviderFile(`pkg/apis/crds/karpenter.sh_${plural}.yaml`));
-  const file = ['--filename', bed.plane.write('aws-crds.json', { apiVersion: 'v1', kind: 'List', items: crds.map((text) => parse(text)) })];
+  const crds = ['nodepools', 'nodeclaims'].map((plural) =>
+    awsProviderFile(`pkg/apis/crds/karpenter.sh_${plural}.yaml`),
+  );
+  const file = [
+    '--filename',
+    bed.plane.write('aws-crds.json', { apiVersion: 'v1', kind: 'List', items: crds.map((text) => parse(text)) }),
+  ];
   await bed.plane.run('kubectl', ['apply', '--server-side', ...file]);
   await bed.plane.run('kubectl', ['wait', '--for=condition=Established', ...file]);
   const rule = (key, operator, ...values) => ({ key, operator, values });
@@ -40,5 +45,8 @@ it("makes claims that the AWS provider's own CRDs take", async () => {
   }
   expect(stored[0].spec.requirements).toContainEqual(rule('karpenter.sh/capacity-type', 'In', 'on-demand', 'reserved'));
   expect(stored[1].spec.requirements).toContainEqual(rule('kubernetes.io/arch', 'In', 'arm64'));
-  expect(stored[2]).toMatchObject({ metadata: { labels: { team: 'shop' } }, spec: { resources: { requests: { 'nvidia.com/gpu': '1' } } } });
+  expect(stored[2]).toMatchObject({
+    metadata: { labels: { team: 'shop' } },
+    spec: { resources: { requests: { 'nvidia.com/gpu': '1' } } },
+  });
 });

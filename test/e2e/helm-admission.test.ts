@@ -225,7 +225,7 @@ describe('the ServiceAccount', () => {
     const claimFrom = (pool, name) =>
       nodeClaimFor(
         readyPool({ name: pool }),
-        { labels: { [TYPE]: 'large' }, taints: [] },
+        { labels: { [TYPE]: 'large' }, taints: [], allocatable: {} },
         { name, planId: 'abc', offer: 'large', hourlyCost: 1 },
       );
     const create = (body) => api.send('POST', pathOf(NODE_CLAIMS), { body, query: { dryRun: 'All' } });

@@ -309,5 +309,5 @@ test('an upgrade with --reuse-values needs none of the values that 0.1.0 lacked,
 test('the plain manifests and the example policies apply', async () => {
   await kubectl('apply', '--server-side', '--force-conflicts', '-k', join(ROOT, 'deploy'));
   await kubectl('-n', 'stowage', 'rollout', 'status', 'deployment/stowage');
-  expect((await kubectl('create', '-f', join(ROOT, 'deploy/examples'))).match(/created/g)).toHaveLength(4);
+  expect((await kubectl('create', '-f', join(ROOT, 'deploy/examples'))).match(/created/g)).toHaveLength(5);
 });

@@ -18,9 +18,18 @@ it('parks servers, switches them off, and brings them back for a burst of pods, 
   const witness = await bed.deploy({ nodes: names.map((name) => node(name)), apps });
   const operator = await bed.startOperator();
   await bed.applyPolicy({ powerControl: POWER_CONTROL });
-  expect((await bed.untilReason('Power', 'ServersKeptOn')).message).toContain('Secret stowage/bmc: Stowage may not read it');
-  const shielding = { metadata: { annotations: { 'stowage.dev/power-record': '{}' }, labels: { 'node.kubernetes.io/exclude-disruption': 'true' } } };
-  await expect(patchAsStowage(witness.parked[0].metadata.name, shielding)).rejects.toThrow('Stowage may change nothing');
+  expect((await bed.untilReason('Power', 'ServersKeptOn')).message).toContain(
+    'Secret stowage/bmc: Stowage may not read it',
+  );
+  const shielding = {
+    metadata: {
+      annotations: { 'stowage.dev/power-record': '{}' },
+      labels: { 'node.kubernetes.io/exclude-disruption': 'true' },
+    },
+  };
+  await expect(patchAsStowage(witness.parked[0].metadata.name, shielding)).rejects.toThrow(
+    'Stowage may change nothing',
+  );
 
   const rack = await Rack.start(bed);
   try {
@@ -29,10 +38,14 @@ it('parks servers, switches them off, and brings them back for a burst of pods, 
     const [on] = names.filter((name) => !witness.parked.some(({ metadata }) => metadata.name === name));
     await expect(patchAsStowage(on, shielding)).rejects.toThrow('Stowage may change nothing');
     const foreign = { spec: { taints: [{ key: 'example.com/other', effect: 'NoExecute' }] } };
-    await expect(patchAsStowage(witness.parked[0].metadata.name, foreign)).rejects.toThrow('Stowage may change nothing');
+    await expect(patchAsStowage(witness.parked[0].metadata.name, foreign)).rejects.toThrow(
+      'Stowage may change nothing',
+    );
 
     const agent = { namespace: APPS, name: 'agent' };
-    await bed.client.patch('DaemonSet', agent, { spec: { template: { metadata: { annotations: { revision: '2' } } } } });
+    await bed.client.patch('DaemonSet', agent, {
+      spec: { template: { metadata: { annotations: { revision: '2' } } } },
+    });
     await bed.until("the daemon's rollout is done without the servers that are off", async () => {
       const { metadata, status } = await bed.client.get('DaemonSet', agent);
       const counts = [status.desiredNumberScheduled, status.updatedNumberScheduled, status.numberReady];
@@ -50,6 +63,9 @@ it('parks servers, switches them off, and brings them back for a burst of pods, 
 });
 
 // `npm run test:faults` also kills the leader at each step.
-it.each(['power-bmc-faults', 'power-never-boots', 'power-reset-without-operator'])('leaves no server off without an owner after %s', async (fault) => {
-  expect((await runFault(bed, fault, 1)).violations).toEqual([]);
-});
+it.each(['power-bmc-faults', 'power-never-boots', 'power-reset-without-operator'])(
+  'leaves no server off without an owner after %s',
+  async (fault) => {
+    expect((await runFault(bed, fault, 1)).violations).toEqual([]);
+  },
+);

@@ -17,7 +17,8 @@ const POWER_STEPS = {
 };
 
 const kill = (run) => run.operator.stop('SIGKILL');
-const untilOff = ({ bed, rack }, count = 3) => bed.until('servers are off', async () => rack.off.size >= count && (await bed.status()).power.off >= count);
+const untilOff = ({ bed, rack }, count = 3) =>
+  bed.until('servers are off', async () => rack.off.size >= count && (await bed.status()).power.off >= count);
 
 async function burst({ bed, witness }) {
   await bed.client.patch('Deployment', { namespace: APPS, name: 'burst' }, { spec: { replicas: 2 } });
@@ -34,10 +35,14 @@ async function powerLeftovers({ bed, rack, witness }, isGivenBack) {
       const { name, annotations } = node.metadata;
       if (rack.neverBoots.has(name)) return [];
       const isOff = rack.off.has(name);
-      const isSettled = isOff ? !isGivenBack && annotations['stowage.dev/power-record']?.includes('"state":"off"') : powerMarksOf(node).length === 0;
+      const isSettled = isOff
+        ? !isGivenBack && annotations['stowage.dev/power-record']?.includes('"state":"off"')
+        : powerMarksOf(node).length === 0;
       return isSettled ? [] : `node ${name} is ${isOff ? 'off' : 'on'} with the marks [${powerMarksOf(node)}]`;
     }),
-    ...rack.resets.filter(({ type, pods }) => type === 'ForceOff' || pods.length > 0).map(({ node, type }) => `${node} got ${type}, forced or with pods`),
+    ...rack.resets
+      .filter(({ type, pods }) => type === 'ForceOff' || pods.length > 0)
+      .map(({ node, type }) => `${node} got ${type}, forced or with pods`),
     ...rack.secrets.filter((secret) => said.includes(secret)).map((secret) => `${secret} has leaked`),
   ];
 }
@@ -70,8 +75,10 @@ const atReset = (run, type) =>
     };
   });
 
-const killed = (strike) => powered({ inject: (run) => Promise.all([strike(run).then(() => run.startOperator()), cycle(run)]) });
-const reset = async ({ bed: { plane } }) => plane.stowage(['reset'], { kubeconfig: await plane.kubeconfigOf(NAMESPACE, 'stowage') });
+const killed = (strike) =>
+  powered({ inject: (run) => Promise.all([strike(run).then(() => run.startOperator()), cycle(run)]) });
+const reset = async ({ bed: { plane } }) =>
+  plane.stowage(['reset'], { kubeconfig: await plane.kubeconfigOf(NAMESPACE, 'stowage') });
 
 const ENDINGS = {
   suspension: ({ bed }) => bed.editPolicy({ suspend: true }),
@@ -82,14 +89,20 @@ const ENDINGS = {
 
 export const POWER_FAULTS = {
   ...Object.fromEntries(
-    Object.keys(POWER_STEPS).map((step) => [`power-kill-at-${step}`, killed((run) => at(run, step, () => kill(run), undefined, POWER_STEPS))]),
+    Object.keys(POWER_STEPS).map((step) => [
+      `power-kill-at-${step}`,
+      killed((run) => at(run, step, () => kill(run), undefined, POWER_STEPS)),
+    ]),
   ),
   'power-kill-at-shutdown': killed((run) => atReset(run, 'GracefulShutdown')),
   'power-kill-at-start': killed((run) => atReset(run, 'On')),
 
   ...Object.fromEntries(
     // With one server off, the others are on their way down.
-    Object.entries(ENDINGS).map(([name, end]) => [`power-${name}`, powered({ outcome: 'givenBack', inject: (run) => untilOff(run, 1).then(() => end(run)) })]),
+    Object.entries(ENDINGS).map(([name, end]) => [
+      `power-${name}`,
+      powered({ outcome: 'givenBack', inject: (run) => untilOff(run, 1).then(() => end(run)) }),
+    ]),
   ),
 
   'power-bmc-faults': powered({
@@ -112,7 +125,8 @@ export const POWER_FAULTS = {
     control: { bootTimeout: '25s' },
     async inject(run) {
       const { rack, bed } = run;
-      rack.intercept = async ({ body }, node) => void (body.includes('"On"') && rack.neverBoots.size === 0 && rack.neverBoots.add(node));
+      rack.intercept = async ({ body }, node) =>
+        void (body.includes('"On"') && rack.neverBoots.size === 0 && rack.neverBoots.add(node));
       await cycle(run);
       await bed.untilReason('Power', 'ServerLost');
     },

@@ -52,7 +52,7 @@ test.each([
   ['', 'holds no offers'],
   ['instance_type,hourly\nm,1', 'line 1: the header has no column allocatable_cpu'],
   [`${HEADER},usd_per_hour\nm,2,8Gi,1,2`, 'line 1, column usd_per_hour: an earlier column'],
-  [`${HEADER}\nm,2,8Gi,1\nn,2,8Gi,$1`, 'line 3, column hourly: "$1" is not a price'],
+  [`${HEADER}\nm,2,8Gi,1\nn,2,8Gi,free`, 'line 3, column hourly: "free" is not a price'],
   [`${HEADER}\nm,2,8Gi,`, 'line 2, column hourly: must be a price'],
   [`${HEADER}\nm,2,8 GB,1`, 'line 2, column allocatable_memory: must be a quantity'],
   [`${HEADER}\nm,2,8192,1`, 'line 2, column allocatable_memory: is in bytes'],

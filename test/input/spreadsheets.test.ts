@@ -5,10 +5,16 @@ const HEADER = 'instance_type;hourly;allocatable_cpu;allocatable_memory;memory_m
 const CLEAN = parseCatalogue(`${HEADER}small;0.096;1.93;6903Mi;8192\nlarge;1.536;31.85;118253Mi;131072\n`, 'clean');
 
 it.each([
-  ['title rows', `Prices: March, "all" regions\n;;\nSource;us\n${HEADER}small;0.096;1.93;6903Mi;8192\nlarge;1.536;31.85;118253Mi;131072\n`],
+  [
+    'title rows',
+    `Prices: March, "all" regions\n;;\nSource;us\n${HEADER}small;0.096;1.93;6903Mi;8192\nlarge;1.536;31.85;118253Mi;131072\n`,
+  ],
   ['decimal commas', `${HEADER}small;0,096;1,93;6.903Mi;8.192\nlarge;1,536;31,85;118.253Mi;131.072\n`],
   ['a sign after the price', `${HEADER}small;0,096\u00a0€;1,93;6903Mi;8 192\nlarge;1,536 €;31,85;118253Mi;131 072\n`],
-  ['a sign in a legacy code page', `${HEADER}small;0,096 \ufffd;1,93;6903Mi;8192\nlarge;1,536 \ufffd;31,85;118253Mi;131072\n`],
+  [
+    'a sign in a legacy code page',
+    `${HEADER}small;0,096 \ufffd;1,93;6903Mi;8192\nlarge;1,536 \ufffd;31,85;118253Mi;131072\n`,
+  ],
   [
     'dollars and quoted thousands',
     'Instance type,Hourly (USD),Allocatable CPU,Allocatable memory,Memory MiB\nsmall,$0.096,1.93,6903Mi,"8,192"\nlarge,$ 1.536 ,31.85,118253Mi,"131,072"\n',

@@ -260,7 +260,7 @@ describe('the bill', () => {
 
   it('rises by what one node needs, where that is several purchases, and the drain goes on', async () => {
     const names = ['x', 'y', 'z'];
-    const nodes = names.map((name) => node(name, { cpu: 36, cost: 1 }));
+    const nodes = names.map((name) => node(name, { cpu: 36, cost: 1, labels: IN_POOL }));
     const apps = [0, 1, 2, 3, 4].map((index) => deployment(`app${index}`, names, { cpu: 7 }));
     const karpenter = Object.assign(new ScriptedKarpenter(), { removalMs: 60_000 });
     const spec = { offers: [OFFER], limits: { concurrentDrains: 3 } };
@@ -317,12 +317,9 @@ describe('a purchase that fails', () => {
     await run.until(() => run.written('park').length === 2);
   });
 
-  it.each([
-    ['Karpenter deletes the claim', (run) => run.karpenter.claims.clear()],
-    ['the node is smaller than offered', (run) => Object.assign(run.karpenter, { cpu: 6 })],
-  ])('moves no pod when %s', async (_, happen) => {
+  it('moves no pod when Karpenter deletes the claim', async () => {
     const run = await ordered();
-    happen(run);
+    run.karpenter.claims.clear();
     await run.untilDrainEnds();
     expect(run.status.unavailableOffers).toMatchObject([{ offer: 'large' }]);
     expect(run.written('evict')).toEqual([]);
@@ -454,6 +451,13 @@ describe('beside a Karpenter that has its own mind', () => {
     expect(run.timeOf('releaseNode', run.written('releaseNode')[0])).toBeGreaterThan(lastMove);
   });
 
+  it('a node that is smaller than offered corrects its offer, and takes only what fits', async () => {
+    const run = await ordered({ karpenter: { cpu: 6 } });
+    await run.untilDrainEnds();
+    expect(run.status.correctedOffers).toMatchObject([{ offer: 'large', allocatable: { cpu: '6000m' } }]);
+    expect([run.written('evict').length, run.written('createClaim').length]).toEqual([1, 1]);
+  });
+
   it("a claim that cannot launch is deleted within seconds, with Karpenter's reason", async () => {
     const run = await ordered();
     const [claim] = run.karpenter.claims.values();
@@ -480,27 +484,44 @@ describe('beside a Karpenter that has its own mind', () => {
     expect(delays[1][0]).not.toBe(delays[0][0]);
   });
 
-  it('a nomination of ours that has failed is cleared, and nobody else\'s', async () => {
+  it("a nomination of ours that has failed is cleared, and nobody else's", async () => {
     const run = scenario({ spec: { offers: [] } });
-    const status = { nominatedNodeName: 'a0', conditions: [{ type: 'PodScheduled', status: 'False', reason: 'Unschedulable' }] };
+    const status = {
+      nominatedNodeName: 'a0',
+      conditions: [{ type: 'PodScheduled', status: 'False', reason: 'Unschedulable' }],
+    };
     for (const manager of ['stowage', 'kube-scheduler']) {
       const stuck = pod(`${manager}-0`, undefined, { cpu: 9, status });
       stuck.metadata.managedFields = [{ manager, fieldsV1: { 'f:status': { 'f:nominatedNodeName': {} } } }];
       run.cluster.put(stuck);
     }
     await run.wait(2);
-    expect(run.cluster.cache.unboundPods.map(({ nominatedNodeName }) => nominatedNodeName)).toEqual([undefined, 'a0']);
+    const nominated = run.cluster.cache.unboundPods.filter(({ nominatedNodeName }) => nominatedNodeName);
+    expect(nominated.map(({ name }) => name)).toEqual(['kube-scheduler-0']);
   });
 });
 
 describe('a price list', () => {
   it('that is stale stops purchases and says so, and still prices the nodes', async () => {
-    const listing = { prices: [{ instanceType: 'old', spot: false, hourly: 0.2, available: false }], digest: '1', fault: 'It is stale.' };
-    const run = scenario({ spec: { buying: { catalogue: { source: 'Azure' } } }, priceLists: { listing: () => ({ ...listing }) } });
+    const listing = {
+      prices: [{ instanceType: 'old', spot: false, hourly: 0.2, available: false }],
+      digest: '1',
+      fault: 'It is stale.',
+    };
+    const run = scenario({
+      spec: { buying: { catalogue: { source: 'Azure' } } },
+      priceLists: { listing: () => ({ ...listing }) },
+    });
     for (const { metadata } of run.cluster.all('Node'))
-      run.cluster.edit(metadata.name, 'Node', (each) => Object.assign(each.metadata, { annotations: {}, labels: { ...IN_POOL, [TYPE]: 'old' } }));
+      run.cluster.edit(metadata.name, 'Node', (each) =>
+        Object.assign(each.metadata, { annotations: {}, labels: { ...IN_POOL, [TYPE]: 'old' } }),
+      );
     await run.wait(60);
-    expect(run.condition('Offers')).toMatchObject({ status: 'False', reason: 'PriceListStale', message: 'It is stale.' });
+    expect(run.condition('Offers')).toMatchObject({
+      status: 'False',
+      reason: 'PriceListStale',
+      message: 'It is stale.',
+    });
     expect([run.written('createClaim'), run.status.cost]).toMatchObject([[], { current: 0.4, estimated: false }]);
     listing.fault = undefined;
     await run.until(() => run.karpenter.claims.size > 0, 5);

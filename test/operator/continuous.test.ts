@@ -6,7 +6,7 @@ import { defaultPolicy, parsePolicy } from '../../src/policy/policy.js';
 import { node, pinned, pod } from '../support/objects.js';
 import { Scenario } from './scenario.js';
 import { deployment } from './scripted-cluster.js';
-import { ScriptedKarpenter, TYPE } from './scripted-karpenter.js';
+import { IN_POOL, ScriptedKarpenter, TYPE } from './scripted-karpenter.js';
 import { setReady } from './scripted-scheduler.js';
 
 const SPEC = { cadence: 'Continuous', interval: '1h' };
@@ -132,7 +132,10 @@ describe('the Continuous cadence', () => {
       },
     ];
     const karpenter = Object.assign(new ScriptedKarpenter(), { launchMs: 180_000, removalMs: 180_000 });
-    const objects = [node('a'), node('b'), deployment('web', ['a', 'b'], { cpu: 3.5 })];
+    const objects = [
+      ['a', 'b'].map((name) => node(name, { labels: IN_POOL })),
+      deployment('web', ['a', 'b'], { cpu: 3.5 }),
+    ];
     const run = new Scenario(objects, { ...SPEC, offers }, { karpenter, buyNodes: true });
     await run.until(() => run.status.removed?.nodes === 1, 500);
     run.failOver();
@@ -156,7 +159,7 @@ describe('the Continuous cadence', () => {
     /** Of the three pods on the dear node, `home` has room for two. */
     async function launching() {
       const apps = ['x', 'y', 'z'].map((app) => deployment(app, ['dear'], { cpu: 1.5 }));
-      const objects = [node('home'), pinned('home', 0.5), node('dear', { cpu: 8, cost: 2 }), apps];
+      const objects = [node('home'), pinned('home', 0.5), node('dear', { cpu: 8, cost: 2, labels: IN_POOL }), apps];
       const karpenter = Object.assign(new ScriptedKarpenter(), { launchMs: 60_000, cpuOfType: { small: 2 } });
       const run = new Scenario(objects, { ...SPEC, profile: 'Balanced', offers }, { karpenter, buyNodes: true });
       await run.until(() => run.written('createClaim').length === 1);

@@ -16,7 +16,13 @@ const idle = (name, options = {}) =>
   parked(name, { ...options, annotations: { 'stowage.dev/held-since': CREATED, ...options.annotations } });
 
 /** One full node, and some parked ones. */
-function scenario({ names = ['b'], control = {}, spec = {}, objects = names.map((name) => idle(name)), servers: settings } = {}) {
+function scenario({
+  names = ['b'],
+  control = {},
+  spec = {},
+  objects = names.map((name) => idle(name)),
+  servers: settings,
+} = {}) {
   const servers = Object.assign(new ScriptedServers(), settings);
   const all = [node('a'), deployment('web', ['a'], { cpu: 3.5 }), objects];
   return new Scenario(all, { powerControl: { ...CONTROL, ...control }, ...spec }, { servers });
@@ -31,12 +37,16 @@ async function switchedOff(options = {}) {
 
 const nodeOf = (run, name = 'b') => run.cluster.get(name, 'Node');
 const marksOf = ({ metadata, spec }) =>
-  [...Object.keys({ ...metadata.labels, ...metadata.annotations }), ...(spec.taints ?? []).map(({ key }) => key)].filter((key) =>
-    /power|exclude|scale-down|out-of-service/.test(key),
-  );
-const scale = (run, replicas) => run.cluster.edit('web', 'Deployment', ({ spec }) => Object.assign(spec, { replicas }));
+  [
+    ...Object.keys({ ...metadata.labels, ...metadata.annotations }),
+    ...(spec.taints ?? []).map(({ key }) => key),
+  ].filter((key) => /power|exclude|scale-down|out-of-service/.test(key));
 const untilServed = (run, replicas, seconds) =>
-  run.until(() => run.cluster.all('Pod').filter((each) => each.metadata.labels.app === 'web' && isReady(each)).length === replicas, seconds);
+  run.until(
+    () =>
+      run.cluster.all('Pod').filter((each) => each.metadata.labels.app === 'web' && isReady(each)).length === replicas,
+    seconds,
+  );
 const editPolicy = (run, spec) =>
   run.cluster.edit('default', 'ConsolidationPolicy', (policy) => {
     Object.assign(policy.spec, spec);
@@ -58,7 +68,9 @@ describe('a parked server', () => {
   });
 
   const volume = disk('data', { source: { local: { path: '/d' } } });
-  volume[1].spec.nodeAffinity = { required: { nodeSelectorTerms: [{ matchExpressions: [{ key: HOSTNAME, operator: 'In', values: ['b'] }] }] } };
+  volume[1].spec.nodeAffinity = {
+    required: { nodeSelectorTerms: [{ matchExpressions: [{ key: HOSTNAME, operator: 'In', values: ['b'] }] }] },
+  };
   const longhorn = pod('longhorn-manager-1', 'b', { kind: 'DaemonSet', cpu: 0 });
   it.each([
     ['holds pod apps/pinned-b', [idle('b'), pinned('b')]],
@@ -87,7 +99,8 @@ describe('a parked server', () => {
 
   it('is not shut down once a pod has come to it', async () => {
     const run = scenario();
-    run.cluster.once('write', () => run.cluster.put(pinned('b'), 60_000));
+    run.cluster.fault = (verb) =>
+      void (verb === 'markPower' && !run.cluster.get('pinned-b') && run.cluster.put(pinned('b'), 60_000));
     await run.until(() => run.events.some(({ reason }) => reason === 'ShutdownFailed'), 700);
     expect(run.written('GracefulShutdown')).toEqual([]);
     expect(marksOf(nodeOf(run))).toEqual([]);
@@ -97,7 +110,10 @@ describe('a parked server', () => {
     [false, []],
     [true, ['b']],
   ])('that ignores the shutdown is forced off only if the policy says so: %s', async (forceOff, forced) => {
-    const run = scenario({ control: { forceOff, shutdownTimeout: '1m' }, servers: { troubles: { b: 'ignoresShutdown' } } });
+    const run = scenario({
+      control: { forceOff, shutdownTimeout: '1m' },
+      servers: { troubles: { b: 'ignoresShutdown' } },
+    });
     await run.wait(600);
     expect(run.written('ForceOff')).toEqual(forced);
     expect(run.servers.off).toEqual(forced);
@@ -107,9 +123,12 @@ describe('a parked server', () => {
   it('waits its turn under maxTransitions, on the way down and up', async () => {
     const names = ['b', 'c', 'd'];
     const run = await switchedOff({ names, control: { maxTransitions: 1 } });
-    scale(run, 4);
+    run.scale('web', 4);
     await untilServed(run, 4, 900);
-    const gaps = (verb) => run.cluster.writes.filter((write) => write.verb === verb).map(({ at }, index, all) => at - (all[index - 1]?.at ?? -Infinity));
+    const gaps = (verb) =>
+      run.cluster.writes
+        .filter((write) => write.verb === verb)
+        .map(({ at }, index, all) => at - (all[index - 1]?.at ?? -Infinity));
     expect(Math.min(...gaps('GracefulShutdown'))).toBeGreaterThanOrEqual(run.servers.stopMs);
     expect(Math.min(...gaps('On'))).toBeGreaterThanOrEqual(run.servers.bootMs);
   });
@@ -118,7 +137,7 @@ describe('a parked server', () => {
 describe('a server that is off', () => {
   it('is powered on for Pending pods, and opened once it is Ready, with no other', async () => {
     const run = await switchedOff({ names: ['b', 'c'] });
-    scale(run, 2);
+    run.scale('web', 2);
     await untilServed(run, 2, 200);
     const [name, ...others] = run.written('On');
     expect(others).toEqual([]);
@@ -131,7 +150,7 @@ describe('a server that is off', () => {
   it('is not taken for started while its node is Ready from before the shutdown', async () => {
     const run = scenario({ servers: { stopMs: 5000 } });
     await run.until(() => run.written('GracefulShutdown').length > 0);
-    scale(run, 2);
+    run.scale('web', 2);
     await untilServed(run, 2, 300);
     expect(run.timeOf('On', 'b') - run.timeOf('GracefulShutdown', 'b')).toBeGreaterThanOrEqual(5000);
     expect(run.timeOf('uncordon', 'b') - run.timeOf('On', 'b')).toBeGreaterThanOrEqual(180_000);
@@ -139,8 +158,10 @@ describe('a server that is off', () => {
 
   it('waits for its daemons', async () => {
     const run = await switchedOff();
-    run.cluster.put(workload('DaemonSet', 'agent', 1));
-    scale(run, 2);
+    run.cluster.put(
+      workload('DaemonSet', 'agent', 1, { spec: { template: { spec: pod('agent-0', undefined, { cpu: 0 }).spec } } }),
+    );
+    run.scale('web', 2);
     await run.wait(300);
     expect(run.written('uncordon')).toEqual([]);
     run.cluster.put(pod('agent-b', 'b', { kind: 'DaemonSet', cpu: 0 }));
@@ -156,13 +177,18 @@ describe('a server that is off', () => {
     expect(run.servers.off).toHaveLength(1);
   });
 
-  it.each(['Periodic', 'Continuous'])('is powered on for a %s plan that wants it, before any node is cordoned', async (cadence) => {
-    const run = await switchedOff({ spec: { cadence, profile: 'Balanced', interval: '1m' } });
-    run.cluster.edit('a', 'Node', ({ metadata }) => Object.assign(metadata.annotations, { 'stowage.dev/hourly-cost': '5' }));
-    await run.until(() => run.servers.off.join() === 'a', 900);
-    expect(run.timeOf('cordon', 'a')).toBeGreaterThanOrEqual(run.timeOf('uncordon', 'b'));
-    expect(run.written('On')).toEqual(['b']);
-  });
+  it.each(['Periodic', 'Continuous'])(
+    'is powered on for a %s plan that wants it, before any node is cordoned',
+    async (cadence) => {
+      const run = await switchedOff({ spec: { cadence, profile: 'Balanced', interval: '1m' } });
+      run.cluster.edit('a', 'Node', ({ metadata }) =>
+        Object.assign(metadata.annotations, { 'stowage.dev/hourly-cost': '5' }),
+      );
+      await run.until(() => run.servers.off.join() === 'a', 900);
+      expect(run.timeOf('cordon', 'a')).toBeGreaterThanOrEqual(run.timeOf('uncordon', 'b'));
+      expect(run.written('On')).toEqual(['b']);
+    },
+  );
 
   it.each([
     ['neverBoots', 1200],
@@ -170,7 +196,7 @@ describe('a server that is off', () => {
   ])('that %s is reported and left out, and another is woken', async (trouble, seconds) => {
     const run = await switchedOff({ names: ['b', 'c'], objects: [idle('b', { cost: 0.1 }), idle('c')] });
     run.servers.troubles.b = trouble;
-    scale(run, 2);
+    run.scale('web', 2);
     await untilServed(run, 2, seconds);
     expect(run.written('uncordon')).toEqual(['c']);
     expect(run.condition('Power')).toMatchObject({ reason: 'ServerLost', message: expect.stringContaining('Node b') });
@@ -179,7 +205,18 @@ describe('a server that is off', () => {
 
   it.each([
     ['before its certificates run out', { maxOffTime: '10m' }, []],
-    ["for a daemon's rollout", {}, [pod('cni-b', 'b', { kind: 'DaemonSet', cpu: 0, terminating: true, spec: { tolerations: [{ operator: 'Exists' }] } })]],
+    [
+      "for a daemon's rollout",
+      {},
+      [
+        pod('cni-b', 'b', {
+          kind: 'DaemonSet',
+          cpu: 0,
+          terminating: true,
+          spec: { tolerations: [{ operator: 'Exists' }] },
+        }),
+      ],
+    ],
   ])('is started %s, and stays parked', async (_, control, objects) => {
     const run = await switchedOff({ control });
     for (const object of objects) run.cluster.put(object);
@@ -192,7 +229,10 @@ describe('a server that is off', () => {
   it.each([
     ['suspended', (run) => editPolicy(run, { suspend: true })],
     ['deleted', (run) => run.cluster.remove('default', 'ConsolidationPolicy')],
-    ['overruled by a person', (run) => run.cluster.edit('b', 'Node', ({ spec }) => Object.assign(spec, { unschedulable: false }))],
+    [
+      'overruled by a person',
+      (run) => run.cluster.edit('b', 'Node', ({ spec }) => Object.assign(spec, { unschedulable: false })),
+    ],
   ])('is given back when its policy is %s', async (_, end) => {
     const run = await switchedOff({ objects: [idle('b', { labels: { [EXCLUDED]: 'theirs' } })] });
     end(run);
@@ -208,7 +248,12 @@ describe('a server that is off', () => {
     await run.wait(840);
     run.failOver();
     await run.wait(910);
-    expect(run.status.power).toMatchObject({ on: 1, off: 1, savedWatts: 120, savedKilowattHours: expect.closeTo(0.06, 3) });
+    expect(run.status.power).toMatchObject({
+      on: 1,
+      off: 1,
+      savedWatts: 120,
+      savedKilowattHours: expect.closeTo(0.06, 3),
+    });
     expect(run.status.savings.hourly).toBeCloseTo(0.024);
     expect(run.status.cost.parked).toBe(0);
   });
@@ -219,7 +264,7 @@ it('a new leader finishes what any write of the last one began', async () => {
     const run = scenario();
     run.cluster.on('write', () => run.cluster.writes.length === writes && queueMicrotask(() => run.failOver()));
     await run.until(() => run.status.power?.off === 1);
-    scale(run, 2);
+    run.scale('web', 2);
     await untilServed(run, 2, 300);
     expect(marksOf(nodeOf(run)), `after ${writes} writes`).toEqual([]);
   }
@@ -233,7 +278,7 @@ it("a script is told the wanted state on the Node, and the node's readiness answ
   });
   await run.until(() => run.status.power?.off === 1);
   expect(run.servers.off).toEqual(['b']);
-  scale(run, 2);
+  run.scale('web', 2);
   await untilServed(run, 2, 200);
   expect(marksOf(nodeOf(run))).toEqual([]);
 });
@@ -242,17 +287,27 @@ describe('the Power model', () => {
   it('takes its watts from the BMCs where the policy has none', async () => {
     const objects = [idle('b', { cost: null }), idle('c', { cost: null, labels: { rated: 'yes' } })];
     const power = { servers: [{ matchLabels: { rated: 'yes' }, idleWatts: 10, peakWatts: 20 }] };
-    const run = await switchedOff({ names: ['b', 'c'], objects, spec: { cost: { model: 'Power', power } }, servers: { wattsOf: () => 150 } });
+    const run = await switchedOff({
+      names: ['b', 'c'],
+      objects,
+      spec: { cost: { model: 'Power', power } },
+      servers: { wattsOf: () => 150 },
+    });
     expect(run.status.power.savedWatts).toBe(160);
   });
 
   it('draws a line through readings at two loads', () => {
-    const [low, high] = [{ load: 0.2, watts: 140 }, { load: 0.7, watts: 240 }];
+    const [low, high] = [
+      { load: 0.2, watts: 140 },
+      { load: 0.7, watts: 240 },
+    ];
     expect(wattsOf({ low, high })).toEqual({ idleWatts: expect.closeTo(100), peakWatts: expect.closeTo(300) });
   });
 
   it('charges a move a quarter of a watt, unless the policy has a charge', () => {
     const chargeOf = (cost) => parsePolicy({ metadata: { name: 'p' }, spec: { cost } }).spec.cost.perMigration;
-    expect([{}, { model: 'Power' }, { model: 'Power', perMigration: 0.0005 }].map(chargeOf)).toEqual([0.0005, 0.0000375, 0.0005]);
+    expect([{}, { model: 'Power' }, { model: 'Power', perMigration: 0.0005 }].map(chargeOf)).toEqual([
+      0.0005, 0.0000375, 0.0005,
+    ]);
   });
 });

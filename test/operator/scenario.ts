@@ -86,6 +86,13 @@ export class Scenario {
     return this.cluster.cache.nodes.filter((node) => holdOn(node)?.state === state).map(({ name }) => name);
   }
 
+  scale(app, replicas) {
+    this.cluster.edit(app, 'Deployment', ({ metadata, spec }) => {
+      spec.replicas = replicas;
+      metadata.generation++;
+    });
+  }
+
   /** The names of the objects that a kind of write went to, in order. */
   written(verb) {
     return this.cluster.writes.filter((write) => write.verb === verb).map(({ name }) => name);

@@ -51,11 +51,19 @@ export class ScriptedServers {
       if (trouble !== 'neverBoots') cluster.after(this.bootMs, () => this.#setReady(name, true));
       return;
     }
-    if (this.#power.get(name) === 'Off' || (type !== 'ForceOff' && (trouble === 'ignoresShutdown' || this.#power.get(name) === 'Stopping'))) return;
+    if (
+      this.#power.get(name) === 'Off' ||
+      (type !== 'ForceOff' && (trouble === 'ignoresShutdown' || this.#power.get(name) === 'Stopping'))
+    )
+      return;
     this.#power.set(name, 'Stopping');
     const boots = this.cluster.get(name, 'Node').status.nodeInfo.bootID;
-    cluster.after(GRACE_MS, () => cluster.get(name, 'Node')?.status.nodeInfo.bootID === boots && this.#setReady(name, false));
-    if (type === 'ForceOff' || trouble !== 'hangs') cluster.after(type === 'ForceOff' ? 0 : this.stopMs, () => this.#power.set(name, 'Off'));
+    cluster.after(
+      GRACE_MS,
+      () => cluster.get(name, 'Node')?.status.nodeInfo.bootID === boots && this.#setReady(name, false),
+    );
+    if (type === 'ForceOff' || trouble !== 'hangs')
+      cluster.after(type === 'ForceOff' ? 0 : this.stopMs, () => this.#power.set(name, 'Off'));
   }
 
   #setReady(name, ready) {

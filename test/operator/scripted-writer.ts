@@ -98,9 +98,12 @@ export function scriptedWriter(cluster) {
     }),
     markPower: patch(cluster, 'markPower', 'Node', ({ metadata, spec }, seen, record, parkedAt) => {
       const changes = powerPatch(seen, record);
-      if (parkedAt && 'stowage.dev/held-since' in metadata.annotations) changes.metadata.annotations['stowage.dev/held-since'] = cluster.timestamp;
+      if (parkedAt && 'stowage.dev/held-since' in metadata.annotations)
+        changes.metadata.annotations['stowage.dev/held-since'] = cluster.timestamp;
       for (const [field, values] of Object.entries(changes.metadata))
-        metadata[field] = Object.fromEntries(Object.entries({ ...metadata[field], ...values }).filter(([, value]) => value !== null));
+        metadata[field] = Object.fromEntries(
+          Object.entries({ ...metadata[field], ...values }).filter(([, value]) => value !== null),
+        );
       Object.assign(spec, changes.spec);
     }),
     // Its answer is not the pod, so only the watch tells the cache.

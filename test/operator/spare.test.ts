@@ -19,11 +19,13 @@ describe.each(['Periodic', 'Continuous'])('spare room under the %s cadence', (ca
   it('wakes one parked node when it runs short, before any pod is Pending', async () => {
     const run = new Scenario([node('a'), parked('b'), parked('c'), deployment('web', ['a'], { cpu: 1 })], spec);
     await run.wait(10);
-    run.cluster.edit('web', 'Deployment', (web) => Object.assign(web.spec, { replicas: 2 }));
+    run.scale('web', 2);
     await run.until(() => run.written('uncordon').length > 0, 5);
     await run.wait(300);
     expect(run.nodesThatAre('parked')).toHaveLength(1);
-    expect(run.events).toContainEqual(expect.objectContaining({ reason: 'Uncordoned', message: expect.stringContaining('spare room') }));
+    expect(run.events).toContainEqual(
+      expect.objectContaining({ reason: 'Uncordoned', message: expect.stringContaining('spare room') }),
+    );
   });
 
   it('stops a command whose room has gone since its plan', async () => {

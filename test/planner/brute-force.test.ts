@@ -1,12 +1,13 @@
 import { expect, it } from 'vitest';
 import { REASONS } from '../../src/api/reasons.js';
 import { Candidates } from '../../src/planner/buying/candidates.js';
+import { replaceability } from '../../src/planner/buying/replaceable.js';
 import { NewNodes, withNewNodes } from '../../src/scheduling/new-nodes.js';
 import { Simulation } from '../../src/scheduling/simulation.js';
 import { Random } from '../../src/solver/random.js';
 import { cheapestBelow } from './exhaustive.js';
 import { plan, requestFor } from './planning.js';
-import { tinyCluster, withOffers, withSpare } from './random-clusters.js';
+import { tinyCluster, withOffers, withSpareAndCommitment } from './random-clusters.js';
 
 const CLUSTERS = Number(process.env.STOWAGE_TINY_CLUSTERS ?? 200);
 const EPSILON = 1e-9;
@@ -35,7 +36,7 @@ it(
     let moving = 0;
     for (let seed = 0; seed < CLUSTERS; seed++) {
       const random = new Random(seed);
-      const { objects, spec } = withSpare(random, tinyCluster(random));
+      const { objects, spec } = withSpareAndCommitment(random, tinyCluster(random));
       const request = requestFor(objects, spec);
       const result = await plan(objects, spec);
       const best = cheapestBelow(request, result.objective) ?? result.objective;
@@ -65,7 +66,7 @@ it(
     const counts = { buying: 0, proven: 0, dearer: 0 };
     for (let seed = 0; seed < CLUSTERS / 2; seed++) {
       const random = new Random(seed);
-      const { objects, spec } = withSpare(random, withOffers(random, tinyCluster(random)));
+      const { objects, spec } = withSpareAndCommitment(random, withOffers(random, tinyCluster(random)));
       const request = requestFor(objects, spec);
       const { snapshot, policy } = request;
       const result = await plan(objects, spec);
@@ -78,7 +79,10 @@ it(
         const length = Math.min(pods, spec.buying.maxNodes ?? pods, Math.floor(result.objective / offer.hourly));
         return Array.from({ length }, () => names.next(offer, offer.zones[0]));
       });
-      const market = { candidates, limits: { maxNodes: spec.buying.maxNodes } };
+      const without = await plan(objects, { ...spec, offers: [] });
+      const irreplaceable = replaceability(request, spec.offers).causes;
+      for (const name of without.release) irreplaceable.delete(name);
+      const market = { candidates, limits: { maxNodes: spec.buying.maxNodes }, without, irreplaceable };
       const best = cheapestBelow({ ...request, market }, result.objective) ?? result.objective;
       expect(result.lowerBound, context).toBeLessThanOrEqual(best + EPSILON);
       expect(result.buy.length, context).toBeLessThanOrEqual(spec.buying.maxNodes ?? Infinity);

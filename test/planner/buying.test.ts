@@ -86,6 +86,8 @@ describe('a plan with offers', () => {
       scout.spec.template.metadata = { labels: { app: 'db' } };
       const objects = [
         [node('a', { zone: 'x' }), node('b', { zone: 'y' }), pinned('b', 3), scout],
+        // This one keeps the zone.
+        [node('c', { zone: 'x' }), pinned('c', 4)],
         pod('db-0', 'a', { kind: 'StatefulSet', cpu: 2, spec: affinity(term('db', key)) }),
         pod('db-1', 'b', { kind: 'StatefulSet', cpu: 0.5, labels: { app: 'other' } }),
       ];
@@ -134,14 +136,16 @@ describe('a plan with offers', () => {
     [{ cpu: 0 }, 0],
   ])('keeps to the limits %o of a NodePool, which count capacity', async (left, count) => {
     const offers = [{ ...SMALL, nodePool: 'general', capacity: { cpu: 4 } }];
-    expect(bought(await plan(trio(), { offers }, { poolLimits: new Map([['general', left]]) }))).toHaveLength(count);
+    expect(
+      bought(await plan(trio({}, { labels: POOL }), { offers }, { poolLimits: new Map([['general', left]]) })),
+    ).toHaveLength(count);
   });
 
   test('gives as advice what it may not buy', async () => {
     const offers = [{ ...SMALL, nodePool: 'general' }, LARGE];
     const buying = { withCost: 0.3, withoutCost: 0.6, advice: [{ offer: 'large' }] };
     expect(await plan(trio(), { offers }, { purchases: 'none' })).toMatchObject({ buy: [], release: [], buying });
-    expect(await plan(trio(), { offers }, { purchases: 'throughNodePools' })).toMatchObject({
+    expect(await plan(trio({}, { labels: POOL }), { offers }, { purchases: 'throughNodePools' })).toMatchObject({
       plannedCost: 0.36,
       buying,
     });
@@ -185,10 +189,11 @@ describe('a plan with offers', () => {
     expect(result).toMatchObject({ status: 'optimal', release: ['c'], buy: [] });
   });
 
-  test('buys nothing for a Pending pod, and replaces no node that a minimum asks for', async () => {
+  test('buys nothing for a Pending pod, and counts what it buys towards a minimum', async () => {
     const waiting = await plan([trio(), pod('big-0', undefined, { cpu: 6 })], { offers: [offer('huge', 8, 0.7)] });
     expect(waiting).toMatchObject({ buy: [], warnings: [expect.stringContaining('apps/big-0')] });
-    expect((await plan(trio(), { offers: [LARGE], limits: { minNodes: 1 } })).release).toHaveLength(2);
+    expect((await plan(trio(), { offers: [LARGE], limits: { minNodes: 1 } })).release).toHaveLength(3);
+    expect((await plan(trio(), { offers: [LARGE], limits: { minNodes: 2 } })).release).toHaveLength(2);
   });
 
   test('keeps the previous plan, and finishes one with the purchases that it expects and no others', async () => {
@@ -239,6 +244,7 @@ describe('a new node', () => {
     const labels = {
       ...POOL,
       [TYPE]: 'old',
+      'karpenter.sh/registered': 'true',
       team: 'shop',
       'kubernetes.io/arch': 'arm64',
       'disk.example.com/zone': 'x',

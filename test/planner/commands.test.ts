@@ -9,6 +9,7 @@ import { surveyCluster } from '../../src/planner/state/survey.js';
 import { verify } from '../../src/planner/verify/verify.js';
 import { Random } from '../../src/solver/random.js';
 import { sumOf } from '../../src/util/collections.js';
+import { Deadline } from '../../src/util/deadline.js';
 import { affinity, antiAffinity, node, parked, pinned, pod, replicas, term, ZONE } from '../support/objects.js';
 import { plan, requestFor, ticking } from './planning.js';
 import { mediumCluster, tinyCluster, withOffers } from './random-clusters.js';
@@ -84,7 +85,8 @@ function expectSound(request, result) {
         9,
       );
       // Commands are not chained for spread, nor for a partner that has yet to follow.
-      const isExcused = ({ cause, rule }) => rule || cause.reason === 'TopologySpread';
+      // A purchase that keeps a minimum of nodes, or a zone, may get its pods later.
+      const isExcused = ({ cause, rule }) => rule || /topology spread|bought for no pod/.test(cause.message);
       expect(faultsAfter(done).flatMap((fault) => (isExcused(fault) ? [] : fault.cause.message))).toEqual([]);
     }
     for (const length of command.moves.keys()) {
@@ -199,7 +201,8 @@ function cutGiven(objects, spec, targets) {
   const { cluster, baseline } = surveyed(request, buy);
   const draft = revive(cluster, { release: moves.map(({ from }) => from), activate: [], buy, moves }, baseline);
   expect(draft.moves).toHaveLength(moves.length);
-  return (isPrevious = false) => intoCommands({ cluster, baseline, incumbent: isPrevious ? draft : undefined }, draft);
+  return (isPrevious = false) =>
+    intoCommands({ cluster, baseline, incumbent: isPrevious ? draft : undefined, deadline: Deadline.never() }, draft);
 }
 
 test('a node that cannot pay for its purchase is left out of the plan', () => {

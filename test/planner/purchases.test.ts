@@ -6,12 +6,21 @@ import { CREATED, node, nodeAffinity, pod, podMetrics, replicas, workload } from
 import { plan, reasonsOf, targetsOf } from './planning.js';
 
 const NAMES = ['a', 'b', 'c'];
-const offer = (name, hourly, cpu, more) => ({ name, hourly, allocatable: { cpu, memory: '32Gi' }, ...more, labels: { [TYPE]: name, ...more?.labels } });
+const offer = (name, hourly, cpu, more) => ({
+  name,
+  hourly,
+  allocatable: { cpu, memory: '32Gi' },
+  ...more,
+  labels: { [TYPE]: name, ...more?.labels },
+});
 const LARGE = offer('large', 0.3, 8);
 const POOLED = { ...LARGE, nodePool: 'default' };
 
 /** Three nodes that cannot share, and whose pods fit one large node. */
-const trio = (options = {}, podOptions = {}) => [NAMES.map((name) => node(name, options)), replicas('web', NAMES, { cpu: 2.4, ...podOptions })];
+const trio = (options = {}, podOptions = {}) => [
+  NAMES.map((name) => node(name, options)),
+  replicas('web', NAMES, { cpu: 2.4, ...podOptions }),
+];
 const boughtBy = ({ buy }) => buy.map((purchase) => purchase.offer).sort();
 const daemonSet = (name, cpu, spec) =>
   workload('DaemonSet', name, 0, { spec: { template: { spec: pod('any', undefined, { cpu, spec }).spec } } });
@@ -35,14 +44,19 @@ describe('a present node', () => {
     expect(reasonsOf(result, 'd')).toContain('EstimatedPrice');
   });
 
-  const strangers = NAMES.map((name) => pod(`agent-${name}`, name, { kind: 'DaemonSet', apiVersion: 'apps.kruise.io/v1alpha1', cpu: 0 }));
+  const strangers = NAMES.map((name) =>
+    pod(`agent-${name}`, name, { kind: 'DaemonSet', apiVersion: 'apps.kruise.io/v1alpha1', cpu: 0 }),
+  );
   it.each([
     ['is in no NodePool', [trio()]],
     ['is in a pool that never removes', [trio({ labels: IN_POOL }), nodePool({ consolidateAfter: 'Never' })]],
     ['is in a pool with no budget', [trio({ labels: IN_POOL }), nodePool({ budget: '0' })]],
-    ["runs a daemon that is none to Karpenter", [trio({ labels: IN_POOL }), strangers]],
+    ['runs a daemon that is none to Karpenter', [trio({ labels: IN_POOL }), strangers]],
   ])('that %s is replaced only if the policy says that something removes it', async (_, objects) => {
-    expect(await plan(objects, { offers: [POOLED] })).toMatchObject({ buy: [], warnings: [expect.stringContaining('assumeRemoved')] });
+    expect(await plan(objects, { offers: [POOLED] })).toMatchObject({
+      buy: [],
+      warnings: [expect.stringContaining('assumeRemoved')],
+    });
     expect((await plan(objects, { offers: [POOLED], buying: { assumeRemoved: {} } })).release).toEqual(NAMES);
   });
 
@@ -51,14 +65,22 @@ describe('a present node', () => {
     ['is about to expire', { expireAfter: '25h' }, []],
   ])('that %s takes no pods', async (_, spec, conditions) => {
     const metadata = { name: 'claim', creationTimestamp: CREATED };
-    const claim = { apiVersion: 'karpenter.sh/v1', kind: 'NodeClaim', metadata, spec, status: { nodeName: 'a', conditions } };
+    const claim = {
+      apiVersion: 'karpenter.sh/v1',
+      kind: 'NodeClaim',
+      metadata,
+      spec,
+      status: { nodeName: 'a', conditions },
+    };
     const result = await plan([node('a', { cost: 0.1 }), node('b'), replicas('web', ['a', 'b']), claim]);
     expect(targetsOf(result)).toEqual({ 'web-0': 'b' });
   });
 
   it('in a pool that Karpenter consolidates too is reported', async () => {
     const { warnings } = await plan([trio({ labels: IN_POOL }), nodePool({ consolidationPolicy: 'Balanced' })]);
-    expect(warnings).toEqual([expect.stringContaining('Karpenter also consolidates these NodePools, and evicts without a surge: default.')]);
+    expect(warnings).toEqual([
+      expect.stringContaining('Karpenter also consolidates these NodePools, and evicts without a surge: default.'),
+    ]);
   });
 });
 
@@ -67,8 +89,16 @@ describe('a new node', () => {
   const labels = { ...IN_POOL, 'kubernetes.azure.com/cluster': 'shop', [CPUS]: '4' };
 
   it.each([
-    ["a provider's label that its pool has", [daemonSet('cni', 1, selecting('kubernetes.azure.com/cluster', 'Exists'))], 2],
-    ['the larger of two daemons that select by size', [daemonSet('small', 0.5, selecting(CPUS, 'Lt', '5')), daemonSet('big', 3, selecting(CPUS, 'Gt', '4'))], 2],
+    [
+      "a provider's label that its pool has",
+      [daemonSet('cni', 1, selecting('kubernetes.azure.com/cluster', 'Exists'))],
+      2,
+    ],
+    [
+      'the larger of two daemons that select by size',
+      [daemonSet('small', 0.5, selecting(CPUS, 'Lt', '5')), daemonSet('big', 3, selecting(CPUS, 'Gt', '4'))],
+      2,
+    ],
     ['no daemon for a label that none of its pool has', [daemonSet('gpu', 3, selecting('gpu', 'Exists'))], 3],
   ])('counts with %s', async (_, daemons, moves) => {
     expect((await plan([trio({ labels }), daemons], { offers: [POOLED] })).moves).toHaveLength(moves);
@@ -80,7 +110,10 @@ describe('a new node', () => {
   });
 
   it('has the disk of the present ones', async () => {
-    const objects = trio({ allocatable: { 'ephemeral-storage': '20Gi' } }, { requests: { 'ephemeral-storage': '9Gi' } });
+    const objects = trio(
+      { allocatable: { 'ephemeral-storage': '20Gi' } },
+      { requests: { 'ephemeral-storage': '9Gi' } },
+    );
     expect((await plan(objects, { offers: [LARGE] })).moves).toHaveLength(2);
   });
 
@@ -112,13 +145,18 @@ describe('a new node', () => {
     });
 
     it('is bought with a warning where there are no figures', async () => {
-      expect((await plan(trio(), { offers })).warnings).toContainEqual(expect.stringMatching(/use is unknown on burstable.*t3.2xlarge/));
+      expect((await plan(trio(), { offers })).warnings).toContainEqual(
+        expect.stringMatching(/use is unknown on burstable.*t3.2xlarge/),
+      );
     });
   });
 });
 
 describe('purchases', () => {
-  const zoned = (options) => [NAMES.map((name) => node(name, { zone: name, ...options })), replicas('web', NAMES, { cpu: 2.4 })];
+  const zoned = (options) => [
+    NAMES.map((name) => node(name, { zone: name, ...options })),
+    replicas('web', NAMES, { cpu: 2.4 }),
+  ];
 
   it('keep the zones, each with a pod', async () => {
     const result = await plan(zoned({ cost: 1 }), { offers: [LARGE] });
@@ -137,7 +175,9 @@ describe('purchases', () => {
   ])('take a spot type to maxSpotTypePercent %s at most', async (maxSpotTypePercent, count) => {
     const names = ['a', 'b', 'c', 'd'];
     const spot = { [CAPACITY]: 'spot' };
-    const nodes = names.map((name) => node(name, { cost: name === 'a' ? 0.1 : 0.2, labels: { ...spot, [TYPE]: name === 'a' ? 'cheap' : name } }));
+    const nodes = names.map((name) =>
+      node(name, { cost: name === 'a' ? 0.1 : 0.2, labels: { ...spot, [TYPE]: name === 'a' ? 'cheap' : name } }),
+    );
     const offers = [offer('cheap', 0.1, 4, { labels: spot })];
     const result = await plan([nodes, replicas('web', names, { cpu: 3 })], { offers, buying: { maxSpotTypePercent } });
     expect(boughtBy(result)).toHaveLength(count);
@@ -160,8 +200,14 @@ describe('a commitment', () => {
   });
 
   it('counts in the costs where it goes unused, and a command saves only the rest', async () => {
-    const result = await plan([NAMES.map((name) => node(name, { labels })), replicas('web', NAMES)], { cost: cost(0.3) });
-    expect(result).toMatchObject({ currentCost: 0.6, plannedCost: 0.3, unusedCommitment: { current: 0, planned: 0.1 } });
+    const result = await plan([NAMES.map((name) => node(name, { labels })), replicas('web', NAMES)], {
+      cost: cost(0.3),
+    });
+    expect(result).toMatchObject({
+      currentCost: 0.6,
+      plannedCost: 0.3,
+      unusedCommitment: { current: 0, planned: 0.1 },
+    });
     expect(result.commands.map(({ saving }) => saving)).toEqual([0.15, 0.15]);
   });
 
@@ -176,6 +222,8 @@ describe('a commitment', () => {
 
   it('is drawn on by nodes out of scope', async () => {
     const objects = [node('a', { labels: { ...labels, ours: 'yes' } }), node('b', { labels })];
-    expect((await plan(objects, { cost: cost(0.2), nodeSelector: { matchLabels: { ours: 'yes' } } })).release).toEqual(['a']);
+    expect((await plan(objects, { cost: cost(0.2), nodeSelector: { matchLabels: { ours: 'yes' } } })).release).toEqual([
+      'a',
+    ]);
   });
 });

@@ -126,13 +126,15 @@ export function withOffers(random, { objects, spec }) {
   return { objects: random.chance(0.5) ? [...objects, scout] : objects, spec: { ...spec, offers, buying } };
 }
 
-/** One cluster in four gets spare room. */
-export function withSpare(random, { objects, spec }) {
+/** One cluster in four gets spare room, and one in five a commitment. */
+export function withSpareAndCommitment(random, { objects, spec }) {
   const spare = random.pick([
     { cpuPercent: random.pick([20, 50]) },
     { pods: [{ requests: { cpu: random.pick([1, 2]) } }] },
   ]);
-  return { objects, spec: random.chance(0.25) ? { ...spec, spare } : spec };
+  const hasSpare = random.chance(0.25);
+  const cost = { ...spec.cost, commitments: [{ hourly: random.pick([0.3, 0.5]) }] };
+  return { objects, spec: { ...spec, ...(hasSpare && { spare }), ...(random.chance(0.2) && { cost }) } };
 }
 
 /** Twelve nodes and two parked ones, with pods of many sizes: enough for commands that depend on each other. */

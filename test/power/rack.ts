@@ -13,7 +13,10 @@ export const POWER_CONTROL = { offAfter: '1s', redfish: { secret: SECRET.name } 
 
 /** The marks of power control that a node has. */
 export function powerMarksOf({ metadata, spec }) {
-  const keys = [...Object.keys({ ...metadata.labels, ...metadata.annotations }), ...(spec.taints ?? []).map(({ key }) => key)];
+  const keys = [
+    ...Object.keys({ ...metadata.labels, ...metadata.annotations }),
+    ...(spec.taints ?? []).map(({ key }) => key),
+  ];
   return keys.filter((key) => /power|exclude-|scale-down|out-of-service/.test(key));
 }
 
@@ -40,9 +43,20 @@ export class Rack {
     rack.uuids = new Map(bed.witness.nodes.map(({ metadata }) => [metadata.name, randomUUID()]));
     rack.sushy = await startSushy(bed.plane, [...rack.uuids.values()]);
     rack.proxy = await serve((call) => rack.#answer(call));
-    for (const [name, systemUUID] of rack.uuids) await rack.#report(name, { nodeInfo: { systemUUID, bootID: randomUUID() } });
-    const servers = [...rack.uuids].map(([node, uuid]) => ({ node, url: `${rack.proxy.url}/redfish/v1/Systems/${uuid}`, ...LOGIN, insecure: true }));
-    await bed.client.create({ apiVersion: 'v1', kind: 'Secret', metadata: SECRET, stringData: { 'servers.yaml': stringify(servers) } });
+    for (const [name, systemUUID] of rack.uuids)
+      await rack.#report(name, { nodeInfo: { systemUUID, bootID: randomUUID() } });
+    const servers = [...rack.uuids].map(([node, uuid]) => ({
+      node,
+      url: `${rack.proxy.url}/redfish/v1/Systems/${uuid}`,
+      ...LOGIN,
+      insecure: true,
+    }));
+    await bed.client.create({
+      apiVersion: 'v1',
+      kind: 'Secret',
+      metadata: SECRET,
+      stringData: { 'servers.yaml': stringify(servers) },
+    });
     await allow(bed.plane, 'powerControl');
     rack.watching = rack.#followPower();
     return rack;
@@ -75,8 +89,11 @@ export class Rack {
     const [node] = [...this.uuids].find(([, uuid]) => call.url.pathname.includes(uuid)) ?? [];
     const special = (await this.intercept(call, node)) ?? (this.maxSessions && this.#session(call));
     if (special) return special;
-    if (call.method === 'POST') this.resets.push({ node, type: JSON.parse(call.body).ResetType, pods: this.bed.witness.residentsOf(node) });
-    return this.#forward(call, this.maxSessions ? undefined : (call.headers.authorization ?? '')).catch(() => ({ status: 502 }));
+    if (call.method === 'POST')
+      this.resets.push({ node, type: JSON.parse(call.body).ResetType, pods: this.bed.witness.residentsOf(node) });
+    return this.#forward(call, this.maxSessions ? undefined : (call.headers.authorization ?? '')).catch(() => ({
+      status: 502,
+    }));
   }
 
   #session({ method, url: { pathname }, headers, body }) {
@@ -103,7 +120,8 @@ export class Rack {
         if (isOff === this.off.has(name)) continue;
         this.off[isOff ? 'add' : 'delete'](name);
         if (isOff) await this.#report(name, readyStatus(false));
-        else if (!this.neverBoots.has(name)) await this.#report(name, { ...readyStatus(true), nodeInfo: { bootID: randomUUID() } });
+        else if (!this.neverBoots.has(name))
+          await this.#report(name, { ...readyStatus(true), nodeInfo: { bootID: randomUUID() } });
       }
       await sleep(LOOK_MS, undefined, { signal }).catch(() => {});
     }

@@ -13,7 +13,10 @@ async function listAt(name, answer, region = 'westeurope') {
   const server = await serve(answer);
   onTestFinished(server.stop);
   const clock = new ManualClock();
-  const lists = new PriceLists({ prometheus: new Prometheus(server.url), azurePricesUrl: `${server.url}/prices` }, clock);
+  const lists = new PriceLists(
+    { prometheus: new Prometheus(server.url), azurePricesUrl: `${server.url}/prices` },
+    clock,
+  );
   const { nodes } = buildSnapshot([node('a', { labels: { 'topology.kubernetes.io/region': region } })]);
   const readAfter = async (ms) => {
     await clock.advance(ms);
@@ -47,7 +50,9 @@ describe("Azure's retail prices", () => {
     item(0.09, { skuName: 'Standard_D4s_v5 Spot', effectiveEndDate: '2025-06-01T00:00:00Z' }),
   ];
   const paged = ({ url }) =>
-    url.searchParams.has('$skip') ? { body: { Items: SECOND, NextPageLink: null } } : { body: { Items: FIRST, NextPageLink: `${url}&$skip=1000` } };
+    url.searchParams.has('$skip')
+      ? { body: { Items: SECOND, NextPageLink: null } }
+      : { body: { Items: FIRST, NextPageLink: `${url}&$skip=1000` } };
 
   it("are read page by page for the nodes' region, and only those in effect for Linux count", async () => {
     const list = await listAt('Azure', paged);
@@ -62,11 +67,16 @@ describe("Azure's retail prices", () => {
 
   it('stay whole when a later page fails, and stop purchases only once they are stale', async () => {
     let isBroken = false;
-    const list = await listAt('Azure', (call) => (isBroken && call.url.searchParams.has('$skip') ? { status: 429 } : paged(call)));
+    const list = await listAt('Azure', (call) =>
+      isBroken && call.url.searchParams.has('$skip') ? { status: 429 } : paged(call),
+    );
     const first = await list.readAfter(0);
     isBroken = true;
     expect(await list.readAfter(7 * HOUR)).toEqual(first);
-    expect(await list.readAfter(48 * HOUR)).toEqual({ ...first, fault: expect.stringMatching(/last read at 2026-01-02.*status 429/) });
+    expect(await list.readAfter(48 * HOUR)).toEqual({
+      ...first,
+      fault: expect.stringMatching(/last read at 2026-01-02.*status 429/),
+    });
     isBroken = false;
     expect(await list.readAfter(HOUR)).toEqual(first);
   });
@@ -76,7 +86,10 @@ describe("Azure's retail prices", () => {
     ['it has no prices for the region westeurope', () => ({ body: { Items: [] } })],
     ['it has more than 200 pages', ({ url }) => ({ body: { Items: FIRST, NextPageLink: url.href } })],
   ])('are missing if %s', async (fault, answer) => {
-    expect(await (await listAt('Azure', answer)).readAfter(0)).toMatchObject({ prices: [], fault: expect.stringContaining(fault) });
+    expect(await (await listAt('Azure', answer)).readAfter(0)).toMatchObject({
+      prices: [],
+      fault: expect.stringContaining(fault),
+    });
   });
 
   it('are not followed to another host', async () => {
@@ -96,7 +109,12 @@ describe("Azure's retail prices", () => {
 describe("Karpenter's metrics", () => {
   const offering = (capacity_type, zone, value) => [{ instance_type: 'm6i.xlarge', capacity_type, zone }, value];
   const GAUGES = {
-    price_estimate: [offering('on-demand', 'a', 0.192), offering('spot', 'a', 0.07), offering('spot', 'b', 0), offering('reserved', 'a', 1e-8)],
+    price_estimate: [
+      offering('on-demand', 'a', 0.192),
+      offering('spot', 'a', 0.07),
+      offering('spot', 'b', 0),
+      offering('reserved', 'a', 1e-8),
+    ],
     available: [offering('on-demand', 'a', 1), offering('spot', 'a', 0)],
     cpu_cores: [[{ instance_type: 'm6i.xlarge' }, 4]],
     memory_bytes: [[{ instance_type: 'm6i.xlarge' }, 2 ** 34]],
@@ -105,7 +123,8 @@ describe("Karpenter's metrics", () => {
   it('give prices, sizes and what is available, and go stale when Karpenter is no longer scraped', async () => {
     let gauges = GAUGES;
     const list = await listAt('Karpenter', ({ url }) => {
-      const [, samples = []] = Object.entries(gauges).find(([name]) => url.searchParams.get('query').includes(name)) ?? [];
+      const [, samples = []] =
+        Object.entries(gauges).find(([name]) => url.searchParams.get('query').includes(name)) ?? [];
       const result = samples.map(([metric, value]) => ({ metric, value: [0, String(value)] }));
       return { body: { status: 'success', data: { resultType: 'vector', result } } };
     });
@@ -115,6 +134,9 @@ describe("Karpenter's metrics", () => {
       { spot: true, zone: 'a', hourly: 0.07, available: false },
     ]);
     gauges = {};
-    expect(await list.readAfter(HOUR)).toMatchObject({ prices, fault: expect.stringContaining('have it scrape Karpenter') });
+    expect(await list.readAfter(HOUR)).toMatchObject({
+      prices,
+      fault: expect.stringContaining('have it scrape Karpenter'),
+    });
   });
 });

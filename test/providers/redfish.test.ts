@@ -12,7 +12,12 @@ const UUID = '27946b59-9e44-4fa7-8e91-f3527a1ef094';
 const link = (path) => ({ '@odata.id': path });
 const PAGES = {
   '/redfish/v1/': { Links: { Sessions: link(SESSIONS) } },
-  [SYSTEM]: { PowerState: 'On', UUID, Links: { Chassis: [link('/chassis')] }, Actions: { '#ComputerSystem.Reset': { target: RESET } } },
+  [SYSTEM]: {
+    PowerState: 'On',
+    UUID,
+    Links: { Chassis: [link('/chassis')] },
+    Actions: { '#ComputerSystem.Reset': { target: RESET } },
+  },
   '/chassis': { EnvironmentMetrics: link('/environment'), Power: link('/power') },
   '/environment': { PowerWatts: { Reading: 181 } },
   '/power': { PowerControl: [{ PowerConsumedWatts: 175 }] },
@@ -33,7 +38,11 @@ describe('a Redfish service', () => {
     expect(await service.read()).toMatchObject({ power: 'On', uuid: UUID });
     await service.reset('GracefulShutdown');
     expect(service.calls.filter(({ method }) => method !== 'GET')).toMatchObject([
-      { url: { pathname: RESET }, body: '{"ResetType":"GracefulShutdown"}', headers: { authorization: 'Basic YWRtaW46aHVzaA==' } },
+      {
+        url: { pathname: RESET },
+        body: '{"ResetType":"GracefulShutdown"}',
+        headers: { authorization: 'Basic YWRtaW46aHVzaA==' },
+      },
     ]);
   });
 
@@ -54,7 +63,9 @@ describe('a Redfish service', () => {
 
   it('gets its tag if it insists', async () => {
     const service = await bmc(({ method, headers }) =>
-      method === 'GET' ? { body: PAGES[SYSTEM], headers: { etag: '"7"' } } : { status: headers['if-match'] === '"7"' ? 202 : 428 },
+      method === 'GET'
+        ? { body: PAGES[SYSTEM], headers: { etag: '"7"' } }
+        : { status: headers['if-match'] === '"7"' ? 202 : 428 },
     );
     await expect(service.reset('On')).resolves.toBeUndefined();
   });
@@ -67,7 +78,10 @@ describe('a Redfish service', () => {
 
   it.each([
     ['a redirect', (url) => ({ status: 307, headers: { location: url } })],
-    ['the target of an action', (url) => ({ body: { PowerState: 'On', Actions: { '#ComputerSystem.Reset': { target: url } } } })],
+    [
+      'the target of an action',
+      (url) => ({ body: { PowerState: 'On', Actions: { '#ComputerSystem.Reset': { target: url } } } }),
+    ],
   ])('cannot send the credentials elsewhere by %s', async (_, answer) => {
     const other = await bmc();
     const service = await bmc(() => answer(other.url + SYSTEM));
@@ -77,7 +91,11 @@ describe('a Redfish service', () => {
 
   it('has its certificate verified, unless its entry opts out', async () => {
     const extensions = [{ name: 'subjectAltName', altNames: [{ type: 7, ip: '127.0.0.1' }] }];
-    const { cert, private: key } = await generate([{ name: 'commonName', value: 'bmc' }], { keyType: 'ec', algorithm: 'sha256', extensions });
+    const { cert, private: key } = await generate([{ name: 'commonName', value: 'bmc' }], {
+      keyType: 'ec',
+      algorithm: 'sha256',
+      extensions,
+    });
     const read = async (entry) => (await bmc(undefined, { tls: { cert, key }, entry })).read();
     await expect(read({})).rejects.toThrow(/^Its BMC failed: the request failed with [A-Z_]+$/);
     for (const entry of [{ ca: cert }, { insecure: true }]) expect((await read(entry)).power).toBe('On');
@@ -101,7 +119,10 @@ describe('a Redfish service', () => {
 });
 
 it('a UUID matches in either byte order, and a blank one never', () => {
-  expect([UUID.toUpperCase(), '596b9427-449e-a74f-8e91-f3527a1ef094'].map((other) => isSameUuid(UUID, other))).toEqual([true, true]);
+  expect([UUID.toUpperCase(), '596b9427-449e-a74f-8e91-f3527a1ef094'].map((other) => isSameUuid(UUID, other))).toEqual([
+    true,
+    true,
+  ]);
   expect([undefined, '0'.repeat(32)].map((blank) => isSameUuid(blank, blank))).toEqual([false, false]);
 });
 
@@ -123,6 +144,8 @@ describe('the list of servers', () => {
   });
 
   it('is not quoted where it is no YAML', () => {
-    expect(() => parseServerList('- node: a\n  password: "hush\n')).toThrow(/^servers.yaml is not valid YAML at line \d$/);
+    expect(() => parseServerList('- node: a\n  password: "hush\n')).toThrow(
+      /^servers.yaml is not valid YAML at line \d$/,
+    );
   });
 });

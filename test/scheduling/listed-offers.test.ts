@@ -18,10 +18,17 @@ const PUBLISHED = [
   ['m7g.large', 2, 8192, 1930, 6844, 29],
 ];
 
-it.each(PUBLISHED)("%s has the allocatable that the AWS provider publishes", (type, cpus, memoryMiB, cpu, leftMiB, pods) => {
-  const machine = machineOf(type);
-  expect({ ...machine.allocatable({ cpus, memoryMiB }, machine.podLimit), pods: machine.podLimit }).toEqual({ cpu, memoryMiB: leftMiB, pods });
-});
+it.each(PUBLISHED)(
+  '%s has the allocatable that the AWS provider publishes',
+  (type, cpus, memoryMiB, cpu, leftMiB, pods) => {
+    const machine = machineOf(type);
+    expect({ ...machine.allocatable({ cpus, memoryMiB }, machine.podLimit), pods: machine.podLimit }).toEqual({
+      cpu,
+      memoryMiB: leftMiB,
+      pods,
+    });
+  },
+);
 
 it.each([
   ['Standard_D4s_v5', 'amd64', 4, 16],
@@ -32,31 +39,58 @@ it.each([
   expect(machineOf(type)).toMatchObject({ arch, size: { cpus, memoryMiB: 1024 * gib } });
 });
 
-it.each(['Standard_D2_v2', 'Standard_E64s_v3', 'Standard_E32ps_v5', 'Standard_DC4s_v3', 'Standard_NC6s_v3'])('the name %s does not', (type) => {
-  expect(machineOf(type).size).toBeUndefined();
-});
+it.each(['Standard_D2_v2', 'Standard_E64s_v3', 'Standard_E32ps_v5', 'Standard_DC4s_v3', 'Standard_NC6s_v3'])(
+  'the name %s does not',
+  (type) => {
+    expect(machineOf(type).size).toBeUndefined();
+  },
+);
 
 describe('a price list', () => {
-  const SIZES = { 'm6i.large': [2, 8], 'm6i.xlarge': [4, 16], 'c6g.xlarge': [4, 8], 't3.xlarge': [4, 16], 'g5.xlarge': [4, 16] };
+  const SIZES = {
+    'm6i.large': [2, 8],
+    'm6i.xlarge': [4, 16],
+    'c6g.xlarge': [4, 8],
+    't3.xlarge': [4, 16],
+    'g5.xlarge': [4, 16],
+  };
   const PRICES = Object.entries(SIZES).flatMap(([instanceType, [cpus, gib]]) =>
     ['a', 'b'].flatMap((zone) =>
       [false, true].map((spot) => {
         const available = instanceType !== 'm6i.xlarge' || zone === 'b';
-        return { instanceType, zone, spot, hourly: (spot ? 0.01 : 0.05) * cpus, available, size: { cpus, memoryMiB: 1024 * gib } };
+        return {
+          instanceType,
+          zone,
+          spot,
+          hourly: (spot ? 0.01 : 0.05) * cpus,
+          available,
+          size: { cpus, memoryMiB: 1024 * gib },
+        };
       }),
     ),
   );
   const { spec } = parsePolicy({ metadata: { name: 'p' } });
   const member = (allocatable) =>
-    node('n', { cost: null, zone: 'a', cpu: '3920m', memory: '14162Mi', allocatable: { pods: 58, ...allocatable }, labels: { [TYPE_LABEL]: 'm6i.xlarge', [POOL_LABEL]: 'default' } });
+    node('n', {
+      cost: null,
+      zone: 'a',
+      cpu: '3920m',
+      memory: '14162Mi',
+      allocatable: { pods: 58, ...allocatable },
+      labels: { [TYPE_LABEL]: 'm6i.xlarge', [POOL_LABEL]: 'default', 'karpenter.sh/initialized': 'true' },
+    });
 
   function listed(requirements = [], present = member()) {
     const pool = structuredClone(nodePool());
     pool.spec.template.spec.nodeClassRef.group = 'karpenter.k8s.aws';
-    pool.spec.template.spec.requirements.push(...requirements.map(([key, operator, ...values]) => ({ key, operator, values })));
+    pool.spec.template.spec.requirements.push(
+      ...requirements.map(([key, operator, ...values]) => ({ key, operator, values })),
+    );
     const snapshot = buildSnapshot([pool, present]);
     const { offers, warnings } = listedOffers(PRICES, snapshot, spec);
-    const forSale = Object.fromEntries(offers.filter(({ pricesOnly }) => !pricesOnly).map((offer) => [offer.name, offer]));
+    const forSale = Object.fromEntries(
+      offers.filter(({ pricesOnly }) => !pricesOnly).map((offer) => [offer.name, offer]),
+    );
     return { forSale, warnings, price: priceOf(snapshot.nodes[0], { ...spec, offers }) };
   }
 
@@ -66,7 +100,13 @@ describe('a price list', () => {
       ['kubernetes.io/arch', 'In', 'amd64'],
     ]);
     expect(Object.values(forSale)).toMatchObject([
-      { name: 'default-m6i.large', zones: ['a', 'b'], hourly: 0.1, nodePool: 'default', allocatable: { cpu: '1930m', memory: '6903Mi' } },
+      {
+        name: 'default-m6i.large',
+        zones: ['a', 'b'],
+        hourly: 0.1,
+        nodePool: 'default',
+        allocatable: { cpu: '1930m', memory: '6903Mi' },
+      },
       { name: 'default-m6i.xlarge', zones: ['b'] },
     ]);
     expect(price).toMatchObject({ hourly: 0.2, source: 'offer' });

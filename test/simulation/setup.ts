@@ -64,7 +64,9 @@ function randomObjects(random) {
   const apps = Math.round(sizes.length * random.pick([0.6, 0.8, 1.2]));
   const daemons = random.chance(0.3) ? sizes : [];
   return [
-    sizes.map(({ name, ...size }) => node(name, { ...size, labels: IN_POOL, annotations: random.chance(0.04) ? OPT_OUT : undefined })),
+    sizes.map(({ name, ...size }) =>
+      node(name, { ...size, labels: IN_POOL, annotations: random.chance(0.04) ? OPT_OUT : undefined }),
+    ),
     daemons.map(({ name }) => pod(`agent-${name}`, name, { kind: 'DaemonSet', cpu: 0.1 })),
     Array.from({ length: apps }, (_, index) => randomApp(random, `app${index}`, place)),
   ];

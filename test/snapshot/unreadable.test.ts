@@ -28,7 +28,7 @@ describe.each(SNAPSHOT_KINDS)('a $kind', ({ kind, field, reduce }) => {
     expect(
       faults.filter(
         (each) =>
-          !/: (metadata|spec|status|scheduling|overhead|storageClassName|capacity|nodeTopology)\S* (is|must be) /.test(
+          !/: (metadata|spec|status|scheduling|overhead|storageClassName|capacity|nodeTopology|template)\S* (is|must be) /.test(
             each,
           ),
       ),
@@ -40,8 +40,13 @@ describe.each(SNAPSHOT_KINDS)('a $kind', ({ kind, field, reduce }) => {
       if (key === 'nodeName' && kind === 'Pod') return target[key];
       throw new TypeError('a defect');
     };
-    const section =
-      { Namespace: 'status', RuntimeClass: 'scheduling', CSIStorageCapacity: 'nodeTopology' }[kind] ?? 'spec';
+    const sections = {
+      Namespace: 'status',
+      RuntimeClass: 'scheduling',
+      CSIStorageCapacity: 'nodeTopology',
+      PodTemplate: 'template',
+    };
+    const section = sections[kind] ?? 'spec';
     const item = reduce({ ...sound, [section]: new Proxy(sound[section] ?? {}, { get: trap }) });
     const kept = { Pod: { nodeName: 'a' }, PodDisruptionBudget: { selector: {} } }[kind];
     expect(item).toMatchObject({ unreadable: `${subject}: a defect`, ...kept });

@@ -10,8 +10,8 @@ import { migrationLimits } from '../../src/solver/exact/branch-and-price/totals.
 import { Tree } from '../../src/solver/exact/branch-and-price/tree.js';
 import { Conversion } from '../../src/solver/instance/convert.js';
 import { toAssignment } from '../../src/solver/model/layouts.js';
-import { dot, range } from '../../src/util/numbers.js';
 import { Random } from '../../src/solver/random.js';
+import { dot, range } from '../../src/util/numbers.js';
 import { enumerate, judge } from './checker.js';
 import { tinyProblem } from './problems.js';
 import { bruteForce, forSeeds, points, searchOf, smallInstance } from './support.js';

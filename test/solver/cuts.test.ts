@@ -1,5 +1,4 @@
 import { describe, expect, test } from 'vitest';
-import { Deadline } from '../../src/util/deadline.js';
 import { HullCuts } from '../../src/solver/exact/paper/hulls.js';
 import { Frontier, maximise } from '../../src/solver/exact/paper/knapsack.js';
 import { lift } from '../../src/solver/exact/paper/lifting.js';
@@ -8,8 +7,9 @@ import { Separator } from '../../src/solver/exact/paper/separation.js';
 import { Conversion } from '../../src/solver/instance/convert.js';
 import { solveLp, withLp } from '../../src/solver/lp/highs.js';
 import { Program } from '../../src/solver/lp/program.js';
-import { dot } from '../../src/util/numbers.js';
 import { Random } from '../../src/solver/random.js';
+import { Deadline } from '../../src/util/deadline.js';
+import { dot } from '../../src/util/numbers.js';
 import { enumerate } from './checker.js';
 import { tinyProblem } from './problems.js';
 import { forSeeds, highs, points, searchOf, smallInstance } from './support.js';

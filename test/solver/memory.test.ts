@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
-import { Deadline } from '../../src/util/deadline.js';
 import { ALGORITHMS } from '../../src/solver/index.js';
 import { solveMip, withLp } from '../../src/solver/lp/highs.js';
 import { Program } from '../../src/solver/lp/program.js';
+import { Deadline } from '../../src/util/deadline.js';
 import { afterReads, highs, smallInstance, solveNow } from './support.js';
 
 /** Every model that HiGHS has made. The heap's size alone would hide a leak that fits in its spare room. */

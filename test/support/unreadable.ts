@@ -50,6 +50,14 @@ const CASES = {
   ],
   HorizontalPodAutoscaler: [bare('autoscaling/v2', 'HorizontalPodAutoscaler'), 'spec.metrics', {}],
   VerticalPodAutoscaler: [bare('autoscaling.k8s.io/v1', 'VerticalPodAutoscaler'), 'spec.updatePolicy', 'Auto'],
+  CapacityBuffer: [bare('autoscaling.x-k8s.io/v1beta1', 'CapacityBuffer'), 'spec.replicas', 'many'],
+  PodTemplate: [{ ...bare('v1', 'PodTemplate'), template: { spec } }, 'template.spec.containers', 'main'],
+  NodePool: [{ ...bare('karpenter.sh/v1', 'NodePool'), metadata: { name: 'web' } }, 'spec.disruption.budgets', {}],
+  NodeClaim: [
+    { ...bare('karpenter.sh/v1', 'NodeClaim'), metadata: { name: 'web' }, status: { nodeName: 'b' } },
+    'status.conditions',
+    {},
+  ],
 };
 
 /** By kind, for every watched one: a sound object, the same with one fault, and how a message names that. */

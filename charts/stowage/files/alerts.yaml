@@ -61,6 +61,14 @@ groups:
         annotations:
           summary: A policy has no recent plan.
           description: Policy {{ $labels.policy }} has missed two rounds, so its figures are out of date.
+      - alert: StowageServerLost
+        expr: max by (policy) (stowage_servers{state="lost"}) > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: A server did not stop or start in time.
+          description: Policy {{ $labels.policy }} leaves it out until it is Ready again. Its Power condition names the node.
       - alert: StowagePricesStale
         expr: max(stowage_prices_age_seconds and stowage_leader == 1) > 900
         for: 15m

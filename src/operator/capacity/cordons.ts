@@ -3,9 +3,9 @@ import { defaultPolicy } from '../../policy/policy.js';
 import { isActing, isRunning, type StoredPolicy } from '../../policy/stored.js';
 import { foreignWork } from '../../scheduling/nodes.js';
 import { isLost } from '../../scheduling/servers.js';
-import { powerRecordOn } from '../../snapshot/power.js';
 import { holdOn, markOn } from '../../snapshot/holds.js';
 import { matchesSelector } from '../../snapshot/labels.js';
+import { powerRecordOn } from '../../snapshot/power.js';
 import type { Node } from '../../snapshot/types.js';
 import { durationMs } from '../../util/duration.js';
 import { forEachDespiteErrors } from '../../util/errors.js';
@@ -38,7 +38,8 @@ export function activate(
   context: Uses<'cache' | 'policy' | 'writer' | 'events'>,
   names: readonly string[],
 ): Promise<void> {
-  const parked = names.length > 0 ? heldNodes(context, 'parked').filter((node) => names.includes(node.name) && !isLost(node)) : [];
+  const parked =
+    names.length > 0 ? heldNodes(context, 'parked').filter((node) => names.includes(node.name) && !isLost(node)) : [];
   return forEachDespiteErrors(parked, (node) => uncordon(context, node, 'The plan needs it.'));
 }
 

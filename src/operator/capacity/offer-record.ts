@@ -43,8 +43,13 @@ export function correctOffer(
   const amounts = short.map((name) => [name, `${amountOf(node.allocatable, name)}${name === 'cpu' ? 'm' : ''}`]);
   const allocatable = { ...before?.allocatable, ...Object.fromEntries(amounts) };
   const others = status.correctedOffers?.filter((each) => each !== before) ?? [];
-  status.correctedOffers = [...others, { offer, allocatable, until: timestamp(now + CORRECTED_MS) }].slice(-MOST.entries);
-  report.onPolicy('OfferCorrected', `Node ${node.name} has less allocatable ${short.join(' and ')} than offer ${offer} says.`);
+  status.correctedOffers = [...others, { offer, allocatable, until: timestamp(now + CORRECTED_MS) }].slice(
+    -MOST.entries,
+  );
+  report.onPolicy(
+    'OfferCorrected',
+    `Node ${node.name} has less allocatable ${short.join(' and ')} than offer ${offer} says.`,
+  );
   return true;
 }
 

@@ -2,7 +2,9 @@ import { OFFER } from '../../api/names.js';
 import type { PlanRequest } from '../../planner/state/types.js';
 import type { PolicySpec } from '../../policy/spec.js';
 import type { Purchase } from '../../policy/status.js';
+import type { Listing, PriceLists } from '../../providers/prices/price-lists.js';
 import type { Inventory, NodeProvider } from '../../providers/provider.js';
+import { listedOffers } from '../../scheduling/listed-offers.js';
 import { type NewNode, NewNodes } from '../../scheduling/new-nodes.js';
 import { offersFor, type ZonedOffer } from '../../scheduling/offers.js';
 import { messageOf } from '../../util/errors.js';
@@ -10,8 +12,6 @@ import { counted } from '../../util/text.js';
 import { falseBecause, type StateOf, trueBecause } from '../record/conditions.js';
 import { isSteering, type SteeringParts, type Uses } from '../record/context.js';
 import { Catalogue } from './catalogue.js';
-import type { Listing, PriceLists } from '../../providers/prices/price-lists.js';
-import { listedOffers } from '../../scheduling/listed-offers.js';
 import { corrected, forgetOldLessons, offersBackingOff } from './offer-record.js';
 import { describeDebt, isInDebt } from './outlay.js';
 
@@ -40,7 +40,10 @@ export class OfferingCache {
   private inventoryFault: string | undefined;
   private readonly refusals = new Map<string, { message: string; passing: boolean }>();
   private obstructedSince: number | undefined;
-  private read: { at: number; generation: number; digest?: string } = { at: Number.NEGATIVE_INFINITY, generation: Number.NaN };
+  private read: { at: number; generation: number; digest?: string } = {
+    at: Number.NEGATIVE_INFINITY,
+    generation: Number.NaN,
+  };
 
   constructor(
     private readonly provider: Pick<NodeProvider, 'mayAcquire' | 'inventory'>,
@@ -135,7 +138,9 @@ export class OfferingCache {
     for (const [name, why] of unavailable)
       return falseBecause('OffersUnavailable', `Plans leave out ${unavailable.size} of ${all}. Offer ${name}: ${why}`);
     const obstacle = this.whyAdviceOnly(context);
-    return obstacle ? trueBecause('AdviceOnly', obstacle) : trueBecause('Buying', [`Plans choose among ${all}.`, ...this.omissions].join(' '));
+    return obstacle
+      ? trueBecause('AdviceOnly', obstacle)
+      : trueBecause('Buying', [`Plans choose among ${all}.`, ...this.omissions].join(' '));
   }
 
   /** These are usual just after an installation, an edit or a restart. */
@@ -158,7 +163,10 @@ export class OfferingCache {
 
   /** Why each offer that plans must leave out is left out. */
   private unavailable(context: Uses<'status' | 'now'>): Map<string, string> {
-    return new Map([...offersBackingOff(context), ...Array.from(this.refusals, ([offer, { message }]) => [offer, message] as const)]);
+    return new Map([
+      ...offersBackingOff(context),
+      ...Array.from(this.refusals, ([offer, { message }]) => [offer, message] as const),
+    ]);
   }
 
   private async readOffers({
@@ -197,9 +205,7 @@ export class OfferingCache {
     const { name, nodePool } = offer;
     const { newNodes, inventory } = this;
     if (offer.pricesOnly || !nodePool || !newNodes || !inventory) return offer;
-    const faults = offer.zones.map((zone) =>
-      inventory.whyRefused(nodePool, newNodes.nodeFor(offer, { name, zone })),
-    );
+    const faults = offer.zones.map((zone) => inventory.whyRefused(nodePool, newNodes.nodeFor(offer, { name, zone })));
     const zones = offer.zones.filter((_, index) => !faults[index]);
     if (zones.length > 0 || !faults[0]) return { ...offer, zones };
     this.refusals.set(name, faults[0]);

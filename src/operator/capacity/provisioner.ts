@@ -94,7 +94,8 @@ export class Provisioner {
   ): Promise<void> {
     const { cache, status } = context;
     await forEachDespiteErrors(purchasesOf(status), async (purchase) => {
-      const isPossible = isSteering(context) && this.provider.mayAcquire && (purchase.claim || this.offerings.hasFreshPrices);
+      const isPossible =
+        isSteering(context) && this.provider.mayAcquire && (purchase.claim || this.offerings.hasFreshPrices);
       if (!purchase.node && !isPossible) this.drop(context, purchase);
       else if (isLaunching(purchase)) await this.followLaunch(context, purchase);
       if (!purchasesOf(status).includes(purchase)) return hear.lost(purchase.name);

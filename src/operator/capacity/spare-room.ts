@@ -4,8 +4,8 @@ import type { Move } from '../../planner/state/types.js';
 import type { NewNode } from '../../scheduling/new-nodes.js';
 import { foreignWork } from '../../scheduling/nodes.js';
 import { totalRequests } from '../../scheduling/requests.js';
-import { beyond, isMet, isNothing, type Room, type Spare, shorter, spareOf } from '../../scheduling/spare.js';
 import { awake } from '../../scheduling/servers.js';
+import { beyond, isMet, isNothing, type Room, type Spare, shorter, spareOf } from '../../scheduling/spare.js';
 import { isWaking } from '../../snapshot/power.js';
 import type { Node, Pod, Resources } from '../../snapshot/types.js';
 import { cached, firstOf, groupBy } from '../../util/collections.js';
@@ -51,7 +51,10 @@ export class SpareRoom {
     const roomOn = (node: Node, residents: readonly Pod[]): Room => {
       const requests = cached(totals, residents, () => totalRequests(residents.filter((pod) => !pod.terminating)));
       const coming = arrivals.get(node.name);
-      return { node: awake(node), requested: coming ? totalRequests([{ requests }, ...podsOf(cache, coming)]) : requests };
+      return {
+        node: awake(node),
+        requested: coming ? totalRequests([{ requests }, ...podsOf(cache, coming)]) : requests,
+      };
     };
     return beyond(this.wanted, [
       ...nodes.map((node) => roomOn(node, cache.podsOn(node.name))),

@@ -155,7 +155,8 @@ function checkRoom(situation: Situation, pod: Pod, move: PlannedMove, method: Mo
     const stranger =
       steered && snapshot.pods.find(({ nodeName, unreadable }) => nodeName === landing.node && unreadable);
     if (stranger) return replan(`Node ${landing.node} is frozen: ${stranger.unreadable}`);
-    const fault = steered && target && (foreignWork(target)?.message ?? whyShortLived(snapshot, target, now)?.concat('.'));
+    const fault =
+      steered && target && (foreignWork(target)?.message ?? whyShortLived(snapshot, target, now)?.concat('.'));
     return fault ? replan(fault) : { kind: 'move', pod, target: landing.node, method };
   }
   const later = DryRun.settled(snapshot, policy.spec, evictions).landing(arrival);

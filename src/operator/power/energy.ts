@@ -18,7 +18,10 @@ export function powerFigures(
   if (!spec.powerControl && !power) return undefined;
   const off = governed.filter(isOff);
   const lost = governed.filter(isLost).length;
-  const savedWatts = rounded(sumOf(off, (node) => powerOf(node, spec).idleWatts), 1);
+  const savedWatts = rounded(
+    sumOf(off, (node) => powerOf(node, spec).idleWatts),
+    1,
+  );
   const elapsedMs = Math.max(0, now - Date.parse(power?.time ?? '') || 0);
   const isCurrent = power?.time && savedWatts === power.savedWatts && (savedWatts === 0 || elapsedMs < REFRESH_MS);
   const saved = (power?.savedKilowattHours ?? 0) + ((power?.savedWatts ?? 0) * elapsedMs) / HOUR_MS / 1000;

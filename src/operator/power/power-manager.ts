@@ -19,7 +19,9 @@ import { Errands } from './errands.js';
 import { type Switchboard, whyNotItsServer } from './switchboard.js';
 import { withReading } from './watts.js';
 
-type Context = Uses<'cache' | 'live' | 'writer' | 'policy' | 'spec' | 'status' | 'ownerOf' | 'draft' | 'report' | 'now'>;
+type Context = Uses<
+  'cache' | 'live' | 'writer' | 'policy' | 'spec' | 'status' | 'ownerOf' | 'draft' | 'report' | 'now'
+>;
 
 const DAY_MS = 24 * 3_600_000;
 /** A server that was lost is not switched off again for this long. */
@@ -64,7 +66,10 @@ export class PowerManager {
         const server = this.updated(node, known.get(name) ?? { node: name }, now);
         return Object.values(server).filter((value) => value !== undefined).length > 1 ? server : [];
       });
-    status.power = { ...status.power, servers: servers.length > 0 ? servers.sort((a, b) => compareText(a.node, b.node)) : undefined };
+    status.power = {
+      ...status.power,
+      servers: servers.length > 0 ? servers.sort((a, b) => compareText(a.node, b.node)) : undefined,
+    };
   }
 
   /** Puts at most one shutdown on record. The switchboard carries it out. */
@@ -72,7 +77,8 @@ export class PowerManager {
     const { cache, spec, now } = context;
     const control = spec.powerControl;
     const parked = control ? heldNodes(context, 'parked') : [];
-    const isOverdue = ({ annotations }: Node) => now - Date.parse(annotations[HELD_SINCE] ?? '') >= durationMs(control?.offAfter ?? '');
+    const isOverdue = ({ annotations }: Node) =>
+      now - Date.parse(annotations[HELD_SINCE] ?? '') >= durationMs(control?.offAfter ?? '');
     const due = parked.filter((node) => !powerRecordOn(node) && isOverdue(node) && !isWanted(context, node));
     this.obstacles = new Map([...this.obstacles].filter(([name]) => due.some((node) => node.name === name)));
     const stopping = parked.filter((node) => powerRecordOn(node)?.state === 'stopping');
@@ -88,7 +94,8 @@ export class PowerManager {
       };
       if (isFresh && refuse(verdict.fault)) continue;
       const whyNot = (pods = cache.podsOn(node.name)): string | undefined => {
-        const why = (storage && whyStaysOn(storage, node, pods, spec, now)) || whyResting(serverOf(context, node), control, now);
+        const why =
+          (storage && whyStaysOn(storage, node, pods, spec, now)) || whyResting(serverOf(context, node), control, now);
         return why && `It ${why}.`;
       };
       if (!isFresh) {
@@ -108,13 +115,20 @@ export class PowerManager {
     if (!context.spec.powerControl) return undefined;
     const held = heldNodes(context);
     const lost = held.find(isLost);
-    if (lost) return falseBecause('ServerLost', `Node ${lost.name} did not stop or start in time, and is left out. Its Events say why.`);
+    if (lost)
+      return falseBecause(
+        'ServerLost',
+        `Node ${lost.name} did not stop or start in time, and is left out. Its Events say why.`,
+      );
     for (const { name } of held) {
       const fault = this.switchboard.faultOf(name);
       if (fault) return falseBecause('SwitchFailing', `Node ${name} cannot be switched. ${fault}`);
     }
     for (const [name, why] of this.obstacles)
-      return falseBecause('ServersKeptOn', `${counted(this.obstacles.size, 'parked node')} cannot be switched off, such as ${name}. ${why}`);
+      return falseBecause(
+        'ServersKeptOn',
+        `${counted(this.obstacles.size, 'parked node')} cannot be switched off, such as ${name}. ${why}`,
+      );
     const off = held.filter(isOff);
     return trueBecause('Controlling', `Stowage keeps ${counted(off.length, 'server')} off.`);
   }
@@ -144,7 +158,13 @@ export class PowerManager {
     // This also proves that the policy still stands.
     await save([...(server.shutdowns ?? []), timestamp(now)]);
     const { bootSeconds = ASSUMED_BOOT_SECONDS } = server;
-    const record = { since: timestamp(now), secret: control.redfish?.secret, added: missingShields(node), bootSeconds, bootId: node.bootId };
+    const record = {
+      since: timestamp(now),
+      secret: control.redfish?.secret,
+      added: missingShields(node),
+      bootSeconds,
+      bootId: node.bootId,
+    };
     try {
       await writer.markPower(node, { state: 'stopping', ...record });
     } catch (error) {
@@ -190,7 +210,11 @@ function isWanted({ status }: Uses<'status'>, { name }: Node): boolean {
   return status.commands?.some(({ activate }) => activate.includes(name)) === true;
 }
 
-function whyResting({ shutdowns = [], excludedUntil }: ServerRecord, control: PowerControl, now: number): string | undefined {
+function whyResting(
+  { shutdowns = [], excludedUntil }: ServerRecord,
+  control: PowerControl,
+  now: number,
+): string | undefined {
   if (Date.parse(excludedUntil ?? '') > now) return `was lost once, and stays on until ${excludedUntil}`;
   return shutdowns.length >= control.maxCyclesPerDay ? 'has reached powerControl.maxCyclesPerDay' : undefined;
 }

@@ -19,12 +19,18 @@ export function hasPowerRecord({ annotations }: Node): boolean {
  * For `stowage reset`: the next thing to do for a server that was switched off. Its marks go once it has power, without
  * waiting for it to boot.
  */
-export async function revival(node: Node, writer: Pick<ClusterWriter, 'markPower'>, bmcOf: BmcFinder, now: number): Promise<Leftover> {
+export async function revival(
+  node: Node,
+  writer: Pick<ClusterWriter, 'markPower'>,
+  bmcOf: BmcFinder,
+  now: number,
+): Promise<Leftover> {
   const record = powerRecordOn(node);
   const unmark = { what: `take the power marks off node ${node.name}`, run: () => writer.markPower(node, undefined) };
   if (!record?.secret) return unmark;
   const powerOn = `power on node ${node.name}`;
-  const fail = (error: unknown): Promise<never> => Promise.reject(new BmcError(`Could not ${powerOn}. ${messageOf(error)}.`));
+  const fail = (error: unknown): Promise<never> =>
+    Promise.reject(new BmcError(`Could not ${powerOn}. ${messageOf(error)}.`));
   try {
     const bmc = await bmcOf(record.secret, node.name);
     const { power } = await bmc.read();

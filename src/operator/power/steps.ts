@@ -48,16 +48,20 @@ function whileStopping(record: PowerRecord, view: ServerView, rules: Rules, now:
   const { power, sent, objection } = view;
   if (power === 'Off') return entering(record, 'off', now);
   const overdueMs = now - Date.parse(record.since) - durationMs(rules.shutdownTimeout);
-  if (overdueMs < 0) return record.secret && power === 'On' && !sent && !objection ? { kind: 'send', type: 'GracefulShutdown' } : WAIT;
+  if (overdueMs < 0)
+    return record.secret && power === 'On' && !sent && !objection ? { kind: 'send', type: 'GracefulShutdown' } : WAIT;
   // Force needs a shutdown that was asked for and is stuck, and gets as long again.
   if (rules.forceOff && record.secret && !objection && sent && overdueMs < durationMs(rules.shutdownTimeout))
     return sent === 'ForceOff' ? WAIT : { kind: 'send', type: 'ForceOff' };
   const fault = `It did not shut down within ${rules.shutdownTimeout}.`;
-  return view.isReady ? { kind: 'record', news: `${objection ?? fault} It stays on.` } : entering(record, 'lost', now, fault);
+  return view.isReady
+    ? { kind: 'record', news: `${objection ?? fault} It stays on.` }
+    : entering(record, 'lost', now, fault);
 }
 
 function whileOff(record: PowerRecord, view: ServerView, rules: Rules, now: number): Step {
-  const isDue = view.holdsUpRollout || !rules.isControlled || now - Date.parse(record.since) >= durationMs(rules.maxOffTime);
+  const isDue =
+    view.holdsUpRollout || !rules.isControlled || now - Date.parse(record.since) >= durationMs(rules.maxOffTime);
   // Somebody else may have switched it on.
   if (view.isUp || (rules.mayStart && record.wanted)) return entering(record, 'starting', now);
   return isDue && !record.wanted ? { kind: 'record', record: { ...record, wanted: 'upkeep' } } : WAIT;
@@ -83,5 +87,10 @@ function whileLost(record: PowerRecord, { power, isUp, hasDaemons, sent }: Serve
 
 export function nextStep(record: PowerRecord, view: ServerView, rules: Rules, now: number): Step {
   if (!view.isReady && !record.wasDown) return { kind: 'record', record: { ...record, wasDown: true } };
-  return { stopping: whileStopping, off: whileOff, starting: whileStarting, lost: whileLost }[record.state](record, view, rules, now);
+  return { stopping: whileStopping, off: whileOff, starting: whileStarting, lost: whileLost }[record.state](
+    record,
+    view,
+    rules,
+    now,
+  );
 }

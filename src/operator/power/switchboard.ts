@@ -18,7 +18,9 @@ import type { EventReason } from '../telemetry/events.js';
 import { Errands } from './errands.js';
 import { nextStep, type Rules, type ServerView, type Step } from './steps.js';
 
-export type SwitchTools = Pick<Tools, 'cache' | 'live' | 'writer' | 'events' | 'clock' | 'nudge'> & { bmcOf: BmcFinder };
+export type SwitchTools = Pick<Tools, 'cache' | 'live' | 'writer' | 'events' | 'clock' | 'nudge'> & {
+  bmcOf: BmcFinder;
+};
 
 /** What this leader has done and seen since a server entered its state. */
 interface Memo {
@@ -169,23 +171,37 @@ export class Switchboard {
     const control = policy?.spec?.powerControl;
     const rules = control ?? DEFAULT_POWER_CONTROL;
     const isStarting = (other: Node) => this.admitted.has(other.name) || powerRecordOn(other)?.state === 'starting';
-    const starting = powerRecordOn(node)?.wanted ? cache.nodes.filter((other) => markOn(other)?.policy === policyName && isStarting(other)) : [];
+    const starting = powerRecordOn(node)?.wanted
+      ? cache.nodes.filter((other) => markOn(other)?.policy === policyName && isStarting(other))
+      : [];
     const isControlled = control !== undefined && policy !== undefined && isActing(policy);
-    return { ...rules, forceOff: isControlled && rules.forceOff, isControlled, mayStart: starting.length < rules.maxTransitions };
+    return {
+      ...rules,
+      forceOff: isControlled && rules.forceOff,
+      isControlled,
+      mayStart: starting.length < rules.maxTransitions,
+    };
   }
 
   private async write(node: Node, before: PowerRecord, { record, news }: Step & { kind: 'record' }): Promise<void> {
     const { cache, writer, events, clock } = this.tools;
-    const tell = (reason: EventReason, message: string): void => events.record({ kind: 'Node', name: node.name, uid: node.uid }, reason, message);
+    const tell = (reason: EventReason, message: string): void =>
+      events.record({ kind: 'Node', name: node.name, uid: node.uid }, reason, message);
     if (record?.state === 'starting') this.admitted.add(node.name);
     await writer.markPower(node, record, record ? undefined : clock.now());
     const reason = record && record.state !== before.state && EVENTS[record.state];
-    if (reason) tell(reason, news ?? (record.state === 'off' ? 'Its server is off.' : `It is wanted for ${record.wanted ?? 'upkeep'}.`));
+    if (reason)
+      tell(
+        reason,
+        news ?? (record.state === 'off' ? 'Its server is off.' : `It is wanted for ${record.wanted ?? 'upkeep'}.`),
+      );
     if (record) return;
     if (news) tell('ShutdownFailed', news);
     else if (node.ready) tell('PoweredOn', 'It and its daemons are Ready.');
-    if (before.state === 'starting' && before.wanted) this.bootSeconds.set(node.name, Math.round((clock.now() - Date.parse(before.since)) / 1000));
+    if (before.state === 'starting' && before.wanted)
+      this.bootSeconds.set(node.name, Math.round((clock.now() - Date.parse(before.since)) / 1000));
     const current = cache.node(node.name);
-    if (before.wanted === 'use' && current && holdOn(current)) await uncordon(this.tools, current, 'Its server has started.');
+    if (before.wanted === 'use' && current && holdOn(current))
+      await uncordon(this.tools, current, 'Its server has started.');
   }
 }

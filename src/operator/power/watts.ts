@@ -10,7 +10,10 @@ const ASSUMED_PEAK_OVER_IDLE = 2;
 const NOTICEABLE = 0.1;
 
 /** The readings at the lowest and at the highest load so far. */
-export function withReading({ low, high }: Pick<ServerRecord, 'low' | 'high'>, reading: Reading): Pick<ServerRecord, 'low' | 'high'> {
+export function withReading(
+  { low, high }: Pick<ServerRecord, 'low' | 'high'>,
+  reading: Reading,
+): Pick<ServerRecord, 'low' | 'high'> {
   const next = (old: Reading | undefined, sign: number): Reading => {
     if (!old) return reading;
     const further = sign * (reading.load - old.load);
@@ -34,6 +37,7 @@ const measured = new WeakMap<readonly ServerRecord[], Map<string, Watts>>();
 export function withMeasuredWatts(spec: PolicySpec, { power }: PolicyStatus): PolicySpec {
   const servers = spec.powerControl && power?.servers;
   if (!servers) return spec;
-  const entries = () => servers.flatMap((server) => [wattsOf(server) ?? []].flat().map((watts) => [server.node, watts] as const));
+  const entries = () =>
+    servers.flatMap((server) => [wattsOf(server) ?? []].flat().map((watts) => [server.node, watts] as const));
   return { ...spec, measuredWatts: cached(measured, servers, () => new Map(entries())) };
 }

@@ -49,9 +49,12 @@ export class Leader {
         if (policy && cache.staleKinds.length === 0) await controller.reconcile(policy, ownerOf);
       }),
       () => this.revokeSpentTickets(),
-      ...[() => tidyPods(this.tools), () => tidyNominations(this.tools), () => this.cancelUnwantedOrders(), () => this.switchboard.advance()].map(
-        (tidy) => async () => (readOnly || cache.staleKinds.length > 0 ? undefined : tidy()),
-      ),
+      ...[
+        () => tidyPods(this.tools),
+        () => tidyNominations(this.tools),
+        () => this.cancelUnwantedOrders(),
+        () => this.switchboard.advance(),
+      ].map((tidy) => async () => (readOnly || cache.staleKinds.length > 0 ? undefined : tidy())),
     ];
     await forEachDespiteErrors(chores, (chore) =>
       chore().catch((error: unknown) => {

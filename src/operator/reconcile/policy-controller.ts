@@ -4,17 +4,13 @@ import type { Plan } from '../../planner/state/types.js';
 import { countsUse } from '../../policy/policy.js';
 import { type PolicyStatus, timestamp } from '../../policy/status.js';
 import { isRunning, type StoredPolicy } from '../../policy/stored.js';
+import type { BmcFinder } from '../../providers/power/bmc.js';
 import type { PriceLists } from '../../providers/prices/price-lists.js';
 import type { NodeProvider } from '../../providers/provider.js';
 import { isVirtual } from '../../scheduling/node-kinds.js';
 import { foreignWork } from '../../scheduling/nodes.js';
 import { priceOf, unusedCommitment } from '../../scheduling/prices.js';
-import type { BmcFinder } from '../../providers/power/bmc.js';
 import { isOff } from '../../scheduling/servers.js';
-import { powerFigures } from '../power/energy.js';
-import { PowerManager } from '../power/power-manager.js';
-import type { Switchboard } from '../power/switchboard.js';
-import { withMeasuredWatts } from '../power/watts.js';
 import { holdOn } from '../../snapshot/holds.js';
 import type { Node } from '../../snapshot/types.js';
 import { messageOf } from '../../util/errors.js';
@@ -24,6 +20,10 @@ import { currentOutlay } from '../capacity/outlay.js';
 import { Provisioner } from '../capacity/provisioner.js';
 import { PeriodicPlanner } from '../planning/periodic.js';
 import type { PlanningTools } from '../planning/searches.js';
+import { powerFigures } from '../power/energy.js';
+import { PowerManager } from '../power/power-manager.js';
+import type { Switchboard } from '../power/switchboard.js';
+import { withMeasuredWatts } from '../power/watts.js';
 import { type DrainState, falseBecause, type StateOf, trueBecause } from '../record/conditions.js';
 import { heldNodes, type ReconcileContext, type SteeringParts, type Tools, type Uses } from '../record/context.js';
 import { steeringPause } from '../record/landing-rate.js';
@@ -171,7 +171,11 @@ export class PolicyController {
     const { cache, policy, spec, ownerOf, status, priceOf: price } = context;
     const exists = (name: string): boolean => cache.node(name) !== undefined;
     const held = heldNodes(context)
-      .map((node) => ({ node: node.name, parked: holdOn(node)?.state === 'parked', hourlyCost: isOff(node) ? 0 : rounded(price(node)) }))
+      .map((node) => ({
+        node: node.name,
+        parked: holdOn(node)?.state === 'parked',
+        hourlyCost: isOff(node) ? 0 : rounded(price(node)),
+      }))
       .sort((a, b) => (a.node < b.node ? -1 : 1));
     const governed = cache.nodes.filter(({ name }) => ownerOf.get(name) === policy.name);
     const others = governed

@@ -11,7 +11,7 @@ import { type Priced, screen } from './screen.js';
 /** The share of the time that is left for a plan that is only there to compare with, or to give advice. */
 const SIDE_SHARE = { without: 0.15, advice: 0.4 };
 /** The share for the solver. The rest is for verifying, repairing and polishing its answer. */
-const SOLVER_SHARE = 0.85;
+const SOLVER_SHARE = 0.8;
 
 interface Round {
   request: Priced;
@@ -92,7 +92,13 @@ export async function planWithOffers(
   return {
     ...plan,
     buying: { withCost: best.buy.length > 0 ? best.plannedCost : withoutCost, withoutCost, advice: best.buy },
-    warnings: [...plan.warnings, ...warnings, ...aboutIrreplaceable(replacing(permitted.length > 0 ? permitted : offers).causes, plan)],
+    warnings: [
+      ...plan.warnings,
+      ...warnings,
+      ...(offers.length > 0
+        ? aboutIrreplaceable(replacing(permitted.length > 0 ? permitted : offers).causes, plan)
+        : []),
+    ],
     solveSeconds: (clock() - started) / 1000,
   };
 }

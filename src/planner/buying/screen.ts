@@ -23,7 +23,8 @@ export function screen(
   const offers = given.flatMap((offer) => {
     const pool = poolNamed(snapshot, offer.nodePool);
     const whyNot = (node: Node): string | undefined => {
-      if (!matchesSelector(node.labels, policy.spec.nodeSelector)) return "whose labels do not match the policy's nodeSelector";
+      if (!matchesSelector(node.labels, policy.spec.nodeSelector))
+        return "whose labels do not match the policy's nodeSelector";
       return pool && whyContradicts(pool, node) && `that NodePool ${pool.name} would not launch`;
     };
     const nodes = offer.zones.map((zone) => newNodes.nodeFor(offer, { name: 'new', zone }));
@@ -38,9 +39,13 @@ export function screen(
     ...[...leftOut].flatMap(([fault, names]) => about(names, (list) => `No plan buys an offer ${fault}: ${list}.`)),
     ...about(
       [...doubts],
-      (list) => `Some offers lack labels that DaemonSets select on, so their nodes count with the largest daemons that they could get: ${list}.`,
+      (list) =>
+        `Some offers lack labels that DaemonSets select on, so their nodes count with the largest daemons that they could get: ${list}.`,
     ),
-    ...about([...burstable], (list) => `These types are burstable, and take no more measured CPU than their baseline: ${list}.`),
+    ...about(
+      [...burstable],
+      (list) => `These types are burstable, and take no more measured CPU than their baseline: ${list}.`,
+    ),
   ];
   return { offers, warnings };
 }

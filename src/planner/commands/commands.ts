@@ -1,3 +1,4 @@
+import type { Deadline } from '../../util/deadline.js';
 import type { Cluster } from '../state/cluster.js';
 import { type Draft, isCheaper, purchasesOf } from '../state/draft.js';
 import type { Host } from '../state/scope.js';
@@ -14,6 +15,8 @@ export interface CutRequest {
   baseline: Draft;
   /** The previous plan. Its moves keep their targets, and no dearer draft takes its place. */
   incumbent?: Draft;
+  /** For making the commands smaller. They are cut in any case. */
+  deadline: Deadline;
 }
 
 /** A command that releases more nodes than this is a knot. */
@@ -26,8 +29,8 @@ function largestOf({ commands }: Cut): number {
 }
 
 /** Undefined if the verifier does not accept the new targets. */
-function gathered({ cluster, baseline }: CutRequest, plan: Retargeting): Cut | undefined {
-  gather(plan);
+function gathered({ cluster, baseline, deadline }: CutRequest, plan: Retargeting): Cut | undefined {
+  gather(plan, deadline);
   const { draft } = plan;
   const parts = schedule(cluster, draft, baseline);
   const result = parts && cut(cluster, draft, parts, baseline);
@@ -41,7 +44,7 @@ function untangled(request: CutRequest, knotted: Cut): Cut | undefined {
   const knots = commands.filter(({ release }) => release.length > LARGEST_COMMAND);
   const purchases = knots.flatMap(({ buy }) => buy.map((name) => cluster.byName.get(name) as Host));
   const spare = cluster.hosts.filter((host) => host.purchase && !draft.activate.has(host));
-  if (purchases.length === 0 || spare.length === 0) return undefined;
+  if (purchases.length === 0 || spare.length === 0 || request.deadline.expired()) return undefined;
   const plan = new Retargeting(cluster, draft, spare);
   const budget = PRICE_OF_UNTANGLING * cluster.objectiveOf(draft);
   const result = split(cluster, plan, { purchases, spare, budget }) ? gathered(request, plan) : undefined;
@@ -72,6 +75,7 @@ export function intoCommands(request: CutRequest, found: Draft): Cut {
     baseline,
   );
   if (draft === incumbent || largestOf(plain) <= 1 || purchasesOf(plain.draft).length === 0) return plain;
+  if (request.deadline.expired()) return plain;
   const other = gathered(request, new Retargeting(cluster, plain.draft));
   const cheapest = other && largestOf(other) <= largestOf(plain) ? other : plain;
   const dearer = untangled(request, cheapest);

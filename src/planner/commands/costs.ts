@@ -44,7 +44,9 @@ export class Costs {
   /** What the draft leaves unused falls on the nodes that it releases, and what it puts to use on those that it adds. */
   private shareOut(commitment: HostQuota): void {
     const [before, after] = [NO_CHANGE, this.draft].map((draft) => Math.max(0, -surplusOf(commitment, draft)));
-    const switched = [...this.draft[after > before ? 'release' : 'activate']].filter((host) => commitment.weights.has(host));
+    const switched = [...this.draft[after > before ? 'release' : 'activate']].filter((host) =>
+      commitment.weights.has(host),
+    );
     const total = sumOf(switched, ({ price }) => price.hourly);
     for (const host of switched) this.covered.set(host, total && Math.abs(after - before) / total);
   }

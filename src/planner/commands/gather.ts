@@ -5,6 +5,7 @@
 
 import type { Pod } from '../../snapshot/types.js';
 import { cached, sumOf } from '../../util/collections.js';
+import type { Deadline } from '../../util/deadline.js';
 import type { Host } from '../state/scope.js';
 import type { Retargeting } from './retargeting.js';
 
@@ -59,10 +60,11 @@ class Gathering {
   }
 
   /** Says whether any pod changed its target. */
-  pass(): boolean {
+  pass(deadline: Deadline): boolean {
     const excess = ({ host, outlay }: Source) => outlay - MARGIN * host.price.hourly;
     let changed = false;
     for (const source of [...this.sources.values()].sort((a, b) => excess(b) - excess(a))) {
+      if (deadline.expired()) return false;
       for (const purchase of [...source.pods.keys()].sort((a, b) => priceOf(b) - priceOf(a))) {
         if (this.weighed > MAX_WEIGHED) return false;
         if (priceOf(purchase) > 0 && excess(source) > 0 && this.leave(source, purchase)) changed = true;
@@ -141,7 +143,7 @@ class Gathering {
 }
 
 /** Gathers the pods of each released node on few purchases, at no cost. */
-export function gather(plan: Retargeting): void {
+export function gather(plan: Retargeting, deadline: Deadline): void {
   const gathering = new Gathering(plan);
-  for (let pass = 0; pass < MAX_PASSES && gathering.pass(); pass++);
+  for (let pass = 0; pass < MAX_PASSES && gathering.pass(deadline); pass++);
 }

@@ -1,13 +1,13 @@
 import { baselineOf } from '../../scheduling/machines/machines.js';
 import type { MeasuredUse } from '../../scheduling/measured-use.js';
-import { sumOf } from '../../util/collections.js';
 import { chargedCpu } from '../../scheduling/requests.js';
 import { NODE_RULES } from '../../scheduling/rules/index.js';
 import type { Capacity } from '../../scheduling/rules/rule.js';
 import { amountOf } from '../../snapshot/resources.js';
 import type { Pod } from '../../snapshot/types.js';
-import { gcd } from '../../util/numbers.js';
 import type { Server } from '../../solver/problem.js';
+import { sumOf } from '../../util/collections.js';
+import { gcd } from '../../util/numbers.js';
 import type { Host } from '../state/scope.js';
 import type { Targets } from './targets.js';
 

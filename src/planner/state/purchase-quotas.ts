@@ -50,7 +50,9 @@ function zoneQuotas(members: readonly Host[], { snapshot }: Request, staysAnyway
   const podsOn = groupBy(snapshot.pods, (pod) => (isDaemon(pod) ? undefined : pod.nodeName));
   const cpuOf = ({ node }: Host) => amountOf(node.allocatable, 'cpu');
   return [...zones].flatMap(([zone, inZone]): HostQuota[] => {
-    const requested = sumOf(inZone, ({ name }) => sumOf(podsOn.get(name) ?? [], (pod) => amountOf(pod.requests, 'cpu')));
+    const requested = sumOf(inZone, ({ name }) =>
+      sumOf(podsOn.get(name) ?? [], (pod) => amountOf(pod.requests, 'cpu')),
+    );
     const wanted = Math.min(Math.max(1, Math.floor(ZONE_SHARE * requested)), sumOf(inZone.filter(staysAnyway), cpuOf));
     const part = decidedPart(inZone, cpuOf, wanted);
     const why = `a plan that buys keeps room in zone ${zone}. Offer nodes there.`;
@@ -90,7 +92,8 @@ export function purchaseQuotasOf(hosts: readonly Host[], request: Request): Host
   const forSale = hosts.filter(({ purchase }) => purchase);
   if (!without) return limitsOf(forSale, limits);
   const [released, activated] = [new Set(without.release), new Set(without.activate)];
-  const staysAnyway = (host: Host) => (isOn(host) || host.isBystander ? !released.has(host.name) : activated.has(host.name));
+  const staysAnyway = (host: Host) =>
+    isOn(host) || host.isBystander ? !released.has(host.name) : activated.has(host.name);
   const members = contenders(hosts);
   return [
     ...limitsOf(forSale, limits),

@@ -8,8 +8,8 @@ import type { Spare } from '../../scheduling/spare.js';
 import { maxOfResources } from '../../snapshot/resources.js';
 import type { Resources } from '../../snapshot/types.js';
 import { groupBy, sumOf } from '../../util/collections.js';
-import { NO_MARKET } from './purchases.js';
 import { purchaseQuotasOf } from './purchase-quotas.js';
+import { NO_MARKET } from './purchases.js';
 import { commitmentsOf, type HostQuota, minimumsOf } from './quotas.js';
 import { type Host, type Request, surveyHosts } from './scope.js';
 

@@ -29,12 +29,16 @@ function withCapacityType(offered: Node): Node {
 /** The values that the claim allows for each label that says which machine to launch. */
 function choicesOf(pool: KarpenterPool, { labels }: Node): [key: string, values: string[]][] {
   // Karpenter takes a prepaid slot if one is free, but only for a claim that allows it.
-  const isListed = pool.requirements.some(({ key, values }) => key === CAPACITY_TYPE_LABEL && values?.includes('reserved'));
+  const isListed = pool.requirements.some(
+    ({ key, values }) => key === CAPACITY_TYPE_LABEL && values?.includes('reserved'),
+  );
   const mayBeReserved = isListed && poolAllows(pool, CAPACITY_TYPE_LABEL, 'reserved');
   return CHOOSING_LABELS.flatMap((key) => {
     const value = own(labels, key);
     if (value === undefined) return [];
-    return [[key, key === CAPACITY_TYPE_LABEL && value === 'on-demand' && mayBeReserved ? [value, 'reserved'] : [value]]];
+    return [
+      [key, key === CAPACITY_TYPE_LABEL && value === 'on-demand' && mayBeReserved ? [value, 'reserved'] : [value]],
+    ];
   });
 }
 
@@ -67,7 +71,10 @@ function whyClosed(pool: NodePool): string | undefined {
 
 /** Why the pool cannot supply the node that an offer stands for. */
 export function whyRefused(name: string, pool: NodePool | undefined, offered: Node): string | undefined {
-  const fault = (pool && whyClosed(pool)) ?? whyNotReady(pool) ?? (pool && whyContradicts(reduced(pool), withCapacityType(offered)));
+  const fault =
+    (pool && whyClosed(pool)) ??
+    whyNotReady(pool) ??
+    (pool && whyContradicts(reduced(pool), withCapacityType(offered)));
   return fault && `NodePool ${name} ${fault}.`;
 }
 
@@ -104,7 +111,9 @@ export function nodeClaimFor(
       ownerReferences: [owner],
     },
     spec: {
-      ...(spec.nodeClassRef.group === AUTO_MODE.classGroup && { terminationGracePeriod: AUTO_MODE.terminationGracePeriod }),
+      ...(spec.nodeClassRef.group === AUTO_MODE.classGroup && {
+        terminationGracePeriod: AUTO_MODE.terminationGracePeriod,
+      }),
       ...spec,
       ...(Object.keys(requests).length > 0 && { resources: { requests } }),
       requirements: [

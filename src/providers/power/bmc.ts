@@ -1,6 +1,17 @@
 /** A failure whose message holds no address and no credential. */
 export class BmcError extends Error {}
 
+/** How the BMC of a node is reached. */
+export interface ServerEntry {
+  node: string;
+  url: string;
+  username: string;
+  password: string;
+  insecure: boolean;
+  /** The certificates to trust, in PEM. */
+  ca?: string;
+}
+
 export type ResetType = 'GracefulShutdown' | 'ForceOff' | 'On';
 
 export interface ServerState {

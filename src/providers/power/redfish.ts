@@ -2,8 +2,7 @@ import type { IncomingHttpHeaders } from 'node:http';
 import { z } from 'zod';
 import { firstOf } from '../../util/collections.js';
 import { basicAuthorization, faultOf, HttpFault, readBody, sendRequest } from '../../util/http.js';
-import { type Bmc, BmcError, type ResetType, type ServerState } from './bmc.js';
-import type { ServerEntry } from './server-list.js';
+import { type Bmc, BmcError, type ResetType, type ServerEntry, type ServerState } from './bmc.js';
 
 const LIMITS = { timeoutMs: 30_000, bytes: 2 ** 20, redirects: 3 };
 const REDIRECTS = [301, 302, 307, 308];
@@ -18,7 +17,10 @@ const systemSchema = z.object({
   Links: lenient(z.object({ Chassis: lenient(z.array(link)) })),
   Actions: lenient(
     z.object({
-      '#ComputerSystem.Reset': z.object({ target: z.string(), 'ResetType@Redfish.AllowableValues': lenient(z.array(z.string())) }),
+      '#ComputerSystem.Reset': z.object({
+        target: z.string(),
+        'ResetType@Redfish.AllowableValues': lenient(z.array(z.string())),
+      }),
     }),
   ),
 });
@@ -53,13 +55,16 @@ class Visit {
   }
 
   async end(): Promise<void> {
-    if (this.session?.location) await this.send('DELETE', this.session.location, undefined, this.credentials).catch(() => {});
+    if (this.session?.location)
+      await this.send('DELETE', this.session.location, undefined, this.credentials).catch(() => {});
     this.session = undefined;
   }
 
   private get credentials(): Record<string, string> {
     const { username, password } = this.entry;
-    return this.session ? { 'x-auth-token': this.session.token } : { authorization: basicAuthorization(username, password) };
+    return this.session
+      ? { 'x-auth-token': this.session.token }
+      : { authorization: basicAuthorization(username, password) };
   }
 
   /** A session may have run out in the middle of a visit. */
@@ -76,18 +81,31 @@ class Visit {
     return this.session !== undefined;
   }
 
-  private async send(method: string, path: string, body: object | undefined, given: Record<string, string>): Promise<Answer> {
+  private async send(
+    method: string,
+    path: string,
+    body: object | undefined,
+    given: Record<string, string>,
+  ): Promise<Answer> {
     const { url: home, insecure, ca } = this.entry;
     const headers = { accept: 'application/json', ...(body && { 'content-type': 'application/json' }), ...given };
     // Some BMCs mishandle connections that are kept open.
-    const call = { method, headers, body: body && JSON.stringify(body), ca, rejectUnauthorized: !insecure, agent: false };
+    const call = {
+      method,
+      headers,
+      body: body && JSON.stringify(body),
+      ca,
+      rejectUnauthorized: !insecure,
+      agent: false,
+    };
     let url = new URL(path, home);
     for (let redirects = 0; ; redirects++) {
       if (url.origin !== new URL(home).origin) throw new HttpFault('it points to another host');
       const response = await sendRequest(url, { ...call, timeoutMs: LIMITS.timeoutMs });
       const { statusCode: status = 0, headers: answered } = response;
       const text = await readBody(response, LIMITS.bytes);
-      if (!answered.location || !REDIRECTS.includes(status) || redirects === LIMITS.redirects) return { status, headers: answered, text };
+      if (!answered.location || !REDIRECTS.includes(status) || redirects === LIMITS.redirects)
+        return { status, headers: answered, text };
       url = new URL(answered.location, url);
     }
   }
@@ -120,7 +138,9 @@ export class Redfish implements Bmc {
       if (!this.mayAct()) throw new HttpFault('this replica no longer holds the lease');
       const answer = await visit.call('POST', target, { ResetType });
       // Some BMCs insist on the tag, and others refuse their own.
-      accepted(answer.status === 428 && etag ? await visit.call('POST', target, { ResetType }, { 'if-match': etag }) : answer);
+      accepted(
+        answer.status === 428 && etag ? await visit.call('POST', target, { ResetType }, { 'if-match': etag }) : answer,
+      );
     });
   }
 
@@ -131,7 +151,9 @@ export class Redfish implements Bmc {
       for (const source of [chassis?.EnvironmentMetrics, chassis?.Power]) {
         // Some vendors ask a licence for these.
         const found = source ? await visit.get(source, wattsSchema).catch(() => undefined) : undefined;
-        const watts = found?.value.PowerWatts?.Reading ?? firstOf(found?.value.PowerControl ?? [], (each) => each.PowerConsumedWatts);
+        const watts =
+          found?.value.PowerWatts?.Reading ??
+          firstOf(found?.value.PowerControl ?? [], (each) => each.PowerConsumedWatts);
         if (watts) return watts;
       }
       return undefined;

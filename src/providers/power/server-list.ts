@@ -4,7 +4,7 @@ import { ApiError } from '../../kube/api-error.js';
 import type { LiveReader } from '../../kube/live.js';
 import { isRecord } from '../../snapshot/field.js';
 import type { Clock } from '../../util/clock.js';
-import { BmcError, type BmcFinder } from './bmc.js';
+import { BmcError, type BmcFinder, type ServerEntry } from './bmc.js';
 import { Redfish } from './redfish.js';
 
 const KEY = 'servers.yaml';
@@ -23,7 +23,6 @@ const entrySchema = z.object({
     .transform((text) => text?.toLowerCase() === 'true'),
   ca: z.string().optional(),
 });
-export type ServerEntry = z.output<typeof entrySchema>;
 
 const EXPECTED: Record<string, string> = { url: 'an http or https URL without credentials', insecure: 'true or false' };
 
@@ -44,12 +43,14 @@ export function parseServerList(text: string): Map<string, ServerEntry | string>
   const entries = new Map<string, ServerEntry | string>();
   for (const [position, value] of list.entries()) {
     const place = `${KEY}, entry ${position + 1}`;
-    if (!isRecord(value) || typeof value.node !== 'string') throw new BmcError(`${place}: node must be the name of a Node`);
+    if (!isRecord(value) || typeof value.node !== 'string')
+      throw new BmcError(`${place}: node must be the name of a Node`);
     const { data, error: fault } = entrySchema.safeParse(value);
     const field = String(fault?.issues[0].path[0]);
     if (entries.has(value.node)) entries.set(value.node, `${place}: an earlier entry is for the same node`);
     else if (!data) entries.set(value.node, `${place}: ${field} must be ${EXPECTED[field] ?? 'text'}`);
-    else if (/^http:/i.test(data.url) && !data.insecure) entries.set(value.node, `${place}: plain HTTP needs insecure: true`);
+    else if (/^http:/i.test(data.url) && !data.insecure)
+      entries.set(value.node, `${place}: plain HTTP needs insecure: true`);
     else entries.set(value.node, data);
   }
   return entries;
@@ -74,7 +75,10 @@ export function redfishServers(
       list = { at: clock.monotonic(), entries: read(secret) };
       lists.set(secret, list);
     }
-    const entry = await list.entries.then((entries) => entries.get(nodeName) ?? `${KEY} has no entry for the node`, whyUnread);
+    const entry = await list.entries.then(
+      (entries) => entries.get(nodeName) ?? `${KEY} has no entry for the node`,
+      whyUnread,
+    );
     if (typeof entry === 'string') throw new BmcError(`Secret ${namespace}/${secret}: ${entry}`);
     return new Redfish(entry, mayAct);
   };

@@ -50,7 +50,12 @@ function inEffect(items: readonly Item[], now: number): ListedPrice[] {
   const groups = groupBy(current, ({ armSkuName, skuName }) => `${armSkuName} ${skuName.endsWith(' Spot')}`);
   return [...groups.keys()].sort().map((key) => {
     const [item] = (groups.get(key) as Item[]).sort((a, b) => startOf(b) - startOf(a) || b.retailPrice - a.retailPrice);
-    return { instanceType: item.armSkuName, spot: item.skuName.endsWith(' Spot'), hourly: item.retailPrice, available: true };
+    return {
+      instanceType: item.armSkuName,
+      spot: item.skuName.endsWith(' Spot'),
+      hourly: item.retailPrice,
+      available: true,
+    };
   });
 }
 
@@ -66,7 +71,8 @@ export function azureRetail(address = RETAIL_PRICES_URL): PriceList {
       items.push(...Items.flatMap((item) => itemSchema.safeParse(item).data ?? []));
       if (!next) break;
       if (pages === LIMITS.pages) throw new Error(`it has more than ${LIMITS.pages} pages`);
-      if (!URL.canParse(next) || new URL(next).origin !== first.origin) throw new Error('its next page is on another host');
+      if (!URL.canParse(next) || new URL(next).origin !== first.origin)
+        throw new Error('its next page is on another host');
       url = new URL(next);
     }
     const prices = inEffect(items, now);

@@ -32,7 +32,9 @@ export function karpenterMetrics(prometheus: Queries | undefined): PriceList {
       if (!instanceType || !zone || !['spot', 'on-demand'].includes(capacityType) || !isPrice(price)) return [];
       const isSized = Number.isSafeInteger(cpus) && Number.isSafeInteger(memory) && cpus > 0 && memory > 0;
       const size = isSized ? { cpus, memoryMiB: Math.floor(memory / 2 ** 20) } : undefined;
-      return [{ instanceType, spot: capacityType === 'spot', zone, hourly: price, available: available.get(key) === 1, size }];
+      return [
+        { instanceType, spot: capacityType === 'spot', zone, hourly: price, available: available.get(key) === 1, size },
+      ];
     });
     if (prices.length === 0) throw new Error('none of its offerings has a price');
     return prices;

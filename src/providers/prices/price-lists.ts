@@ -64,7 +64,10 @@ export class PriceLists {
   }
 
   /** Every replica polls, so that a new leader can go on with a purchase. */
-  async run(signal: AbortSignal, wanted: () => { names: Iterable<PriceListName>; nodes: readonly Node[] }): Promise<void> {
+  async run(
+    signal: AbortSignal,
+    wanted: () => { names: Iterable<PriceListName>; nodes: readonly Node[] },
+  ): Promise<void> {
     while (!signal.aborted) {
       const { names, nodes } = wanted();
       await Promise.all(Array.from(names, (name) => this.refresh(name, nodes, signal)));

@@ -1,3 +1,4 @@
+// biome-ignore-all format: generated from the AWS provider by `npm run generate`
 // Worked out from pkg/providers/instancetype/zz_generated.vpclimits.go in github.com/aws/karpenter-provider-aws@v1.14.1.
 // That is under the Apache License 2.0, and copyright Amazon.com, Inc. or its affiliates.
 

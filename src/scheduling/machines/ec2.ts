@@ -37,7 +37,8 @@ export function ec2Machine(instanceType: string): Machine | undefined {
     }),
     podLimit,
     isPlain: PLAIN_CATEGORIES.includes(category) && podLimit !== undefined,
-    baseline: category === 't' ? (own(BASELINES, size) ?? LARGE_BASELINES[family === 't2' ? 't2' : 'later']) : undefined,
+    baseline:
+      category === 't' ? (own(BASELINES, size) ?? LARGE_BASELINES[family === 't2' ? 't2' : 'later']) : undefined,
     allocatable: ({ cpus, memoryMiB }, pods) => {
       const usable = memoryMiB - (isArm ? MEMORY.armMiB : 0);
       // Some images reserve by the network's limit and some by the kubelet's, so the larger counts.

@@ -1,5 +1,5 @@
-import { Model } from '../model/model.js';
 import { range, sum } from '../../util/numbers.js';
+import { Model } from '../model/model.js';
 
 /** Some types, and the best way to divide them in two. */
 interface Box {

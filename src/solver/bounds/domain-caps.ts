@@ -1,6 +1,6 @@
+import { range, sum } from '../../util/numbers.js';
 import type { Model } from '../model/model.js';
 import { countsAtStart } from '../model/rule-state.js';
-import { range, sum } from '../../util/numbers.js';
 import type { Spread } from '../problem.js';
 
 /** What an anti-affinity or spread rule implies for every plan, whatever happens in the other domains. */

@@ -1,9 +1,9 @@
 import type { Deadline } from '../../util/deadline.js';
+import { range, sum } from '../../util/numbers.js';
 import { type Highs, solveLp, solveMip } from '../lp/highs.js';
 import { Program } from '../lp/program.js';
 import type { Model } from '../model/model.js';
 import { unitOf } from '../model/quotas.js';
-import { range, sum } from '../../util/numbers.js';
 import type { Relaxation } from './relaxation.js';
 
 /** The server sets that get pools of their own, by the number of VMs confined to them. */

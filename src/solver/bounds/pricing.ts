@@ -1,5 +1,5 @@
-import type { Model } from '../model/model.js';
 import { indicesByKey } from '../../util/numbers.js';
+import type { Model } from '../model/model.js';
 import type { Classes, Offer, Pattern, Profit } from './classes.js';
 import { Knapsack } from './knapsack.js';
 import { ProfitTables } from './profit-table.js';

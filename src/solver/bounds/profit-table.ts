@@ -1,5 +1,5 @@
-import type { Model } from '../model/model.js';
 import { indicesByKey, range } from '../../util/numbers.js';
+import type { Model } from '../model/model.js';
 import type { Classes, Offer, Pattern, Profit } from './classes.js';
 
 /** The most cells times classes that the tables may take to fill, for each server that they serve. */

@@ -75,7 +75,9 @@ export class SmoothDual {
       length = Math.min(1, 4 * length);
       for (let halvings = 0; prices === before; halvings++) {
         if (halvings === MAX_HALVINGS) return prices;
-        const trial = before.map((price, row) => Math.min(this.ceilings[row], Math.max(0, price + length * direction[row])));
+        const trial = before.map((price, row) =>
+          Math.min(this.ceilings[row], Math.max(0, price + length * direction[row])),
+        );
         const value = merit(trial);
         if (value > best) [prices, best] = [trial, value];
         else length /= 2;

@@ -1,9 +1,9 @@
+import { sum } from '../../util/numbers.js';
 import type { Relaxation } from '../bounds/relaxation.js';
 import { Incumbent, type Search } from '../model/incumbent.js';
 import { Model } from '../model/model.js';
 import type { Layout, Placement } from '../model/placement.js';
 import { withServers } from '../model/subproblem.js';
-import { sum } from '../../util/numbers.js';
 import type { Problem, Quota, Rule, Server } from '../problem.js';
 import type { Random } from '../random.js';
 

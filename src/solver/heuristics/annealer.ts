@@ -1,5 +1,5 @@
-import type { Relaxation } from '../bounds/relaxation.js';
 import type { Deadline } from '../../util/deadline.js';
+import type { Relaxation } from '../bounds/relaxation.js';
 import { beats, type Incumbent } from '../model/incumbent.js';
 import type { Model } from '../model/model.js';
 import type { Placement } from '../model/placement.js';

@@ -1,5 +1,5 @@
-import { typeSizes } from '../bounds/relaxation.js';
 import type { Deadline } from '../../util/deadline.js';
+import { typeSizes } from '../bounds/relaxation.js';
 import { beats, type Incumbent } from '../model/incumbent.js';
 import { type Model, NOWHERE } from '../model/model.js';
 import type { Placement } from '../model/placement.js';

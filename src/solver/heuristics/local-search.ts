@@ -1,8 +1,8 @@
+import type { Deadline } from '../../util/deadline.js';
 import type { Classes, Pattern } from '../bounds/classes.js';
 import type { PatternRelaxation } from '../bounds/patterns.js';
 import { type Cover, pooledCover } from '../bounds/pooled.js';
 import type { Relaxation } from '../bounds/relaxation.js';
-import type { Deadline } from '../../util/deadline.js';
 import { beats, type Search } from '../model/incumbent.js';
 import type { Layout, Placement } from '../model/placement.js';
 import type { Random } from '../random.js';
@@ -76,7 +76,6 @@ export class LocalSearch {
       annealer.run(this.roundSteps(), deadline);
       this.greedy.harvest(incumbent, this.search.deadline);
       idle = incumbent.objective < before - model.tolerance ? 0 : idle + 1;
-      (globalThis as any).L?.('anneal', round, starts, incumbent.objective / model.scale, placement.objective / model.scale, placement.unplaced.items.length); // DEBUG
       incumbent.onChange();
     }
   }

@@ -1,10 +1,10 @@
+import type { Deadline } from '../../util/deadline.js';
+import { range } from '../../util/numbers.js';
 import type { Classes, Pattern } from '../bounds/classes.js';
 import type { PatternRelaxation } from '../bounds/patterns.js';
 import type { Relaxation } from '../bounds/relaxation.js';
-import type { Deadline } from '../../util/deadline.js';
 import { type Model, NOWHERE } from '../model/model.js';
 import type { Placement } from '../model/placement.js';
-import { range } from '../../util/numbers.js';
 import type { Random } from '../random.js';
 
 const SWEEPS = 40;

@@ -1,7 +1,7 @@
+import { sum, zeros } from '../../util/numbers.js';
 import { type Holding, layoutOf } from '../model/layouts.js';
 import type { Model } from '../model/model.js';
 import type { Layout } from '../model/placement.js';
-import { sum, zeros } from '../../util/numbers.js';
 import type { Problem, Server } from '../problem.js';
 import { allowances, ROUNDING_ALLOWANCE } from './evaluate.js';
 import type { Instance, ServerPlan } from './instance.js';

@@ -1,5 +1,5 @@
-import { InputError } from '../../util/errors.js';
 import type { Deadline } from '../../util/deadline.js';
+import { InputError } from '../../util/errors.js';
 import type { Highs } from '../lp/highs.js';
 import type { Incumbent } from '../model/incumbent.js';
 import { Model } from '../model/model.js';

@@ -1,6 +1,6 @@
 import { append, groupBy } from '../../util/collections.js';
-import { sharesByServer } from '../model/quotas.js';
 import { range, sum } from '../../util/numbers.js';
+import { sharesByServer } from '../model/quotas.js';
 import type { Problem } from '../problem.js';
 
 export interface Lot {

@@ -1,23 +1,21 @@
+import type { Deadline } from '../../util/deadline.js';
 import type { Classes, Pattern } from '../bounds/classes.js';
 import { type Evaluation, Lagrangian } from '../bounds/lagrangian.js';
 import type { Relaxation } from '../bounds/relaxation.js';
-import type { Deadline } from '../../util/deadline.js';
 import { type Highs, withLp } from '../lp/highs.js';
 import { type Column, Program } from '../lp/program.js';
 
-const env = (name: string, fallback: number): number => Number(process.env[name] ?? fallback); // DEBUG
-
-/** The node limit of a knapsack, which grows whenever a round finds few patterns. */
-const EFFORT = { first: env('EFFORT', 100), growth: 3, most: 200_000, fewPatterns: 10 };
+/** The node limit of a knapsack, which grows once the master has settled, and faster when a round finds few patterns. */
+const EFFORT = { first: 100, growth: 3, slowGrowth: 1.3, most: 200_000, fewPatterns: 10 };
 /**
  * Left alone, the prices swing wildly, so each has a ceiling. That rises by a share while it binds, faster once patterns
  * are few, and otherwise sinks towards the price. `least` is a share of a typical server's cost.
  */
-const CEILING = { rise: env('RISE', 0.03), fastRise: 0.3, sink: env('SINK', 0.3), least: 0.01 };
+const CEILING = { rise: 0.03, fastRise: 0.3, sink: 0.3, least: 0.01 };
 /** The master says what to switch on once its stand-in columns make up less than this share of its cost. */
 const SETTLED = 0.02;
 /** Prices are good enough once the bound is this near to the master's cost. */
-const PRECISION = env('PRECISION', 0.003);
+const PRECISION = 0.003;
 const PRIMAL_SIMPLEX = 4;
 const TOLERANCE = 1e-7;
 
@@ -109,15 +107,13 @@ export function relaxLots(
       const columns = master.newColumns();
       lp.addColumns(columns);
       for (const [row, ceiling] of ceilings.entries()) lp.model.changeColCost(row, ceiling);
-      const t0 = performance.now(); // DEBUG
       const { status, values, duals, objective } = lp.solve(deadline);
       if (status !== 'optimal') return;
       const standIns = ceilings.reduce((sum, ceiling, row) => sum + ceiling * values[row], 0);
-      (globalThis as any).L?.('lp', columns.length, objective, standIns, best.bound, effort, performance.now() - t0); // DEBUG
       if (standIns < SETTLED * objective) uses = master.usesIn(values);
       if (standIns <= TOLERANCE && best.bound >= (1 - PRECISION) * objective) return;
       const isQuiet = columns.length < EFFORT.fewPatterns;
-      if (isQuiet && standIns <= TOLERANCE) effort *= EFFORT.growth;
+      if (standIns < SETTLED * objective) effort *= isQuiet ? EFFORT.growth : EFFORT.slowGrowth;
       prices = prices.map((_, row) => Math.min(lagrangian.dual.ceilings[row], Math.max(0, duals[row])));
       for (const [row, ceiling] of ceilings.entries()) {
         ceilings[row] =

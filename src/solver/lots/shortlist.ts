@@ -1,13 +1,13 @@
 import { groupBy } from '../../util/collections.js';
+import { Deadline } from '../../util/deadline.js';
+import { range, sum } from '../../util/numbers.js';
 import { type Classes, classify, type Pattern } from '../bounds/classes.js';
 import { pooledCover, relaxToPools } from '../bounds/pooled.js';
 import type { Relaxation } from '../bounds/relaxation.js';
-import { Deadline } from '../../util/deadline.js';
 import type { Guidance } from '../heuristics/local-search.js';
 import type { Highs } from '../lp/highs.js';
 import { Model } from '../model/model.js';
 import { withServers } from '../model/subproblem.js';
-import { range, sum } from '../../util/numbers.js';
 import type { Problem } from '../problem.js';
 import { undominated } from './dominance.js';
 import { type LotRelaxation, relaxLots, type Use } from './master.js';
@@ -61,7 +61,6 @@ export function shortlist(problem: Problem, known: number, highs: Highs, deadlin
   });
   // A search can have only what the relaxation brings in, so this one takes whatever time it needs.
   const pooled = relaxToPools(model, highs, Deadline.never());
-  (globalThis as any).L?.('pooled', lots.length, model.scale, pooled?.bound, pooled?.shares.slice(plain.length).reduce((a, b) => a + b)); // DEBUG
   const isLimited = problem.quotas.some(({ weights }) => weights.some((weight) => weight < 0));
   const cover =
     isLimited || plain.length <= FEW_SERVERS ? pooledCover(model, highs, deadline.share(COVER_SHARE)) : undefined;

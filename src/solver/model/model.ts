@@ -1,5 +1,5 @@
-import { MIP_GAP } from '../lp/highs.js';
 import { gcd, sum } from '../../util/numbers.js';
+import { MIP_GAP } from '../lp/highs.js';
 import type { Problem, Server } from '../problem.js';
 import { Conflicts } from './conflicts.js';
 import { costStep, rescale, TYPICAL_COST } from './costs.js';

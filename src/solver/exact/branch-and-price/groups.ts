@@ -1,5 +1,5 @@
-import type { Model } from '../../model/model.js';
 import { howManyFit, indicesByKey, zeros } from '../../../util/numbers.js';
+import type { Model } from '../../model/model.js';
 
 /** Servers that no cost or constraint tells apart. Its lists have one entry a VM type, but for `capacity`. */
 export interface Group {

@@ -1,6 +1,6 @@
+import { range } from '../../../util/numbers.js';
 import { Lp, type LpResult } from '../../lp/highs.js';
 import { type Column, Program } from '../../lp/program.js';
-import { range } from '../../../util/numbers.js';
 import type { Prices } from './certificate.js';
 import { type Group, type Pattern, patternCost, type Use, usesOf } from './groups.js';
 import type { PatternSpace } from './space.js';

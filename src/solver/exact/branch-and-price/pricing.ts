@@ -1,5 +1,5 @@
-import { Knapsack } from '../../bounds/knapsack.js';
 import { howManyFit, zeros } from '../../../util/numbers.js';
+import { Knapsack } from '../../bounds/knapsack.js';
 import { type Certificate, constantTerm, type Gains, priceGroup } from './certificate.js';
 import type { Group, Pattern } from './groups.js';
 import type { Master, MasterSolution } from './master.js';

@@ -1,11 +1,11 @@
 import type { Deadline } from '../../../util/deadline.js';
+import { sum, zeros } from '../../../util/numbers.js';
 import { Greedy } from '../../heuristics/greedy.js';
 import type { Highs } from '../../lp/highs.js';
 import type { Incumbent, Search } from '../../model/incumbent.js';
 import { adopt, type Holding, layoutOf } from '../../model/layouts.js';
 import type { Model } from '../../model/model.js';
 import { type Layout, Placement } from '../../model/placement.js';
-import { sum, zeros } from '../../../util/numbers.js';
 import { type Group, groupServers, patternCost, type Use } from './groups.js';
 
 /** Listing the patterns of a server pays while the types are few. */

@@ -1,6 +1,6 @@
 import type { Deadline } from '../../../util/deadline.js';
-import type { Search } from '../../model/incumbent.js';
 import { fractionality } from '../../../util/numbers.js';
+import type { Search } from '../../model/incumbent.js';
 import { type Branch, Branching, split } from './branching.js';
 import type { Certificate } from './certificate.js';
 import { Master } from './master.js';

@@ -1,9 +1,9 @@
-import type { PatternRelaxation } from '../../bounds/patterns.js';
 import type { Deadline } from '../../../util/deadline.js';
+import { fractionality, indicesByKey, range, sum } from '../../../util/numbers.js';
+import type { PatternRelaxation } from '../../bounds/patterns.js';
 import { Lp, type LpResult } from '../../lp/highs.js';
 import type { Row } from '../../lp/program.js';
 import type { Search } from '../../model/incumbent.js';
-import { fractionality, indicesByKey, range, sum } from '../../../util/numbers.js';
 import type { Formulation } from './formulation.js';
 import { HullCuts } from './hulls.js';
 import { formulate, solveFormulation } from './milp.js';

@@ -1,8 +1,8 @@
-import { Knapsack } from '../../bounds/knapsack.js';
 import type { Deadline } from '../../../util/deadline.js';
+import { howManyFit, indicesByKey, range, sum } from '../../../util/numbers.js';
+import { Knapsack } from '../../bounds/knapsack.js';
 import type { Highs } from '../../lp/highs.js';
 import type { Row } from '../../lp/program.js';
-import { howManyFit, indicesByKey, range, sum } from '../../../util/numbers.js';
 import type { Formulation } from './formulation.js';
 import type { Cut } from './lifting.js';
 import { isViolated, type Oracle, Separator } from './separation.js';

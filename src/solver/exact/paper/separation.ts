@@ -1,7 +1,7 @@
 import type { Deadline } from '../../../util/deadline.js';
+import { dot, fractionality, indicesByKey, range, sum, zeros } from '../../../util/numbers.js';
 import { type Highs, withLp } from '../../lp/highs.js';
 import { Program } from '../../lp/program.js';
-import { dot, fractionality, indicesByKey, range, sum, zeros } from '../../../util/numbers.js';
 import { type KnapsackSet, maximise } from './knapsack.js';
 import { type Cut, lift } from './lifting.js';
 
