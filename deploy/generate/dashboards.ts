@@ -208,7 +208,7 @@ const SAVINGS_PANELS = [
       },
     ),
   ),
-  stat('Energy saved', total('saved_kilowatt_hours'), {
+  stat('Energy saved', `${total('saved_joules')} / 3.6e6`, {
     description: 'By the servers that were off, since the policy began.',
     span: 4,
     unit: 'kwatth',

@@ -106,7 +106,13 @@ describe('two replicas that a real Prometheus scrapes', () => {
     await run.plane.client.create(recommend('cloud'));
     await run.plane.client.create(
       recommend('metal', {
-        cost: { model: 'Power', perMigration: 0 },
+        cost: {
+          model: 'Power',
+          perMigration: 0,
+          power: { servers: [{ idleWatts: 100, peakWatts: 300 }] },
+          commitments: [{ hourly: 0 }],
+        },
+        powerControl: { external: true },
         offers: [SPARE_SERVER],
         buying: { perPurchase: 0 },
       }),

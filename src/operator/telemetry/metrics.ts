@@ -217,9 +217,9 @@ const POLICY_GAUGES: PolicyGauge[] = [
     read: ({ status }) => [[status.power?.savedWatts]],
   },
   {
-    name: 'stowage_saved_kilowatt_hours',
+    name: 'stowage_saved_joules',
     help: 'The energy that switching servers off has saved so far. It survives restarts.',
-    read: ({ status }) => [[status.power?.savedKilowattHours]],
+    read: ({ status: { power } }) => [[power?.savedKilowattHours && power.savedKilowattHours * 3.6e6]],
   },
   {
     name: 'stowage_blocker_hourly_cost',
