@@ -49,7 +49,9 @@ async function searchAndPolish(request: SearchRequest): Promise<SearchResult & {
   const left = timeLimitSeconds - took - passesAfter * result.passSeconds;
   if (found === incumbent || (left < 0 && !isSmall(cluster))) return { ...result, found };
   const stepSeconds = isSmall(cluster) ? Math.max(setAside, SMALL_CLUSTER.polishSeconds) : Math.min(setAside, left);
-  const searchSeconds = Math.min(left - stepSeconds, took + SECOND_SEARCH_SLACK_SECONDS);
+  // What a second search finds is polished again.
+  const againSeconds = isSmall(cluster) ? 0 : stepSeconds + PASSES.polish * result.passSeconds;
+  const searchSeconds = Math.min(left - stepSeconds - againSeconds, took + SECOND_SEARCH_SLACK_SECONDS);
   const draft = await polish({ ...request, stepSeconds, searchSeconds }, found);
   // Polishing may have spent all that the search gained on the previous plan.
   const isGain = !incumbent || isCheaper(cluster.objectiveOf(draft), cluster.objectiveOf(incumbent));

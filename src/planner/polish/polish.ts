@@ -1,6 +1,7 @@
 /** Choices among plans of about equal cost. They stay out of the solver's objective, so that its bound stays exact. */
 
 import { LEVELS, type Level } from '../../scheduling/replica-spread.js';
+import { Deadline } from '../../util/deadline.js';
 import { Targets } from '../mapping/targets.js';
 import { repair } from '../repair.js';
 import { type SearchRequest, search } from '../search.js';
@@ -67,12 +68,14 @@ async function meet(
   seconds: number,
 ): Promise<Draft | undefined> {
   const { baseline, clock } = request;
+  const deadline = Deadline.after(seconds, clock);
   const cluster = new Cluster(request.cluster.survey, request.cluster.pending, aim);
   if (verify(cluster, baseline).length > 0) return undefined;
   const seed = repair(cluster, draft, baseline, false).draft;
-  if (seconds < MIN_SEARCH_SECONDS || (seed && isAsGood(cluster, seed, draft))) return seed;
+  const timeLimitSeconds = deadline.secondsLeft();
+  if (timeLimitSeconds < MIN_SEARCH_SECONDS || (seed && isAsGood(cluster, seed, draft))) return seed;
   const targets = new Targets(cluster);
-  return (await search({ cluster, targets, baseline, seeds: seed && [seed], timeLimitSeconds: seconds, clock })).draft;
+  return (await search({ cluster, targets, baseline, seeds: seed && [seed], timeLimitSeconds, clock })).draft;
 }
 
 /** The aims that a draft misses, down to the first that it meets. */
