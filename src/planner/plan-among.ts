@@ -93,7 +93,8 @@ export async function planAmong(
   const own = ask(survey);
   const incumbent = previous && revive(own.cluster, previous, own.baseline);
 
-  const started = clock();
+  // A plan that buys has been on the clock since before its first survey.
+  const started = solved ? asked : clock();
   const groups = hasProfiles ? groupProfiles(request, survey) : [{ names: [], survey }];
   const elapsed = () => (clock() - started) / 1000;
   const otherSeconds = timeLimitSeconds * OTHER_PROFILE_SHARE;

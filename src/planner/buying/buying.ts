@@ -10,8 +10,6 @@ import { type Priced, screen } from './screen.js';
 
 /** The share of the time that is left for a plan that is only there to compare with, or to give advice. */
 const SIDE_SHARE = { without: 0.15, advice: 0.4 };
-/** The share for the solver. The rest is for verifying, repairing and polishing its answer. */
-const SOLVER_SHARE = 0.8;
 
 interface Round {
   request: Priced;
@@ -52,7 +50,7 @@ async function planBuying({ request, offers, start, without, deadline }: Round):
     market: { ...terms, candidates: known },
     names,
     starts: [previous, start],
-    deadline: deadline.share(SOLVER_SHARE),
+    deadline,
   });
   return planAmong({ ...request, previous, timeLimitSeconds: deadline.secondsLeft() }, deadline.clock, {
     market: { ...terms, candidates: [...known, ...candidates] },

@@ -17,6 +17,11 @@ import type { Actions, PlanRequest } from '../state/types.js';
 import { actionsOf } from '../summary.js';
 import type { Candidates } from './candidates.js';
 
+/** The solver's share of the time. The rest is for verifying, repairing and polishing its answer. */
+const SOLVER_SHARE = { least: 0.25, most: 0.8 };
+/** That takes about this many times as long as making the problem did. */
+const AFTER_TO_BEFORE = 3;
+
 export interface ChoiceRequest {
   request: PlanRequest & SolverChoice;
   offers: readonly ZonedOffer[];
@@ -24,6 +29,7 @@ export interface ChoiceRequest {
   market: Market;
   names: Candidates;
   starts: readonly Actions[];
+  /** For the whole plan. */
   deadline: Deadline;
 }
 
@@ -39,6 +45,7 @@ export async function choosePurchases({
   starts,
   deadline,
 }: ChoiceRequest): Promise<{ candidates: Candidate[]; solved: Solved }> {
+  const allowed = deadline.secondsLeft();
   const { request, nominations } = prepareRequest(given);
   const lots = offers
     .flatMap((offer) => offer.zones.map((zone) => ({ offer, zone, sample: names.lot(offer, zone) })))
@@ -49,10 +56,12 @@ export async function choosePurchases({
   const targets = new Targets(cluster);
   const mapping = new Mapping(cluster, targets, new Restrictions());
   const drafts = [...new Set(starts)].flatMap((start) => revive(cluster, start, baseline) ?? []);
+  const left = deadline.secondsLeft();
+  const usable = Math.max(SOLVER_SHARE.least * left, left - AFTER_TO_BEFORE * (allowed - left));
   const solution = await (given.solver ?? consolidate)(mapping.problem, {
     algorithm: request.policy.spec.algorithm,
     starts: [...drafts, baseline].flatMap((draft) => mapping.encode(draft) ?? []),
-    timeLimitSeconds: deadline.secondsLeft(),
+    timeLimitSeconds: Math.min(SOLVER_SHARE.most * left, usable),
     clock: deadline.clock,
   });
 

@@ -68,6 +68,7 @@ export function intoCommands(request: CutRequest, found: Draft): Cut {
   const { cluster, baseline, incumbent } = request;
   const draft = keepingPrepaid(cluster, found);
   if (draft.release.size + draft.moves.length === 0) return { draft, commands: [] };
+  const allowed = request.deadline.secondsLeft();
   const plain = cut(
     cluster,
     draft,
@@ -75,10 +76,13 @@ export function intoCommands(request: CutRequest, found: Draft): Cut {
     baseline,
   );
   if (draft === incumbent || largestOf(plain) <= 1 || purchasesOf(plain.draft).length === 0) return plain;
-  if (request.deadline.expired()) return plain;
-  const other = gathered(request, new Retargeting(cluster, plain.draft));
+  // Other targets have to be cut and verified again, which takes about as long as the first time.
+  const left = request.deadline.secondsLeft();
+  const hurried = { ...request, deadline: request.deadline.within(Number.isFinite(left) ? 2 * left - allowed : left) };
+  if (hurried.deadline.expired()) return plain;
+  const other = gathered(hurried, new Retargeting(cluster, plain.draft));
   const cheapest = other && largestOf(other) <= largestOf(plain) ? other : plain;
-  const dearer = untangled(request, cheapest);
+  const dearer = untangled(hurried, cheapest);
   if (!dearer) return cheapest;
   // Untangling may have spent all that the search gained on the previous plan.
   const isGain = !incumbent || isCheaper(cluster.objectiveOf(dearer.draft), cluster.objectiveOf(incumbent));

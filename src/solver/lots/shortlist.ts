@@ -67,7 +67,7 @@ export function shortlist(problem: Problem, known: number, highs: Highs, deadlin
   const classes = pooled && classify(model);
   const patterns = classes && relaxLots(classes, pooled, { enough: known * model.scale, highs, deadline });
   const relaxations = [pooled, patterns].filter((each) => each !== undefined);
-  const guide = patterns?.uses ? patterns : pooled;
+  const guide = patterns?.uses ? patterns : pooled && evenedOut(model, pooled);
 
   const choices = lots.map(({ server, most }, at) => ({ server, most, place: plain.length + at, copies: 0 }));
   const withOneMore = (choice: Choice): number => costWith(model, relaxations, choice, choice.copies + 1);
@@ -94,6 +94,17 @@ export function shortlist(problem: Problem, known: number, highs: Highs, deadlin
     bound: Math.max(0, cover?.bound ?? 0, ...relaxations.map(({ bound }) => bound)) / model.scale,
     boundBeyond: choices.reduce((least, choice) => Math.min(least, withOneMore(choice)), Infinity) / model.scale,
   };
+}
+
+/** Pools choose at random among lots that differ only in their domain, but VMs that spread need room in each. */
+function evenedOut({ problem: { servers } }: Model, relaxation: Relaxation): Relaxation {
+  const shares = relaxation.shares.slice();
+  const lots = range(servers.length).filter((server) => servers[server].copies);
+  for (const twins of groupBy(lots, (lot) => `${servers[lot].runCost} ${servers[lot].capacity}`).values()) {
+    const mean = sum(twins.map((lot) => shares[lot])) / twins.length;
+    for (const lot of twins) shares[lot] = mean;
+  }
+  return { ...relaxation, shares };
 }
 
 /** A pattern for each of `places` that is on. Each server is on about as often as in `uses`, with the patterns that it has most of. */
