@@ -40,11 +40,6 @@ async function ordered(options?) {
 }
 
 const verbsOf = (run) => run.cluster.writes.map(({ verb }) => verb);
-const editPolicy = (run, spec) =>
-  run.cluster.edit('default', 'ConsolidationPolicy', (policy) => {
-    Object.assign(policy.spec, spec);
-    policy.metadata.generation++;
-  });
 
 describe('a drain that buys', () => {
   it('records a claim, creates it, waits for its node, steers there, and then takes its marks off', async () => {
@@ -131,7 +126,7 @@ describe('a drain that buys', () => {
     const run = scenario({ spec: { requireApproval: true } });
     await run.until(() => run.status.plan);
     const { id, release } = run.status.plan;
-    editPolicy(run, { offers: [{ ...OFFER, name: 'other' }] });
+    run.editPolicy({ offers: [{ ...OFFER, name: 'other' }] });
     await run.until(() => run.status.plan.buy[0].offer === 'other');
     expect(run.status.plan.release).toEqual(release);
     expect(run.status.plan.id).not.toBe(id);
@@ -364,7 +359,7 @@ describe('a claim always has an owner', () => {
   });
 
   const ENDINGS = [
-    ['suspended', (run) => editPolicy(run, { suspend: true })],
+    ['suspended', (run) => run.editPolicy({ suspend: true })],
     ['left without steering', (run) => Object.assign(run.steering.state, { holds: false, reason: 'GateStuck' })],
     ['deleted while no leader runs', (run) => [run.cluster.remove('default', 'ConsolidationPolicy'), run.failOver()]],
   ];

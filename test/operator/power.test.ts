@@ -47,11 +47,6 @@ const untilServed = (run, replicas, seconds) =>
       run.cluster.all('Pod').filter((each) => each.metadata.labels.app === 'web' && isReady(each)).length === replicas,
     seconds,
   );
-const editPolicy = (run, spec) =>
-  run.cluster.edit('default', 'ConsolidationPolicy', (policy) => {
-    Object.assign(policy.spec, spec);
-    policy.metadata.generation++;
-  });
 
 describe('a parked server', () => {
   it('is shut down gracefully after offAfter, with that on record first', async () => {
@@ -170,7 +165,7 @@ describe('a server that is off', () => {
 
   it('is powered on for spare room', async () => {
     const run = await switchedOff({ names: ['b', 'c'] });
-    editPolicy(run, { spare: { pods: [{ requests: { cpu: '2' } }] } });
+    run.editPolicy({ spare: { pods: [{ requests: { cpu: '2' } }] } });
     await run.until(() => run.written('uncordon').length > 0, 200);
     await run.wait(400);
     expect(run.written('On')).toHaveLength(1);
@@ -227,7 +222,7 @@ describe('a server that is off', () => {
   });
 
   it.each([
-    ['suspended', (run) => editPolicy(run, { suspend: true })],
+    ['suspended', (run) => run.editPolicy({ suspend: true })],
     ['deleted', (run) => run.cluster.remove('default', 'ConsolidationPolicy')],
     [
       'overruled by a person',

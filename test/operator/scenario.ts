@@ -86,6 +86,13 @@ export class Scenario {
     return this.cluster.cache.nodes.filter((node) => holdOn(node)?.state === state).map(({ name }) => name);
   }
 
+  editPolicy(spec) {
+    this.cluster.edit('default', 'ConsolidationPolicy', (policy) => {
+      Object.assign(policy.spec, spec);
+      policy.metadata.generation++;
+    });
+  }
+
   scale(app, replicas) {
     this.cluster.edit(app, 'Deployment', ({ metadata, spec }) => {
       spec.replicas = replicas;

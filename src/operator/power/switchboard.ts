@@ -71,7 +71,8 @@ export class Switchboard {
   advance(): void {
     const { cache } = this.tools;
     const marked = cache.nodes.filter(({ annotations }) => POWER_RECORD in annotations || POWER in annotations);
-    for (const name of this.memos.keys()) if (!marked.some((node) => node.name === name)) this.memos.delete(name);
+    const names = new Set(marked.map(({ name }) => name));
+    for (const name of this.memos.keys()) if (!names.has(name)) this.memos.delete(name);
     const isForUse = (node: Node) => Number(powerRecordOn(node)?.wanted === 'use');
     for (const node of marked.sort((a, b) => isForUse(b) - isForUse(a))) {
       const record = powerRecordOn(node);

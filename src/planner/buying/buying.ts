@@ -1,3 +1,4 @@
+import type { Cause } from '../../api/reasons.js';
 import type { ZonedOffer } from '../../scheduling/offers.js';
 import { Deadline } from '../../util/deadline.js';
 import { planAmong } from '../plan-among.js';
@@ -14,6 +15,8 @@ const SIDE_SHARE = { without: 0.15, advice: 0.4 };
 interface Round {
   request: Priced;
   offers: readonly ZonedOffer[];
+  /** By node: why none of these offers may replace it. */
+  causes: ReadonlyMap<string, Cause>;
   /** A verified plan that buys no more than `offers` allows. */
   start: FullPlan;
   /** The best plan found that buys nothing. */
@@ -36,9 +39,9 @@ function stillOffered(purchases: readonly Purchase[], offers: readonly ZonedOffe
 }
 
 /** The best plan found that may buy from some offers, with a bound that holds for all that they allow. */
-async function planBuying({ request, offers, start, without, deadline }: Round): Promise<FullPlan> {
+async function planBuying({ request, offers, causes, start, without, deadline }: Round): Promise<FullPlan> {
   const { snapshot, policy, poolLimits } = request;
-  const irreplaceable = replaceability(request, offers).causes;
+  const irreplaceable = new Map(causes);
   for (const name of without.release) irreplaceable.delete(name);
   const terms = { limits: { maxNodes: policy.spec.buying.maxNodes, pools: poolLimits }, without, irreplaceable };
   const previous = request.previous?.buy?.length ? request.previous : start;
@@ -74,29 +77,30 @@ export async function planWithOffers(
     ({ nodePool }) => purchases === 'any' || (purchases === 'throughNodePools' && nodePool),
   );
   const ownDeadline = deadline.share(permitted.length < offers.length ? 1 - SIDE_SHARE.advice : 1);
-  const replacing = (some: readonly ZonedOffer[]) => replaceability(request, some);
-  const mayBuy = permitted.length > 0 && replacing(permitted).isAnyReplaceable;
+  const own = permitted.length > 0 ? replaceability(request, permitted) : undefined;
+  const advised = permitted.length < offers.length ? replaceability(request, offers) : undefined;
+  const mayBuy = own?.isAnyReplaceable;
 
   const withoutSeconds = ownDeadline.secondsLeft() * (mayBuy ? SIDE_SHARE.without : 1);
   const without = await planAmong({ ...(mayBuy ? aside(request) : request), timeLimitSeconds: withoutSeconds }, clock);
   const plan = mayBuy
-    ? await planBuying({ request, offers: permitted, start: without, without, deadline: ownDeadline })
+    ? await planBuying({
+        request,
+        offers: permitted,
+        causes: own.causes,
+        start: without,
+        without,
+        deadline: ownDeadline,
+      })
     : without;
-  const best =
-    permitted.length < offers.length && replacing(offers).isAnyReplaceable
-      ? await planBuying({ request: aside(request), offers, start: plan, without, deadline })
-      : plan;
+  const best = advised?.isAnyReplaceable
+    ? await planBuying({ request: aside(request), offers, causes: advised.causes, start: plan, without, deadline })
+    : plan;
   const withoutCost = plan.buy.length > 0 ? without.plannedCost : plan.plannedCost;
   return {
     ...plan,
     buying: { withCost: best.buy.length > 0 ? best.plannedCost : withoutCost, withoutCost, advice: best.buy },
-    warnings: [
-      ...plan.warnings,
-      ...warnings,
-      ...(offers.length > 0
-        ? aboutIrreplaceable(replacing(permitted.length > 0 ? permitted : offers).causes, plan)
-        : []),
-    ],
+    warnings: [...plan.warnings, ...warnings, ...aboutIrreplaceable((own ?? advised)?.causes ?? new Map(), plan)],
     solveSeconds: (clock() - started) / 1000,
   };
 }
