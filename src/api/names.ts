@@ -63,6 +63,7 @@ export const STEERING_GATE = 'stowage.dev/steering';
 
 /** Stowage's own pods carry this label. */
 export const SELF_LABEL = { key: 'app.kubernetes.io/name', value: 'stowage' } as const;
+export const REGION_LABEL = 'topology.kubernetes.io/region';
 export const ZONE_LABEL = 'topology.kubernetes.io/zone';
 export const HOSTNAME_LABEL = 'kubernetes.io/hostname';
 export const OS_LABEL = 'kubernetes.io/os';

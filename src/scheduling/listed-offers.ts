@@ -4,6 +4,7 @@ import { ARCH_LABEL, CAPACITY_TYPE_LABEL, INSTANCE_TYPE_LABEL, OS_LABEL, ZONE_LA
 import type { Offer } from '../policy/offer.js';
 import type { PolicySpec } from '../policy/spec.js';
 import { own } from '../snapshot/labels.js';
+import { quantityOf } from '../snapshot/resources.js';
 import type { Node, Snapshot } from '../snapshot/types.js';
 import { cached, groupBy } from '../util/collections.js';
 import { counted, someOf } from '../util/text.js';
@@ -59,7 +60,7 @@ class Sizer {
     const [twins, machine, size] = [this.traits.twinsOf(type), machineOf(type), this.sizeOf(type)];
     const capacity = size && { cpu: size.cpus, memory: `${size.memoryMiB}Mi` };
     if (twins.length > 0) {
-      const least = (name: string) => [name, `${leastOn(twins, name)}${name === 'cpu' ? 'm' : ''}`];
+      const least = (name: string) => [name, quantityOf(name, leastOn(twins, name))];
       return { allocatable: Object.fromEntries(Object.keys(twins[0].allocatable).map(least)), capacity };
     }
     if (!size || !machine?.isPlain) return undefined;

@@ -1,4 +1,4 @@
-import { ARCH_LABEL, HOSTNAME_LABEL, NODE_POOL_LABEL, OS_LABEL, ZONE_LABEL } from '../api/names.js';
+import { ARCH_LABEL, HOSTNAME_LABEL, NODE_POOL_LABEL, OS_LABEL, REGION_LABEL, ZONE_LABEL } from '../api/names.js';
 import { type Offer, resourcesOf } from '../policy/offer.js';
 import { own } from '../snapshot/labels.js';
 import { maxOfResources } from '../snapshot/resources.js';
@@ -21,7 +21,7 @@ export interface NewNode {
 }
 
 /** An offer that does not set these is taken to be like the cluster, where all its nodes agree. */
-const CLUSTER_WIDE_LABELS = [OS_LABEL, ARCH_LABEL, 'topology.kubernetes.io/region'];
+const CLUSTER_WIDE_LABELS = [OS_LABEL, ARCH_LABEL, REGION_LABEL];
 const KARPENTER_LABELS = { 'karpenter.sh/registered': 'true', 'karpenter.sh/initialized': 'true' };
 const DISK = 'ephemeral-storage';
 

@@ -2,7 +2,7 @@ import { CAPACITY_TYPE_LABEL, INSTANCE_TYPE_LABEL, NODE_POOL_LABEL, ZONE_LABEL }
 import type { Offer } from '../policy/offer.js';
 import type { PolicySpec } from '../policy/spec.js';
 import { matchesSelector, own } from '../snapshot/labels.js';
-import { amountOf } from '../snapshot/resources.js';
+import { amountOf, quantityOf } from '../snapshot/resources.js';
 import type { Labels, Node, Snapshot, Taint } from '../snapshot/types.js';
 import { compareText, groupBy } from '../util/collections.js';
 import { isSpot, isVirtual, reservationLabel, runsControlPlane } from './node-kinds.js';
@@ -57,7 +57,7 @@ function zonesOf(nodes: readonly Node[]): string[] {
 function leastOf(nodes: readonly Node[], field: 'allocatable' | 'capacity'): Offer['allocatable'] {
   const least = (name: string) => Math.min(...nodes.map((node) => amountOf(node[field], name)));
   return Object.fromEntries(
-    Object.keys(nodes[0][field]).map((name) => [name, `${least(name)}${name === 'cpu' ? 'm' : ''}`]),
+    Object.keys(nodes[0][field]).map((name) => [name, quantityOf(name, least(name))]),
   );
 }
 

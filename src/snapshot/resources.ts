@@ -25,3 +25,8 @@ export function exceeds(a: Resources, b: Resources): boolean {
   for (const name in a) if (a[name] > amountOf(b, name)) return true;
   return false;
 }
+
+/** An amount as Kubernetes writes it. */
+export function quantityOf(resource: string, amount: number): string {
+  return `${amount}${resource === 'cpu' ? 'm' : ''}`;
+}

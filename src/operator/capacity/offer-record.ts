@@ -2,7 +2,7 @@
 
 import { type PolicyStatus, timestamp } from '../../policy/status.js';
 import { offerInZone, type ZonedOffer } from '../../scheduling/offers.js';
-import { amountOf } from '../../snapshot/resources.js';
+import { amountOf, quantityOf } from '../../snapshot/resources.js';
 import type { Node, Resources } from '../../snapshot/types.js';
 import type { Uses } from '../record/context.js';
 
@@ -40,7 +40,7 @@ export function correctOffer(
   const short = Object.keys(promised).filter((name) => amountOf(node.allocatable, name) < promised[name]);
   if (short.length === 0) return false;
   const before = status.correctedOffers?.find((each) => each.offer === offer);
-  const amounts = short.map((name) => [name, `${amountOf(node.allocatable, name)}${name === 'cpu' ? 'm' : ''}`]);
+  const amounts = short.map((name) => [name, quantityOf(name, amountOf(node.allocatable, name))]);
   const allocatable = { ...before?.allocatable, ...Object.fromEntries(amounts) };
   const others = status.correctedOffers?.filter((each) => each !== before) ?? [];
   status.correctedOffers = [...others, { offer, allocatable, until: timestamp(now + CORRECTED_MS) }].slice(

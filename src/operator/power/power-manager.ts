@@ -7,7 +7,7 @@ import { powerOf } from '../../scheduling/prices.js';
 import { totalRequests } from '../../scheduling/requests.js';
 import { isLost, isOff, whyStaysOn } from '../../scheduling/servers.js';
 import { isWaking, missingShields, powerRecordOn } from '../../snapshot/power.js';
-import type { Node } from '../../snapshot/types.js';
+import type { Node, Pod } from '../../snapshot/types.js';
 import type { Clock } from '../../util/clock.js';
 import { compareText } from '../../util/collections.js';
 import { durationMs } from '../../util/duration.js';
@@ -84,30 +84,22 @@ export class PowerManager {
     const stopping = parked.filter((node) => powerRecordOn(node)?.state === 'stopping');
     // While servers are starting, the others may soon be needed too.
     if (!control || stopping.length >= control.maxTransitions || parked.some(isWaking)) return;
-    const storage = due.length > 0 && cache.snapshotWith({ pods: [] });
-    for (const node of storage ? due : []) {
-      const verdict = this.verdicts.get(node.name);
-      const isFresh = verdict !== undefined && now - verdict.at < LOOK_MS;
-      const refuse = (fault: string | undefined): boolean => {
-        if (fault) this.obstacles.set(node.name, fault);
-        return Boolean(fault);
-      };
-      if (isFresh && refuse(verdict.fault)) continue;
-      const whyNot = (pods = cache.podsOn(node.name)): string | undefined => {
-        const why =
-          (storage && whyStaysOn(storage, node, pods, spec, now)) || whyResting(serverOf(context, node), control, now);
+    if (due.length === 0) return;
+    const storage = cache.snapshotWith({ pods: [] });
+    for (const node of due) {
+      const whyNot = (pods: readonly Pod[]): string | undefined => {
+        const why = whyStaysOn(storage, node, pods, spec, now) ?? whyResting(serverOf(context, node), control, now);
         return why && `It ${why}.`;
       };
-      if (!isFresh) {
-        const fault = whyNot();
-        const secret = control.redfish?.secret;
-        if (fault || !secret) this.verdicts.set(node.name, { at: now, fault });
-        else this.looks.start(node.name, () => this.look(secret, node));
+      const verdict = this.verdicts.get(node.name);
+      if (!verdict || now - verdict.at >= LOOK_MS) {
+        this.judge(node, whyNot(cache.podsOn(node.name)), control.redfish?.secret, now);
         continue;
       }
       // The watch may not show a pod that was bound a moment ago.
-      verdict.fault = whyNot(await context.live.podsOn(node.name)) ?? (await this.switchOff(context, node, control));
-      if (!refuse(verdict.fault)) return void this.verdicts.delete(node.name);
+      verdict.fault ??= whyNot(await context.live.podsOn(node.name)) ?? (await this.switchOff(context, node, control));
+      if (!verdict.fault) return void this.verdicts.delete(node.name);
+      this.obstacles.set(node.name, verdict.fault);
     }
   }
 
@@ -175,6 +167,12 @@ export class PowerManager {
     }
     report.onNode(node, 'PoweringOff', `It has been parked for ${control.offAfter}.`);
     return undefined;
+  }
+
+  /** A server against which nothing speaks gets its verdict from its BMC, if it has one. */
+  private judge(node: Node, fault: string | undefined, secret: string | undefined, now: number): void {
+    if (fault || !secret) this.verdicts.set(node.name, { at: now, fault });
+    else this.looks.start(node.name, () => this.look(secret, node));
   }
 
   private async look(secret: string, node: Node): Promise<number> {

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { REGION_LABEL } from '../../api/names.js';
 import type { ListedPrice } from '../../scheduling/listed-offers.js';
 import { own } from '../../snapshot/labels.js';
 import type { Node } from '../../snapshot/types.js';
@@ -8,7 +9,6 @@ import { isPrice, type PriceList } from './price-list.js';
 
 const RETAIL_PRICES_URL = 'https://prices.azure.com/api/retail/prices';
 const API_VERSION = '2023-01-01-preview';
-const REGION_LABEL = 'topology.kubernetes.io/region';
 const TIMING = { pollMs: 6 * 3_600_000, staleAfterMs: 48 * 3_600_000 };
 /** A region has about ten pages of a thousand items. */
 const LIMITS = { pages: 200, pageBytes: 16 * 2 ** 20, timeoutMs: 60_000 };
