@@ -19,8 +19,5 @@ export async function planConsolidation(given: PlanRequest & SolverChoice, clock
   // Every offer prices the nodes of its kind, whether or not it can be bought.
   const priced = { ...request, policy: { name, spec: { ...spec, offers } } };
   const available = availableAmong(offers, unavailable);
-  if (!releasable) return planWithOffers(priced, available, clock);
-  const plan = await planExpecting(priced, available, clock);
-  const isShort = request.mayBuyMore && plan.release.length < releasable.size;
-  return isShort ? planWithOffers(priced, available, clock) : plan;
+  return (releasable ? planExpecting : planWithOffers)(priced, available, clock);
 }

@@ -45,6 +45,15 @@ describe('the Continuous cadence', () => {
     expect(run.status.recentCommands).toMatchObject(Array(2).fill({ saving: 0.2, moves: 2, overlapCost: 0 }));
   });
 
+  it('does not wait for the first whole plan, in a cluster that is known to be busy', async () => {
+    const learned = { lifetimeSeconds: 600, launchSeconds: 60, drainSeconds: 30, removalSeconds: 30 };
+    const objects = [node('home'), pinned('home', 0.5), node('a'), deployment('web', ['home', 'a'], { cpu: 1.5 })];
+    const run = new Scenario(objects, SPEC, { status: { learned } });
+    run.deliver = (plan) => (plan.profiles ? new Promise(() => {}) : plan);
+    await run.until(() => parked(run).length === 1, 30);
+    expect(run.status.plan).toBeUndefined();
+  });
+
   it('plans for a part of a large cluster, and keeps its minimum of nodes', async () => {
     const full = names('full', 60).map((name) => [node(name), pod(`bare-${name}`, name, { kind: null, cpu: 4 })]);
     const run = await resting([crowded(['a', 'b']), full], { limits: { minNodes: 62 } });
@@ -157,21 +166,48 @@ describe('the Continuous cadence', () => {
     const offers = [offer('small', 0.1, '2'), offer('large', 0.9, '8')];
 
     /** Of the three pods on the dear node, `home` has room for two. */
-    async function launching() {
+    async function launching(spec?, launchMs = 60_000) {
       const apps = ['x', 'y', 'z'].map((app) => deployment(app, ['dear'], { cpu: 1.5 }));
       const objects = [node('home'), pinned('home', 0.5), node('dear', { cpu: 8, cost: 2, labels: IN_POOL }), apps];
-      const karpenter = Object.assign(new ScriptedKarpenter(), { launchMs: 60_000, cpuOfType: { small: 2 } });
-      const run = new Scenario(objects, { ...SPEC, profile: 'Balanced', offers }, { karpenter, buyNodes: true });
+      const karpenter = Object.assign(new ScriptedKarpenter(), { launchMs, cpuOfType: { small: 2 } });
+      const run = new Scenario(
+        objects,
+        { ...SPEC, profile: 'Balanced', offers, ...spec },
+        { karpenter, buyNodes: true },
+      );
       await run.until(() => run.written('createClaim').length === 1);
       return run;
     }
 
-    it('moves no pod until the node is there', async () => {
+    it('fills the room that is there while the node launches', async () => {
       const run = await launching();
+      await run.wait(50);
+      expect([run.nodesThatAre('draining'), run.written('evict').length]).toEqual([['dear'], 2]);
+      await run.until(() => !run.cluster.get('dear', 'Node'));
+      expect([run.written('createClaim').length, run.written('evict').length]).toEqual([1, 3]);
+    });
+
+    it.each([
+      ['under Periodic', { cadence: 'Periodic' }],
+      ['where spare room is wanted', { spare: { cpuPercent: 5 } }],
+    ])('cordons nothing before the node is there %s', async (_, spec) => {
+      const run = await launching(spec);
       await run.wait(50);
       expect(run.written('cordon')).toEqual([]);
       await run.until(() => !run.cluster.get('dear', 'Node'));
-      expect(run.written('createClaim')).toHaveLength(1);
+    });
+
+    it('waits for a launch that outlasts drainTimeout', async () => {
+      const run = await launching({ drainTimeout: '1m' }, 200_000);
+      await run.until(() => !run.cluster.get('dear', 'Node'), 300);
+      expect(run.written('uncordon')).toEqual([]);
+    });
+
+    it('gives the node back with its last pod if the launch fails', async () => {
+      const run = await launching({ offers: offers.slice(0, 1), buying: { launchTimeout: '1m' } }, 3_600_000);
+      await run.until(() => run.written('uncordon').length === 1, 90);
+      await run.wait(30);
+      expect([run.nodesThatAre('draining'), run.cluster.cache.podsOn('dear').length]).toEqual([[], 1]);
     });
 
     describe('and a parked node that Karpenter has yet to remove', () => {
@@ -209,15 +245,11 @@ describe('the Continuous cadence', () => {
       });
     });
 
-    it('buys a little more if a new pod takes that room', async () => {
+    it('goes on with a new command if a new pod takes that room', async () => {
       const run = await launching();
       run.cluster.put(pod('newcomer', 'home', { kind: null, cpu: 1.5 }));
-      await run.until(() => !run.cluster.get('dear', 'Node'), 200);
-      expect([run.written('createClaim').length, run.written('evict').length, run.written('uncordon')]).toEqual([
-        2,
-        3,
-        [],
-      ]);
+      await run.until(() => !run.cluster.get('dear', 'Node'), 300);
+      expect(run.written('evict')).toHaveLength(3);
     });
   });
 
@@ -270,6 +302,11 @@ describe('payback', () => {
 
   it('takes a command for the sake of one that depends on it', () => {
     expect(taken([swap, command('next', 0.8, 2, { after: ['swap'] })], 600)).toEqual(['swap', 'next']);
+  });
+
+  it('buys no room that falling demand is about to free', () => {
+    const commands = [command('shrink', 0.8, 9, { buy: ['new'], outlay: 0.7 }), command('delete', 0.8, 9)];
+    expect([taken(commands, 600), taken(commands, 600, -0.005)]).toEqual([['shrink', 'delete'], ['delete']]);
   });
 
   it('keeps the room that growth is about to need', () => {

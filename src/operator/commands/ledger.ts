@@ -8,6 +8,7 @@ import { cached, sumOf } from '../../util/collections.js';
 import { rounded } from '../../util/text.js';
 import type { OfferingCache } from '../capacity/offerings.js';
 import { currentOutlay } from '../capacity/outlay.js';
+import { SpareRoom } from '../capacity/spare-room.js';
 import { gracePeriodMs } from '../moves/follow.js';
 import { isUntouched, type PlannedMove, podsOf, servedBy, workloadOf } from '../moves/move.js';
 import { replacementAmong } from '../moves/replacements.js';
@@ -90,7 +91,8 @@ export class Ledger {
     const { name } = node;
     const stopping = cache.podsOn(name).filter((pod) => pod.terminating && !isDaemon(pod));
     const hold = holdOf(this.context, name);
-    const command = this.readiness(record);
+    const readiness = this.readiness(record);
+    const command = readiness === 'launching' && this.hasHeadStart(node) ? 'ready' : readiness;
     return {
       hold,
       cordonedAt: Date.parse(cache.node(name)?.annotations[HELD_SINCE] ?? '') || undefined,
@@ -243,6 +245,22 @@ export class Ledger {
 
   private isDone(id: string): boolean {
     return !this.queued.has(id) && !this.records.get(id)?.nodes.some(needsMoves);
+  }
+
+  /**
+   * Under the Continuous cadence, pods go to the nodes that are there while the others launch, or new pods would take that
+   * room first. Some pod has to wait for a launch, so that the node is not emptied before what takes its place has come.
+   */
+  private hasHeadStart(node: NodeDrain): boolean {
+    const { context, agenda } = this;
+    const command = agenda.commandOf(node.name);
+    if (!command || context.spec.cadence !== 'Continuous' || !this.isNext(command)) return false;
+    const { launching, booting } = this.shortfallOf(command);
+    const moves = agenda.movesFor(node.name);
+    const waiting = moves.filter(({ to }) => launching.some(({ name }) => name === to)).length;
+    const isUseful = waiting > 0 && (waiting < moves.length || isDraining(node));
+    // Spare room counts on the purchases.
+    return isUseful && booting.length === 0 && !SpareRoom.of(context);
   }
 
   /** It has begun, and has ordered or uncordoned all its nodes. */

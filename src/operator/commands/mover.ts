@@ -5,6 +5,7 @@ import { chargeFor } from '../moves/hourly-limits.js';
 import { awaitsOldPod, type PlannedMove, podsOf, servedBy, workloadOf } from '../moves/move.js';
 import type { DrainState } from '../record/conditions.js';
 import { allMovesInFlight, type Uses } from '../record/context.js';
+import { purchasesOf } from '../record/drain-record.js';
 import type { Agenda, PlannedCommand } from './agenda.js';
 import type { Outcomes } from './outcomes.js';
 import { hourlyPause } from './pace.js';
@@ -89,13 +90,14 @@ export class Mover {
     // Moves off nodes that stay make room for the ones after them, so none is overtaken.
     const roomMaker = moves.findIndex(({ from }) => from !== name);
     const inOrder = roomMaker < 0 ? moves : moves.slice(0, Math.max(1, roomMaker));
-    const suspected = inOrder.filter((move) =>
+    const possible = inOrder.filter(({ to }) => !purchasesOf(status).some((purchase) => purchase.name === to));
+    const suspected = possible.filter((move) =>
       podsOf(cache, [move]).some((pod) => suspects.has(workloadOf(cache, pod))),
     );
-    const next = suspected.length > 0 ? suspected : inOrder;
+    const next = suspected.length > 0 ? suspected : possible;
 
     const busy = new Set(inFlight.filter((move) => !awaitsOldPod(cache, move)).map(({ from }) => from));
-    if (!busy.has(next[0].from) && busy.size >= spec.limits.concurrentDrains) {
+    if (next.length === 0 || (!busy.has(next[0].from) && busy.size >= spec.limits.concurrentDrains)) {
       outcomes.tell(name, { kind: 'waiting' });
       return [];
     }

@@ -34,8 +34,10 @@ export function admissible(
   const [restingNodes, restingWorkloads] = [rests.restingNodes, rests.restingWorkloads(context)];
   const leaving = new Set([...(status.drain?.nodes ?? []), ...nodeDrains(status).map(({ name }) => name)]);
   const toBuy = new Set([...(plan.buy ?? []), ...purchasesOf(status)].map(({ name }) => name));
+  // A repair may have sent pods to a node since the search began.
+  const staying = new Set([...restingNodes, ...agenda.openMoves.map(({ to }) => to)]);
   const isSource = (name: string): boolean =>
-    holdOf(context, name) === 'open' && !leaving.has(name) && !isSpokenFor(name) && !restingNodes.has(name);
+    holdOf(context, name) === 'open' && !leaving.has(name) && !isSpokenFor(name) && !staying.has(name);
   const isTarget = (name: string): boolean => {
     const node = cache.node(agenda.nodeNamed(name));
     if (isSpokenFor(name) || !node) return !isSpokenFor(name) && toBuy.has(name);

@@ -41,7 +41,9 @@ export function partAround(seeds: readonly Load[], loads: readonly Load[]): Set<
 export class Parts {
   /** By node: when it is next looked at, and how long it waited for that. */
   private readonly due = new Map<string, { at: number; waitMs: number }>();
-  private earliest = Number.POSITIVE_INFINITY;
+  private earliest = 0;
+  /** At first every node counts as changed, but for one part only, so that an idle cluster stays cheap. */
+  private isFirst = true;
 
   /** Some change has not been looked at yet. */
   get hasNews(): boolean {
@@ -60,7 +62,8 @@ export class Parts {
   /** `loads` are the nodes that a new command could use. */
   next(loads: readonly Load[], now: number): Set<string> | undefined {
     const isDue = ({ node }: Load): boolean => (this.due.get(node.name)?.at ?? Number.POSITIVE_INFINITY) <= now;
-    const fresh = loads.filter(({ node }) => this.due.get(node.name)?.at === 0);
+    const fresh = this.isFirst ? loads : loads.filter(({ node }) => this.due.get(node.name)?.at === 0);
+    this.isFirst = false;
     const seeds = top(fresh.length > 0 ? fresh : loads.filter(isDue), PART.changed, waste);
     const part = seeds.length > 0 ? partAround(seeds, loads) : undefined;
     const usable = new Set(loads.map(({ node }) => node.name));

@@ -18,7 +18,7 @@ export interface Charges {
 /** What the demand of the cluster costs an hour. */
 export interface Demand {
   perPod: number;
-  /** How much more it costs with each second. */
+  /** How much more it costs with each second, or below zero less. */
   growth: number;
 }
 
@@ -26,9 +26,9 @@ export interface Demand {
  * A move has to save a share of what an average pod costs: all of it if the layout lasts this long, and less by the square
  * root for longer. If it fell in proportion, a slow cluster would be rearranged for next to nothing.
  */
-const MOVE_SECONDS = 120;
-/** A node that is bought to fill a gap is soon emptied again, which takes about this many moves. */
-const MOVES_PER_PURCHASE = 6;
+const MOVE_SECONDS = 240;
+/** A node that is bought to fill a gap is soon emptied again, which takes at least this many moves. */
+const MOVES_PER_PURCHASE = 2;
 /** Even in the busiest cluster, a released node stays away for about this long. */
 const LEAST_SAVING_SECONDS = 300;
 
@@ -37,12 +37,14 @@ export function chargesOf(learned: Learned, { perPod, growth }: Demand, { cost, 
   const savingSeconds = Math.max(LEAST_SAVING_SECONDS, lifetimeSeconds - drainSeconds - removalSeconds);
   const roundTripSeconds = launchSeconds + drainSeconds + removalSeconds;
   const perMove = Math.max(cost.perMigration, perPod * Math.sqrt(MOVE_SECONDS / savingSeconds));
+  const drift = growth * roundTripSeconds;
   return {
     perMove,
-    perPurchase: Math.max(buying.perPurchase, MOVES_PER_PURCHASE * perMove),
+    // While demand falls, the room that a purchase would bring comes free by itself.
+    perPurchase: Math.max(buying.perPurchase, MOVES_PER_PURCHASE * perMove) + Math.max(0, -drift),
     overlapShare: roundTripSeconds / savingSeconds,
     // Room that growth takes up while a node goes and another comes would only be bought back.
-    leastSaving: Math.max(cost.minSaving, growth * roundTripSeconds),
+    leastSaving: Math.max(cost.minSaving, drift),
   };
 }
 

@@ -158,15 +158,11 @@ export class ContinuousCadence implements Cadence {
     const seeds = [...new Set(names)]
       .flatMap((name) => cache.node(name) ?? [])
       .map((node) => loadOf(cache, node, spec.cost));
-    const { loads, charges } = this.outlook(context);
-    const part = partAround(seeds, loads);
+    const part = partAround(seeds, this.outlook(context).loads);
     return this.searches.start(context, {
       ...overrides,
       ...requestForPart(cache, part, reserved, this.podsOnTheirWay(context)),
       spare: this.spareBeyond(context, part),
-      // New pods often take a little of the room. A small node for the rest costs less than keeping a large one.
-      mayBuyMore: true,
-      overlapShare: charges.overlapShare,
       timeLimitSeconds: Math.min(LOCAL_SEARCH_SECONDS, timeLimitSeconds),
     });
   }

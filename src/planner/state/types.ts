@@ -52,8 +52,6 @@ export interface PlanRequest {
   poolLimits?: ReadonlyMap<string, Resources>;
   /** With `releasable` nothing new is bought, but these purchases of the plan under way may be used or dropped. */
   expected?: readonly Purchase[];
-  /** If those are not enough to release every node of `releasable`, a second search may buy after all. */
-  mayBuyMore?: boolean;
 }
 
 /** What a plan does, by names. */
