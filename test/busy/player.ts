@@ -12,10 +12,18 @@ const STEP_MS = { least: 250, alert: 3000, most: 60_000 };
 const ALERT_MS = 60_000;
 /** About what the search of a part takes on a real cluster, which goes on changing meanwhile. */
 const SEARCH_MS = 750;
+/** No search of a part takes longer. */
+const PART_MS = 3000;
 
 const isServing = (pod) => Boolean(pod) && !pod.metadata.deletionTimestamp && isReady(pod);
 
 export class Player extends Scenario {
+  /** The cluster goes on changing while the whole of it is searched. */
+  deliver = (plan) =>
+    1000 * plan.solveSeconds > PART_MS
+      ? new Promise((resolve) => this.cluster.after(1000 * plan.solveSeconds, () => resolve(plan)))
+      : plan;
+
   /** With `servers`, the cluster has these `nodes` and no Karpenter. */
   constructor(timeline, types, spec, trace, { servers, nodes = [] } = {}) {
     super([], spec, { buyNodes: !servers });
@@ -104,7 +112,7 @@ export class Player extends Scenario {
 }
 
 /**
- * Plays a timeline to the real leader and planner on the manual clock, on which every search takes a moment. `policy` is a
+ * Plays a timeline to the real leader and planner on the manual clock. `policy` is a
  * merge patch for the spec, and `trace` gets a line for each event of the operator's and each node that comes or goes.
  * Gives the figures, and the scenario as the timeline leaves it.
  */

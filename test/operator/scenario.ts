@@ -28,6 +28,8 @@ export class Scenario {
   mostCordoned = 0;
   /** Changes each plan before the leader gets it. */
   amendPlan = (plan) => plan;
+  /** May hold a plan back, as a long search would. */
+  deliver = (plan) => plan;
   #searches = [];
   #terms = 0;
 
@@ -53,7 +55,7 @@ export class Scenario {
           .then((asked) => planConsolidation(asked, countingClock(asked)))
           .then(this.amendPlan),
       );
-      return this.#searches.at(-1);
+      return this.#searches.at(-1).then((found) => this.deliver(found));
     };
     const events = { record: ({ name }, reason, message) => this.events.push({ name, reason, message }) };
     const provider = new KarpenterProvider({ cache, live, writer, clock }, buyNodes === true);
