@@ -7,6 +7,8 @@ import { FAULTS } from './faults.js';
 
 const FOREIGN = 'cordoned-by-a-person';
 const SHORT_LEASE = ['--lease-seconds', '4'];
+/** An eviction that is cut off after it has charged the budget leaves that budget used up for two minutes. */
+const RECOVERY_MS = 240_000;
 
 function faultCluster(singles) {
   const { nodes, apps } = smallCluster();
@@ -115,6 +117,7 @@ async function suffer(run, fault, cluster) {
     await bed.until(
       'the cluster has recovered',
       async () => (await reached(bed, witness)) && (await allLeftovers()).length === 0,
+      RECOVERY_MS,
     );
   } catch (error) {
     run.violations.push(...(await allLeftovers()), error.message);
