@@ -6,6 +6,8 @@ metadata:
 spec:
   mode: Recommend
   profile: Balanced
+  # It takes effect in Apply mode. To approve each plan, use Periodic with requireApproval.
+  cadence: Continuous
   nodeSelector:
     matchLabels:
       kubernetes.azure.com/agentpool: apps

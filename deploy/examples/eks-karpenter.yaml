@@ -5,6 +5,7 @@ metadata:
   name: karpenter
 spec:
   mode: Apply
+  # Once you trust the plans, put `cadence: Continuous` in its place.
   requireApproval: true
   profile: Balanced
   nodeSelector:

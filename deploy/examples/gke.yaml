@@ -6,6 +6,8 @@ metadata:
 spec:
   mode: Recommend
   profile: Balanced
+  # It takes effect in Apply mode. To approve each plan, use Periodic with requireApproval.
+  cadence: Continuous
   nodeSelector:
     matchLabels:
       cloud.google.com/gke-nodepool: default-pool
