@@ -4,7 +4,6 @@ import { ARCH_LABEL, CAPACITY_TYPE_LABEL, INSTANCE_TYPE_LABEL, OS_LABEL, ZONE_LA
 import type { Offer } from '../policy/offer.js';
 import type { PolicySpec } from '../policy/spec.js';
 import { own } from '../snapshot/labels.js';
-import { quantityOf } from '../snapshot/resources.js';
 import type { Node, Snapshot } from '../snapshot/types.js';
 import { cached, groupBy } from '../util/collections.js';
 import { counted, someOf } from '../util/text.js';
@@ -13,7 +12,8 @@ import { machineOf, typeOf } from './machines/machines.js';
 import { NewNodes } from './new-nodes.js';
 import { isSpot } from './node-kinds.js';
 import { poolAllows, whyContradicts } from './node-pools.js';
-import { leastOn, type PoolTraits } from './pool-traits.js';
+import { leastOf } from './offers.js';
+import type { PoolTraits } from './pool-traits.js';
 
 /** The price of an instance type on Linux. */
 export interface ListedPrice {
@@ -59,10 +59,7 @@ class Sizer {
   sizesOf(type: string): Sizes | undefined {
     const [twins, machine, size] = [this.traits.twinsOf(type), machineOf(type), this.sizeOf(type)];
     const capacity = size && { cpu: size.cpus, memory: `${size.memoryMiB}Mi` };
-    if (twins.length > 0) {
-      const least = (name: string) => [name, quantityOf(name, leastOn(twins, name))];
-      return { allocatable: Object.fromEntries(Object.keys(twins[0].allocatable).map(least)), capacity };
-    }
+    if (twins.length > 0) return { allocatable: leastOf(twins, 'allocatable'), capacity };
     if (!size || !machine?.isPlain) return undefined;
     const usual = machine.allocatable(size, this.traits.podLimit(type));
     const [cpu, memoryMiB] = [usual.cpu - this.shortfall.cpu, usual.memoryMiB - this.shortfall.memoryMiB];

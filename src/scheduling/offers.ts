@@ -54,7 +54,7 @@ function zonesOf(nodes: readonly Node[]): string[] {
 }
 
 /** The least that any of the nodes has of each resource. */
-function leastOf(nodes: readonly Node[], field: 'allocatable' | 'capacity'): Offer['allocatable'] {
+export function leastOf(nodes: readonly Node[], field: 'allocatable' | 'capacity'): Offer['allocatable'] {
   const least = (name: string) => Math.min(...nodes.map((node) => amountOf(node[field], name)));
   return Object.fromEntries(Object.keys(nodes[0][field]).map((name) => [name, quantityOf(name, least(name))]));
 }

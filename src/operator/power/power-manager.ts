@@ -93,7 +93,7 @@ export class PowerManager {
       };
       const verdict = this.verdicts.get(node.name);
       if (!verdict || now - verdict.at >= LOOK_MS) {
-        this.judge(node, whyNot(cache.podsOn(node.name)), control.redfish?.secret, now);
+        this.renewVerdict(node, whyNot(cache.podsOn(node.name)), control.redfish?.secret, now);
         continue;
       }
       // The watch may not show a pod that was bound a moment ago.
@@ -170,7 +170,7 @@ export class PowerManager {
   }
 
   /** A server against which nothing speaks gets its verdict from its BMC, if it has one. */
-  private judge(node: Node, fault: string | undefined, secret: string | undefined, now: number): void {
+  private renewVerdict(node: Node, fault: string | undefined, secret: string | undefined, now: number): void {
     if (fault || !secret) this.verdicts.set(node.name, { at: now, fault });
     else this.looks.start(node.name, () => this.look(secret, node));
   }
